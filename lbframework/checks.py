@@ -1,0 +1,89 @@
+"""Argument checks whose errors name the argument and its value, and the framework's limits."""
+
+import math
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+
+MAX_FIXINGS = 100_000
+MAX_YEARS = 100.0
+MIN_TOLERANCE = 1e-12
+
+
+def finite(name: str, value: Any) -> float:
+    """Return `value` as a float, or refuse it."""
+    if type(value) is not float:
+        try:
+            if isinstance(value, str | bytes | bool):
+                raise TypeError
+            value = float(value)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"{name} must be a number, not {value!r}") from None
+    if not math.isfinite(value):
+        raise InputError(f"{name} must be finite, not {value!r}")
+    return value
+
+
+def positive(name: str, value: Any) -> float:
+    number = finite(name, value)
+    if number <= 0:
+        raise InputError(f"{name} must be positive, not {value!r}")
+    return number
+
+
+def non_negative(name: str, value: Any) -> float:
+    number = finite(name, value)
+    if number < 0:
+        raise InputError(f"{name} must not be negative: {value!r}")
+    return number
+
+
+def between(name: str, value: Any, low: float, high: float) -> float:
+    number = finite(name, value)
+    if not low <= number <= high:
+        raise InputError(f"{name} must lie between {low:g} and {high:g}, not {value!r}")
+    return number
+
+
+def whole(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+    number = finite(name, value)
+    if number != int(number) or number < low:
+        raise InputError(f"{name} must be a whole number of at least {low}, not {value!r}")
+    if number > high:
+        raise InputError(f"{name} is {int(number):,}; the limit is {high:,}")
+    return int(number)
+
+
+def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:
+    if value not in list(choices):
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value
+
+
+def schedule(name: str, times: Iterable[float], expiry: float) -> tuple[float, ...]:
+    """Return `times` as a strictly increasing tuple within [0, expiry], or refuse them."""
+    try:
+        array = np.array(times if isinstance(times, np.ndarray) else tuple(times), dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a list of numbers, not {times!r}") from None
+    if array.size > MAX_FIXINGS:
+        raise InputError(f"{name} has {array.size:,} entries; the limit is {MAX_FIXINGS:,}")
+    if array.size == 0:
+        return ()
+    if array.ndim != 1 or not np.isfinite(array).all():
+        raise InputError(f"{name} must be a flat list of finite numbers, not {times!r}")
+    stalled = np.flatnonzero(array[1:] <= array[:-1])
+    if stalled.size:
+        before, after = array[stalled[0] : stalled[0] + 2]
+        fault = "is repeated" if before == after else f"follows {before:g}"
+        raise InputError(f"{name} must be sorted and distinct: {after:g} {fault}")
+    if array[0] < 0:
+        raise InputError(f"{name} starts at {array[0]:g}, which is in the past")
+    if array[-1] > expiry * (1 + 1e-12):
+        raise InputError(f"{name} includes {array[-1]:g}, which is after expiry {expiry:g}")
+    if array[-1] > expiry * (1 - 1e-12):  # a last date that misses expiry by rounding alone
+        array[-1] = expiry
+    return tuple(array.tolist())

@@ -1,0 +1,90 @@
+"""Frozen term structures: a rate or a volatility is a number or a `Curve`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, final
+
+import numpy as np
+
+from . import checks
+from .errors import InputError
+from .numerics import Array
+
+
+@final
+@dataclass(frozen=True, kw_only=True)
+class Curve:
+    """An instantaneous forward rate or volatility, constant between knots.
+
+    `levels[i]` holds up to `times[i]` years; the last level holds for ever.
+    """
+
+    times: tuple[float, ...]
+    levels: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        times = checks.schedule("curve times", self.times, np.inf)
+        levels = np.asarray(self.levels, dtype=float)
+        if not times or times[0] == 0 or levels.shape != (len(times),):
+            raise InputError("a curve needs one level for each of its positive times")
+        if not np.isfinite(levels).all():
+            raise InputError(f"curve levels must be finite: {levels[~np.isfinite(levels)][0]}")
+        object.__setattr__(self, "times", times)
+        object.__setattr__(self, "levels", tuple(levels.tolist()))
+
+    @cached_property
+    def _arrays(self) -> tuple[Array, Array]:
+        return np.array((0.0, *self.times)), np.array(self.levels)
+
+
+Term = float | Curve
+
+
+def integral(term: Term, t: Any, power: int = 1) -> Any:
+    """Integrate `term ** power` from 0 to `t`, a number or an array."""
+    if not isinstance(term, Curve):
+        return term**power * t
+    knots, levels = term._arrays
+    totals = np.concatenate(([0.0], np.cumsum(levels**power * np.diff(knots))))
+    return np.interp(t, knots, totals) + levels[-1] ** power * np.maximum(t - knots[-1], 0.0)
+
+
+def from_integrals(times: Array, totals: Array, power: int = 1) -> Term:
+    """Invert `integral`: the simplest term that has these totals at these positive times."""
+    slopes = np.diff(totals, prepend=0.0) / np.diff(times, prepend=0.0)
+    # Differences of logarithms of discount factors a day apart carry noise of about 1e-13.
+    ends = np.append(np.abs(np.diff(slopes)) > 1e-11, True)
+    times, totals = times[ends], totals[ends]
+    slopes = np.diff(totals, prepend=0.0) / np.diff(times, prepend=0.0)
+    levels = slopes if power == 1 else np.maximum(slopes, 0.0) ** (1 / power)
+    if len(levels) == 1:
+        return float(levels[0])
+    return Curve(times=tuple(times.tolist()), levels=tuple(levels.tolist()))
+
+
+def flattened(term: Term, expiry: float, power: int = 1) -> float:
+    """The constant with the same integral to `expiry`: a zero rate or a Black volatility."""
+    if not isinstance(term, Curve):
+        return term
+    return float(integral(term, expiry, power) / expiry) ** (1 / power)
+
+
+def shifted(term: Term, size: float, power: int = 1) -> Term:
+    """Add `size` to every zero rate, or with `power=2` to every Black volatility."""
+    if not isinstance(term, Curve):
+        return term + size
+    times = term._arrays[0][1:]
+    totals = ((integral(term, times, power) / times) ** (1 / power) + size) ** power * times
+    return from_integrals(times, totals, power)
+
+
+def advanced(term: Term, dt: float) -> Term:
+    """The same term seen `dt` years later."""
+    if not isinstance(term, Curve):
+        return term
+    kept = [(t - dt, level) for t, level in zip(term.times, term.levels) if t > dt]
+    if len(kept) < 2:
+        return term.levels[-1]
+    return Curve(times=tuple(t for t, _ in kept), levels=tuple(level for _, level in kept))

@@ -1,0 +1,29 @@
+"""What lbframework raises and warns."""
+
+
+class LookbackError(RuntimeError):
+    """Base of every lbframework error; a RuntimeError, as QuantLib's are."""
+
+
+class InputError(LookbackError):
+    """An argument is missing, malformed or outside its domain."""
+
+
+class UnsupportedError(LookbackError):
+    """The input is sound, but the engine cannot price this contract under this model."""
+
+
+class PluginError(LookbackError):
+    """A plugin failed to load, or two plugins claim one name."""
+
+
+class AccuracyWarning(UserWarning):
+    """The price comes with an error estimate above the tolerance asked for."""
+
+
+class FlattenedMarketWarning(UserWarning):
+    """Curves or a smile were replaced by constants, because the engine needs constants."""
+
+
+class PluginWarning(UserWarning):
+    """A plugin failed to load; the others are in use."""

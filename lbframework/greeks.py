@@ -1,0 +1,117 @@
+"""Greeks by bumps, for engines whose method does not supply them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from . import curves
+from .contracts import Contract, Lookback, PathOption, PayoffLookback
+from .models import Model
+
+Pricer = Callable[[Contract, Model], float]
+
+
+def fixes_today(contract: Contract, spot: float) -> bool:
+    """Whether the spot enters the payoff as today's fixing, which then moves with it."""
+    if not isinstance(contract, PathOption) or not contract.fixings or contract.fixings[0] > 0:
+        return False
+    if not isinstance(contract, Lookback) or contract.level is None:
+        return True
+    return contract.side * (spot - contract.level) > 0
+
+
+def bumped_greeks(
+    price: Pricer, contract: Contract, model: Model, names: Collection[str], step: float
+) -> dict[str, float]:
+    """Differentiate `price`, which takes observed contracts.
+
+    `step` is the spot's bump as a fraction of the distance over which the price bends. Every other
+    parameter moves by a tenth of that fraction of its own natural scale.
+    """
+    observed = contract.observed(model.spot)
+    horizon = min((t for t in observed.events if t > 0), default=0.0)
+    greeks: dict[str, float] = {}
+    if "delta" in names or "gamma" in names:
+        greeks["delta"], greeks["gamma"] = _in_spot(price, contract, model, horizon, step)
+    if not horizon:
+        return dict.fromkeys(names, 0.0) | greeks
+    expiry, small = contract.expiry, step / 10
+
+    def slope(bump: Callable[[float], Model], size: float) -> float:
+        return (price(observed, bump(size)) - price(observed, bump(-size))) / (2 * size)
+
+    def onward(value: Callable[[float], float], size: float) -> float:
+        return (4 * value(size) - value(2 * size) - 3 * value(0.0)) / (2 * size)
+
+    if "vega" in names:
+        size = small * model.vega_scale(expiry) / max(1.0, model.volatility(expiry) ** 2 * expiry)
+        if size:
+            greeks["vega"] = slope(model.with_volatility_shift, size)
+        else:
+            greeks["vega"] = onward(lambda h: price(observed, model.with_volatility_shift(h)), 1e-4)
+    spread = model.volatility(expiry) * math.sqrt(expiry)
+    size = small * min(max(spread, 1e-4), 1.0) / expiry
+    if "rho" in names:
+        greeks["rho"] = slope(lambda h: replace(model, rate=curves.shifted(model.rate, h)), size)
+    if "dividend_rho" in names:
+        greeks["dividend_rho"] = slope(
+            lambda h: replace(model, dividend=curves.shifted(model.dividend, h)), size
+        )
+    if "theta" in names:
+        drift = abs(model.carry(expiry))
+        size = small * horizon * min(1.0, max(spread / drift, 0.01) if drift else 1.0)
+        size = min(size, model.knots.min(initial=math.inf) / 2)
+        greeks["theta"] = onward(lambda h: price(observed.advanced(h), model.advanced(h)), size)
+    return greeks
+
+
+def _in_spot(
+    price: Pricer, contract: Contract, model: Model, horizon: float, step: float
+) -> tuple[float, float]:
+    """Delta and gamma, from a stencil in ln S that stays clear of every kink."""
+    spot = model.spot
+    observed = contract.observed(spot)
+    moving = fixes_today(contract, spot)
+    room = {1: math.inf, -1: math.inf}
+    width = 1e-4
+    if horizon:
+        volatility = model.volatility(horizon)
+        width = volatility * math.sqrt(horizon)
+    watching = isinstance(observed, PayoffLookback) or (
+        isinstance(observed, Lookback) and observed.watching
+    )
+    if watching and horizon and model.carry(horizon):
+        width = min(width, width**2 / abs(model.carry(horizon)))  # the layer against the drift
+    if watching and isinstance(observed, Lookback | PayoffLookback) and observed.extremum:
+        room[observed.side] = abs(math.log(observed.extremum / spot))
+    if moving and isinstance(contract, Lookback) and contract.level:
+        room[-contract.side] = abs(math.log(contract.level / spot))
+    if isinstance(contract, Lookback) and contract.barrier:
+        distance = math.log(contract.barrier.level / spot)
+        if contract.barrier.touched(spot):
+            room[-contract.barrier.side] = min(room[-contract.barrier.side], abs(distance))
+        else:
+            width = min(width, max(abs(distance), width / 20))
+            room[contract.barrier.side] = min(room[contract.barrier.side], 0.5 * abs(distance))
+    h = step * min(max(width, 1e-4), 1.0)
+    points: Any
+    if min(room.values()) >= 2 * h:
+        points = np.arange(-2, 3) if step < 0.1 else np.arange(-1, 2)
+    else:
+        direction = max(room, key=lambda side: room[side])
+        points = direction * np.arange(6 if step < 0.1 else 3)
+        h = min(h, room[direction] / 6)
+    values = []
+    for point in points:
+        moved = spot * math.exp(point * h)
+        values.append(
+            price(contract.observed(moved) if moving else observed, replace(model, spot=moved))
+        )
+    _, first, second = np.linalg.solve(np.vander(points, increasing=True), values)[:3]
+    first, second = first / h, 2 * second / h**2
+    return float(first / spot), float((second - first) / spot**2)

@@ -1,0 +1,111 @@
+"""The frozen model, and the capabilities by which engines recognise one."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+
+from .. import checks, curves
+from ..curves import Curve, Term
+from ..errors import InputError
+from ..numerics import Array
+
+M = TypeVar("M", bound="Model")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(ABC):
+    """Risk-neutral dynamics of one asset. A subclass's fields are its book columns."""
+
+    name: ClassVar[str]
+    """The word for this model in a book's `model` column."""
+
+    spot: float
+    rate: Term
+    dividend: Term = 0.0
+
+    def __post_init__(self) -> None:
+        checks.positive("spot", self.spot)
+        if not isinstance(self.rate, Curve):
+            checks.finite("rate", self.rate)
+        if not isinstance(self.dividend, Curve):
+            checks.finite("dividend", self.dividend)
+
+    @abstractmethod
+    def volatility(self, expiry: float) -> float:
+        """The typical size of a log return per root year, by which grids and bumps are sized."""
+
+    @abstractmethod
+    def with_volatility_shift(self: M, size: float) -> M:
+        """The model that defines vega: this one with its volatility higher by `size`."""
+
+    def vega_scale(self, expiry: float) -> float:
+        """The present size of what `with_volatility_shift` shifts."""
+        return self.volatility(expiry)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What every result under this model should say about it."""
+        return ()
+
+    def discount(self, t: float) -> float:
+        return math.exp(-curves.integral(self.rate, t))
+
+    def carry(self, t: Any) -> Any:
+        """ln(forward / spot) at a time or an array of times."""
+        return curves.integral(self.rate, t) - curves.integral(self.dividend, t)
+
+    def forward(self, t: float) -> float:
+        return self.spot * math.exp(self.carry(t))
+
+    def _curves(self) -> dict[str, Curve]:
+        return {name: value for name, value in vars(self).items() if type(value) is Curve}
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether no parameter changes with time."""
+        return Curve not in map(type, vars(self).values())
+
+    @property
+    def knots(self) -> Array:
+        """The times at which a parameter changes abruptly."""
+        return np.unique([t for curve in self._curves().values() for t in curve.times[:-1]])
+
+    def flattened(self, expiry: float, strike: float) -> Model:
+        """The model with constants in place of curves, read as QuantLib's engines read them."""
+        constants: dict[str, Any] = {
+            name: curves.flattened(curve, expiry, 2 if name == "sigma" else 1)
+            for name, curve in self._curves().items()
+        }
+        return replace(self, **constants) if constants else self
+
+    def advanced(self: M, dt: float) -> M:
+        """The model `dt` years later, with the same spot and the same forward curves."""
+        later: dict[str, Any] = {k: curves.advanced(c, dt) for k, c in self._curves().items()}
+        return replace(self, **later) if later else self
+
+
+def check_volatility(name: str, sigma: Term) -> None:
+    lowest = min(sigma.levels) if isinstance(sigma, Curve) else sigma
+    if checks.finite(name, lowest) < 0:
+        raise InputError(f"{name} is {lowest!r}; a volatility must not be negative")
+
+
+class Lognormal(Model):
+    """Capability: the log price is Gaussian, with a variance that depends on time alone."""
+
+    @abstractmethod
+    def variance(self, t: Any) -> Any:
+        """The variance of the log price at a time or an array of times."""
+
+
+class LocalVolatility(Model):
+    """Capability: dS = (r - q) S dt + sigma(t, S) S dW, absorbed at zero."""
+
+    @abstractmethod
+    def local_variance(self, start: float, end: float, prices: Array) -> Array:
+        """The mean of sigma(t, S)**2 over start <= t <= end, at each of `prices`."""

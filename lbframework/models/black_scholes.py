@@ -1,0 +1,56 @@
+"""Black-Scholes dynamics, with constants or with whole curves."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar, final
+
+import numpy as np
+
+from .. import curves
+from ..curves import Term
+from ..numerics import Array
+from .base import LocalVolatility, Lognormal, check_volatility
+from .levy import LevyModel
+
+B = TypeVar("B", bound="BrownianPart")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BrownianPart(LevyModel):
+    """A Lévy model with a Brownian part whose volatility `sigma` may follow a curve."""
+
+    sigma: Term
+
+    def validate(self) -> None:
+        check_volatility("sigma", self.sigma)
+
+    def variance(self, t: Any) -> Any:
+        return curves.integral(self.sigma, t, 2)
+
+    def with_volatility_shift(self: B, size: float) -> B:
+        return replace(self, sigma=curves.shifted(self.sigma, size, 2))
+
+    def vega_scale(self, expiry: float) -> float:
+        return curves.flattened(self.sigma, expiry, 2)
+
+
+@final
+@dataclass(frozen=True, kw_only=True)
+class BlackScholes(BrownianPart, Lognormal, LocalVolatility):
+    """dS = (r - q) S dt + sigma S dW."""
+
+    name = "black_scholes"
+
+    def exponent(self, z: Array) -> Array:
+        return np.zeros_like(z)
+
+    def strip(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def volatility(self, expiry: float) -> float:
+        return self.vega_scale(expiry)
+
+    def local_variance(self, start: float, end: float, prices: Array) -> Array:
+        return np.full(prices.shape, (self.variance(end) - self.variance(start)) / (end - start))

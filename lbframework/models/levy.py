@@ -1,0 +1,118 @@
+"""The Lévy capability: a model known by its exponent and its strip."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..errors import InputError
+from ..numerics import Array
+from .base import Model
+
+L = TypeVar("L", bound="LevyModel")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LevyModel(Model):
+    """Capability: ln S is a Lévy process on top of the forward curve.
+
+    A subclass gives `exponent` and `strip`. The drift always comes from the martingale condition.
+    `activity` multiplies the exponent; it defines vega for a model without a `sigma`.
+    """
+
+    activity: float = field(default=1.0, repr=False, metadata={"column": False})
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.validate()
+        low, high = self.strip()
+        if not (low < 0 and high > 1):
+            raise InputError(
+                f"{self!r} has exponential moments only between {low:g} and {high:g}; "
+                "a finite forward needs that strip to contain 0 and 1"
+            )
+
+    def validate(self) -> None:
+        """Refuse parameters outside the model's domain."""
+
+    @abstractmethod
+    def exponent(self, z: Array) -> Array:
+        """ln E[exp(z X_1)] for complex `z` in the strip, with any drift.
+
+        In the literature's terms this is -psi(-iz). It leaves out the part given by `variance`.
+        """
+
+    @abstractmethod
+    def strip(self) -> tuple[float, float]:
+        """The open interval of real z for which `exponent(z)` is finite."""
+
+    def variance(self, t: Any) -> Any:
+        """The variance by time `t` of a Brownian part that `exponent` leaves out."""
+        return 0.0 * t
+
+    def cumulants(self, z: Array, times: Array) -> Array:
+        """ln E[(S(t') / S(t))**z], a row for each pair of successive `times`."""
+        shapes = np.stack([z, 0.5 * z * (z - 1), self._compensated(z)]).astype(complex)
+        totals = np.stack([self.carry(times), self.variance(times), times], axis=1)
+        return ((totals[1:] - totals[:-1]) @ shapes.view(float)).view(complex)
+
+    def cumulant(self, z: Array, t: float) -> Array:
+        """ln E[(S(t) / S(0))**z]."""
+        return self.carry(t) * z + 0.5 * self.variance(t) * z * (z - 1) + t * self._compensated(z)
+
+    def _compensated(self, z: Array) -> Array:
+        with np.errstate(all="ignore"):
+            values = np.asarray(self.exponent(np.append(z, 1 + 0j)), dtype=complex)
+        lost = ~np.isfinite(values[:-1])
+        if lost.any():
+            values[:-1][lost] = self._continued(z[lost])
+        return self.activity * (values[:-1] - z * values[-1].real)
+
+    def _continued(self, z: Array) -> Array:
+        """Extend the exponent to frequencies at which its formula overflows.
+
+        Far up the strip both of its parts behave like a + b |Im z|**p; three points fix each.
+        """
+        frequency = np.abs(z.imag)
+        base = frequency.min() / 16
+        with np.errstate(all="ignore"):
+            known = np.asarray(self.exponent(z[0].real + 1j * base * np.array([1.0, 2.0, 4.0])))
+        if base < 1 or not np.isfinite(known).all():
+            raise InputError(f"the exponent of {self!r} is not finite at z = {z[0]:.6g}")
+        parts = []
+        for low, middle, high in (known.real, known.imag):
+            first, second = middle - low, high - middle
+            if first * second <= 0 or abs(second) < 1e-9 * abs(known[2]):
+                parts.append(np.full(z.shape, high))
+                continue
+            ratio = min(second / first, 4.0)
+            doublings = np.log2(frequency / (4 * base))
+            growth = doublings if ratio == 1 else (ratio**doublings - 1) / (1 - 1 / ratio)
+            parts.append(high + second * growth)
+        return parts[0] + 1j * np.sign(z.imag) * parts[1]
+
+    def volatility(self, expiry: float) -> float:
+        # -8 ln E[sqrt(S / F)] is the Black variance under Black-Scholes, and is always finite.
+        jumps = -8 * self._compensated(np.array([0.5 + 0j]))[0].real
+        return math.sqrt(max(self.variance(expiry) / expiry + jumps, 0.0))
+
+    def with_volatility_shift(self: L, size: float) -> L:
+        return replace(self, activity=self.activity * (1 + size / self.volatility(1.0)) ** 2)
+
+    def reach(self, times: Array, side: int, tail: float, tilt: float = 0.0) -> float:
+        """A distance that `side` * ln(S / S(0)) passes by `times[-1]` with chance below `tail`.
+
+        Chernoff's bound with Doob's inequality, under the measure tilted by S**tilt.
+        """
+        edge = self.strip()[side > 0]
+        spread = max(self.volatility(times[-1]) * math.sqrt(times[-1]), 1e-9)
+        limit = min(side * (edge - tilt), 30 / spread)
+        slopes = limit * 0.995 * 0.8 ** np.arange(32)
+        z = np.append(tilt + side * slopes, tilt) + 0j
+        growth = np.cumsum(self.cumulants(z, times).real.clip(max=1e100), axis=0)
+        growth = np.maximum((growth[:, :-1] - growth[:, -1:]).max(axis=0), 0.0)
+        return float(np.min((growth - math.log(tail)) / slopes))

@@ -1,0 +1,24 @@
+"""Quadrature rules on panels."""
+
+from functools import cache
+
+import numpy as np
+
+from . import Array
+
+
+@cache
+def gauss_legendre(order: int) -> tuple[Array, Array]:
+    """Nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+def gauss_panels(edges: Array, order: int) -> tuple[Array, Array]:
+    """Gauss-Legendre nodes and weights on each panel between sorted `edges`, on the last axis."""
+    nodes, weights = gauss_legendre(order)
+    widths = np.diff(edges)[..., None]
+    shape = (*edges.shape[:-1], -1)
+    return (edges[..., :-1, None] + widths * nodes).reshape(shape), (widths * weights).reshape(
+        shape
+    )

@@ -1,0 +1,52 @@
+"""A price with its evidence."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, final
+
+GREEKS = ("delta", "gamma", "vega", "theta", "rho", "dividend_rho")
+
+
+@final
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """What an engine returns.
+
+    value: the price.
+    error_estimate: absolute; it covers the true error unless `statistical`. None if unknown.
+    statistical: the estimate is one standard error.
+    greeks: those of `GREEKS` known so far, in QuantLib's units.
+    engine: the name of the engine that did the work.
+    notes: how the price was obtained, where a reader might assume otherwise.
+    warnings: what `calculate` warned of: a missed tolerance, a flattened market.
+    grid: the engine's own record of the discretisation it settled on.
+    details: further output by name, such as an exercise boundary.
+    """
+
+    value: float
+    error_estimate: float | None = None
+    statistical: bool = False
+    greeks: Mapping[str, float] = field(default_factory=dict)
+    engine: str = ""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[Warning, ...] = field(default=(), compare=False)
+    grid: Any = field(default=None, repr=False, compare=False)
+    details: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+
+    def but(self, **changes: Any) -> Result:
+        """`dataclasses.replace` at a fifth of its cost, which matters to a closed form."""
+        other = object.__new__(Result)
+        other.__dict__.update(self.__dict__, **changes)
+        return other
+
+    def scaled(self, factor: float) -> Result:
+        """The result for `factor` units."""
+        if factor == 1:
+            return self
+        return self.but(
+            value=self.value * factor,
+            error_estimate=self.error_estimate and self.error_estimate * abs(factor),
+            greeks={name: greek * factor for name, greek in self.greeks.items()},
+        )

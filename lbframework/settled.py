@@ -1,0 +1,80 @@
+"""Contracts that need no numerical method, so that no engine has to think of them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .contracts import Asian, Contract, Lookback, PathOption, PayoffLookback
+from .models import Lognormal, Model
+from .numerics.black_scholes import black
+
+
+def _final_statistic(contract: PathOption) -> float | None:
+    """The extremum or the average, if nothing can change it any more."""
+    if isinstance(contract, Asian) and not contract.fixings:
+        return contract.past_sum / contract.past_count
+    if isinstance(contract, Lookback) and (contract.fixings == () or contract.extremum == 0):
+        return contract.extremum
+    return None
+
+
+def simplified(contract: Contract, model: Model) -> Contract:
+    """Restate a floating strike that is final as the vanilla option it is: one fixing at expiry."""
+    if not isinstance(contract, PathOption) or not contract.floating or contract.exercise:
+        return contract
+    statistic = _final_statistic(contract)
+    if statistic is None or contract.expiry == 0 or isinstance(model, Lognormal):
+        return contract
+    return Lookback(
+        kind="fixed",
+        option_type=contract.option_type,
+        expiry=contract.expiry,
+        notional=contract.notional * contract.multiplier,
+        strike=statistic / contract.multiplier,
+        fixings=(contract.expiry,),
+        barrier=contract.barrier if isinstance(contract, Lookback) else None,
+    )
+
+
+def known_value(contract: Contract, model: Model) -> float | None:
+    """The price of one unit of an observed contract, if its payoff is certain or vanilla."""
+    expiry = contract.expiry
+    if isinstance(contract, PayoffLookback) and expiry == 0 and contract.assets == 1:
+        return float(contract.payoff(model.spot, contract.extremum))
+    if not isinstance(contract, PathOption):
+        return None
+    if isinstance(contract, Lookback) and contract.barrier:
+        dead = contract.barrier.touched(model.spot) or contract.barrier.end == 0
+        return 0.0 if dead else None
+    if contract.exercise and expiry > 0:
+        return None
+    statistic = _final_statistic(contract)
+    if statistic is None and isinstance(model, Lognormal) and model.variance(expiry) == 0:
+        statistic = _along_the_forward(contract, model)
+    if statistic is None and isinstance(contract, Asian) and contract.strike is not None:
+        if contract.past_sum >= contract.count * contract.strike:  # sure to end above the strike
+            statistic = _along_the_forward(contract, model)
+    if statistic is None and contract.strike == 0 and contract.side < 0:
+        return 0.0
+    if statistic is None:
+        return None
+    if not contract.floating or expiry == 0:
+        return model.discount(expiry) * float(contract.payoff(model.spot, statistic))
+    if not isinstance(model, Lognormal):
+        return None
+    forward, deviation = contract.multiplier * model.forward(expiry), model.variance(expiry) ** 0.5
+    return model.discount(expiry) * float(black(-contract.side, forward, statistic, deviation))
+
+
+def _along_the_forward(contract: PathOption, model: Model) -> float:
+    """The statistic of the path that follows the forward curve."""
+    if isinstance(contract, Asian):
+        forwards = model.spot * np.exp(model.carry(np.array(contract.fixings)))
+        return (contract.past_sum + float(forwards.sum())) / contract.count
+    assert isinstance(contract, Lookback)
+    times = contract.fixings or np.append(contract.window, model.knots.clip(*contract.window))
+    furthest = contract.side * np.max(contract.side * model.carry(np.array(times)))
+    seen = replace(contract, fixings=None, window_start=0.0, window_end=None)
+    return seen.observed(model.spot * float(np.exp(furthest))).extremum or 0.0

@@ -1,0 +1,71 @@
+"""Lookback and discrete Asian options for QuantLib, with engines as plugins."""
+
+from . import models
+from .book.pricing import price_book
+from .contracts import Asian, Barrier, Contract, EarlyExercise, Lookback, PayoffLookback
+from .curves import Curve
+from .engine import Coverage, PricingEngine, Request
+from .errors import (
+    AccuracyWarning,
+    FlattenedMarketWarning,
+    InputError,
+    LookbackError,
+    PluginError,
+    PluginWarning,
+    UnsupportedError,
+)
+from .hooks import hookimpl
+from .live.bridge import attach
+from .live.instrument import LookbackInstrument
+from .live.lookbacks import (
+    ContinuousFixedLookbackOption,
+    ContinuousFloatingLookbackOption,
+    ContinuousPartialFixedLookbackOption,
+    ContinuousPartialFloatingLookbackOption,
+    DiscreteFixedLookbackOption,
+    DiscreteFloatingLookbackOption,
+)
+from .live.processes import StochasticProcess
+from .live.terms import Terms
+from .registry import available_engines, available_instruments, available_processes, make_engine
+from .results import Result
+from .validation import cross_validate
+
+__all__ = [
+    "AccuracyWarning",
+    "Asian",
+    "Barrier",
+    "ContinuousFixedLookbackOption",
+    "ContinuousFloatingLookbackOption",
+    "ContinuousPartialFixedLookbackOption",
+    "ContinuousPartialFloatingLookbackOption",
+    "Contract",
+    "Coverage",
+    "Curve",
+    "DiscreteFixedLookbackOption",
+    "DiscreteFloatingLookbackOption",
+    "EarlyExercise",
+    "FlattenedMarketWarning",
+    "InputError",
+    "Lookback",
+    "LookbackError",
+    "LookbackInstrument",
+    "PayoffLookback",
+    "PluginError",
+    "PluginWarning",
+    "PricingEngine",
+    "Request",
+    "Result",
+    "StochasticProcess",
+    "Terms",
+    "UnsupportedError",
+    "attach",
+    "available_engines",
+    "available_instruments",
+    "available_processes",
+    "cross_validate",
+    "hookimpl",
+    "make_engine",
+    "models",
+    "price_book",
+]

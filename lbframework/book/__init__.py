@@ -1,0 +1,1 @@
+"""Books: many contracts as rows or columns."""

@@ -1,0 +1,142 @@
+"""Pricing plain continuous Black-Scholes rows a column at a time."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, final
+
+import numpy as np
+
+from .. import checks
+from ..engine import PricingEngine
+from ..numerics import Array
+from .row import is_absent, normal_word
+from .table import Table
+
+_READ = {"id", "quantity", "kind", "type", "spot", "rate", "dividend", "sigma", "expiry", "strike"}
+_READ |= {"multiplier", "extremum", "model", "exercise", "valuation_date", "day_count"}
+
+
+@final
+@dataclass(frozen=True, kw_only=True)
+class LookbackColumns:
+    """European lookbacks watched from now to expiry, as arrays that broadcast together.
+
+    `floating` is 1 or 0 and `side` is +1 or -1. `strike` is the multiplier of a floating contract.
+    `level` is the furthest of the spot, the recorded extremum and a fixed strike.
+    """
+
+    floating: Any
+    side: Any
+    spot: Any
+    level: Any
+    strike: Any
+    expiry: Any
+    rate: Any
+    dividend: Any
+    sigma: Any
+
+
+class ColumnEngine(PricingEngine):
+    """An engine that also prices whole columns, which `price_book` then uses."""
+
+    @abstractmethod
+    def solve_columns(self, columns: LookbackColumns, greeks: bool) -> dict[str, Array]:
+        """Return `npv`, `error_estimate` and, if asked, the six Greeks."""
+
+
+def plain_rows(table: Table) -> tuple[Array, LookbackColumns, Any]:
+    """Mark the rows that are plain and sound; return the marks, their columns, their quantities.
+
+    Every other row, faulty ones included, goes the general way, which has the messages.
+    """
+    columns = table.columns
+    if not {"kind", "type", "spot", "rate", "sigma", "expiry"} <= columns.keys():
+        columns = {}
+    floating, fixed = _matches(columns.get("kind"), "floating", "fixed")
+    call, put = _matches(columns.get("type"), "call", "put")
+    ok = (floating | fixed) & (call | put)
+    for name, default in (("model", "black_scholes"), ("exercise", "european")):
+        if name in columns:
+            ok = ok & np.logical_or(*_matches(columns[name], default, ""))
+    for name in columns.keys() - _READ:
+        ok = ok & np.isnan(_floats(columns[name]))
+    spot, rate, sigma, expiry, strike, extremum = (
+        _floats(columns.get(name))
+        for name in ("spot", "rate", "sigma", "expiry", "strike", "extremum")
+    )
+    dividend, multiplier, quantity = (
+        _floats(columns.get(name), default)
+        for name, default in (("dividend", 0.0), ("multiplier", 1.0), ("quantity", 1.0))
+    )
+    side = np.where(call ^ floating, 1.0, -1.0)
+    ok = ok & ((floating & np.isnan(strike)) | (fixed & (multiplier == 1)))
+    with np.errstate(invalid="ignore"):
+        level = side * np.fmax(np.fmax(side * extremum, side * strike), side * spot)
+        strike = np.where(floating, multiplier, strike)
+        ok = ok & (np.minimum(np.minimum(spot, sigma), np.minimum(expiry, strike)) > 0)
+        ok = ok & (expiry <= checks.MAX_YEARS) & ~((extremum <= 0) | (extremum == np.inf))
+        ok = ok & (np.abs(rate) + np.abs(dividend) + sigma < 5)
+        ok = ok & np.isfinite(spot + strike + quantity)
+    ok = np.broadcast_to(ok, table.length)
+    everything = bool(ok.all())
+
+    def chosen(column: Array) -> Array:
+        return column if everything or len(column) == 1 else column[ok]
+
+    plain = LookbackColumns(
+        floating=chosen(floating.astype(float)),
+        side=chosen(side),
+        spot=chosen(spot),
+        level=chosen(level),
+        strike=chosen(strike),
+        expiry=chosen(expiry),
+        rate=chosen(rate),
+        dividend=chosen(dividend),
+        sigma=chosen(sigma),
+    )
+    return ok, plain, chosen(quantity)
+
+
+def _matches(column: Array | None, *words: str) -> list[Array]:
+    if column is None or column.dtype.kind not in "UO":
+        return [np.array([column is not None and not word and _empty(column)]) for word in words]
+    try:
+        masks = [np.asarray(column == word, dtype=bool) for word in words]
+        if np.logical_or.reduce(masks).all():
+            return masks
+        spelt = {
+            cell: "" if is_absent(cell) else normal_word(cell) for cell in set(column.tolist())
+        }
+    except (TypeError, ValueError):
+        spelt = {}
+    normal = np.array([spelt.get(cell, "?") if spelt else "?" for cell in column.tolist()])
+    return [normal == word for word in words]
+
+
+def _empty(column: Array) -> bool:
+    return bool(np.isnan(_floats(column)).all())
+
+
+def _floats(column: Array | None, default: float = np.nan) -> Array:
+    """Numbers, with `default` for an empty cell and infinity for anything else."""
+    if column is None:
+        return np.array([default])
+    if column.dtype.kind in "fiu":
+        values = column.astype(float, copy=False)
+    elif column.dtype.kind in "UO":
+        values = np.array([c if type(c) is float else _float(c) for c in column.tolist()])
+    else:
+        values = np.full(len(column), np.inf)
+    return values if default != default else np.where(np.isnan(values), default, values)
+
+
+def _float(cell: Any) -> float:
+    if is_absent(cell):
+        return np.nan
+    try:
+        value = np.inf if isinstance(cell, bool | list | np.ndarray) else float(cell)
+    except (TypeError, ValueError, OverflowError):
+        return np.inf
+    return value if value == value else np.inf

@@ -1,0 +1,59 @@
+"""Making a native QuantLib option return a plugin's price.
+
+Python cannot implement `ql.PricingEngine`. But adding c to both rates multiplies a native engine's
+value by exp(-c T), and a `ql.DerivedQuote` can compute c lazily in Python. So the option gets its
+usual native engine, on a private market where c turns the native value into the plugin's.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import QuantLib as ql
+
+from .instrument import LookbackInstrument
+from .native import borrowed, price_scale, private_engine, private_price, private_years, twin_of
+
+# No finite rate gives a price of 0. C++ sees this in its place, and Python sees 0.
+_ALMOST_ZERO = 1e-200
+
+
+def attach(option: Any, engine: Any, **terms: Any) -> LookbackInstrument:
+    """Make `option.NPV()` return `engine`'s price, and return a twin that has the Greeks.
+
+    Keywords give terms that the native option hides, by its constructor's names; they are checked
+    by repricing it. Attach again to change engine, or call the option's own `setPricingEngine` to
+    go back to a native one.
+    """
+    twin = twin_of(option, **terms)
+    twin.setPricingEngine(engine)
+    if twin is option:
+        return twin
+    valuation, years = twin._valuation, private_years(option)
+    market = (price_scale(twin), 0.1, 0.4)
+    with borrowed(option):
+        native_value = private_price(option, *market)
+
+    def spread(_: float) -> float:
+        return math.log(native_value / max(valuation.for_quantlib(), _ALMOST_ZERO)) / years
+
+    extra = ql.QuoteHandle(ql.DerivedQuote(valuation.changes, spread))
+    option.setPricingEngine(private_engine(option, *market, extra))
+
+    def npv() -> float:
+        """The option's own NPV, with the real cause in place of a failed Python call."""
+        valuation.quiet = True
+        try:
+            value = ql.Instrument.NPV(option)
+        except RuntimeError:
+            cause, valuation.failure = valuation.failure, None
+            if cause is None:
+                raise
+            raise cause from cause.__cause__
+        finally:
+            valuation.quiet = False
+        return 0.0 if abs(value) < 2 * _ALMOST_ZERO else float(value)
+
+    option.NPV = npv
+    return twin

@@ -1,0 +1,99 @@
+"""Live processes: QuantLib handles that freeze into a model."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, final
+
+import QuantLib as ql
+
+from .. import checks
+from ..errors import InputError
+from ..models import BlackScholes, Model
+from .market import TermReader, Timeline, is_quote, number
+
+
+class StochasticProcess(ABC):
+    """A spot quote, two yield curves and the parameters of `model`.
+
+    A subclass sets `model` and passes its parameters on by the model's field names. Each may be a
+    number, a quote or a quote handle; `sigma` may also be a Black volatility handle.
+    """
+
+    model: ClassVar[type[Model]]
+
+    @abstractmethod
+    def __init__(self, spot: Any, dividendTS: Any, riskFreeTS: Any, **parameters: Any) -> None:
+        if not is_quote(spot):
+            spot = ql.QuoteHandle(ql.SimpleQuote(checks.positive("spot", spot)))
+        self._spot = spot
+        self._dividends = TermReader("the dividend curve", dividendTS)
+        self._rates = TermReader("the risk-free curve", riskFreeTS)
+        self._volatility = None
+        self.observables = [spot, dividendTS, riskFreeTS]
+        """Everything whose change makes a price stale."""
+        if isinstance(parameters.get("sigma"), ql.BlackVolTermStructureHandle):
+            self._volatility = TermReader("the volatility", parameters.pop("sigma"), True)
+            self.observables.append(self._volatility.handle)
+        self._parameters = parameters
+        self.observables += filter(is_quote, parameters.values())
+        if parameters and not any(map(is_quote, parameters.values())):
+            flat = {"sigma": 0.2} if self._volatility else {}
+            self.model(spot=1.0, rate=0.0, **parameters, **flat)  # refuse bad numbers at once
+
+    def stateVariable(self) -> Any:
+        return self._spot
+
+    def riskFreeRate(self) -> Any:
+        return self._rates.handle
+
+    def dividendYield(self) -> Any:
+        return self._dividends.handle
+
+    def freeze(self, timeline: Timeline, daily: bool = True) -> Model:
+        """The model as the market stands. Curves are read on every day unless `daily` is off."""
+        fields = self._market(timeline, daily)
+        fields.update((name, number(name, source)) for name, source in self._parameters.items())
+        if self._volatility:
+            strike = fields["spot"] if self._volatility.has_smile(timeline) else 1.0
+            fields["sigma"] = self._volatility.read(timeline, daily, strike)
+        return self._model(fields, timeline)
+
+    def _market(self, timeline: Timeline, daily: bool) -> dict[str, Any]:
+        return {
+            "spot": checks.positive("spot", number("spot", self._spot)),
+            "rate": self._rates.read(timeline, daily),
+            "dividend": self._dividends.read(timeline, daily),
+        }
+
+    def _model(self, fields: dict[str, Any], timeline: Timeline) -> Model:
+        if self._volatility and self._volatility.has_smile(timeline):
+            raise InputError(
+                f"the volatility has a smile, but the {self.model.name} model's may depend on "
+                "time alone"
+            )
+        return self.model(**fields)
+
+    def greek_units(self, timeline: Timeline) -> dict[str, float]:
+        """Factors that put each sensitivity on its own term structure's day counter."""
+        units = {"dividend_rho": self._dividends.unit(timeline)}
+        if self._volatility:
+            units["vega"] = self._volatility.unit(timeline)
+        return units
+
+
+@final
+class BlackScholesProcess(StochasticProcess):
+    """Wraps any of QuantLib's Black-Scholes processes; engines do this for you."""
+
+    model = BlackScholes
+
+    def __init__(self, process: Any) -> None:
+        super().__init__(
+            process.stateVariable(),
+            process.dividendYield(),
+            process.riskFreeRate(),
+            sigma=process.blackVolatility(),
+        )
+        self.native = process
+        self.observables = [process]

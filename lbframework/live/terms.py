@@ -1,0 +1,133 @@
+"""A contract's terms in QuantLib's dates and quotes."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from bisect import bisect_left
+from collections.abc import Iterable
+from typing import Any, final
+
+import QuantLib as ql
+
+from .. import checks
+from ..contracts import Contract, EarlyExercise
+from ..errors import InputError
+from .market import Timeline, is_quote, iso, number, serial
+
+
+class Terms(ABC):
+    """What an instrument knows of itself. It freezes into a contract as of any day."""
+
+    def __init__(self, exercise: Any) -> None:
+        if not isinstance(exercise, ql.Exercise):
+            raise InputError(f"exercise must be a ql.Exercise, not {exercise!r}")
+        self.exercise = exercise
+        self._exercise_type = exercise.type()
+        self._exercise_days = [date.serialNumber() for date in exercise.dates()]
+        self.expiry: int = self._exercise_days[-1]
+        self.days: list[int] = list(self._exercise_days)
+        """Serial numbers of every date whose time `freeze` will ask for."""
+        self.observables: list[Any] = []
+        """Quotes and indices that `freeze` reads."""
+        self.path_between_dates = True
+        """False if the payoff depends on the path at `days` alone."""
+
+    @abstractmethod
+    def freeze(self, timeline: Timeline) -> Contract:
+        """The contract as of `timeline.today`."""
+
+    def native(self) -> Any:
+        """QuantLib's own instrument with these terms, or None if it has none."""
+        return None
+
+    def date(self, name: str, date: Any) -> int:
+        """Check one of the contract's dates and add it to `days`."""
+        day = serial(name, date)
+        if day > self.expiry:
+            raise InputError(f"{name} {iso(day)} is after exercise on {iso(self.expiry)}")
+        self.days.append(day)
+        return day
+
+    def quoted(self, name: str, source: Any) -> Any:
+        """Check an argument that may be a number, a quote, a quote handle or None."""
+        if is_quote(source):
+            self.observables.append(source)
+        elif source is not None:
+            return checks.non_negative(name, source)
+        return source
+
+    def early_exercise(self, timeline: Timeline) -> EarlyExercise | None:
+        if self._exercise_type == ql.Exercise.European:
+            return None
+        if self._exercise_type == ql.Exercise.American:
+            return EarlyExercise(start=timeline.time(self._exercise_days[0]))
+        ahead = {timeline.time(day) for day in self._exercise_days[:-1] if day >= timeline.today}
+        return EarlyExercise(times=tuple(sorted(ahead))) if ahead else None
+
+
+def present(name: str, source: Any) -> float | None:
+    """The present value of an argument that passed `Terms.quoted`."""
+    return None if source is None else checks.non_negative(name, number(name, source))
+
+
+def payoff_terms(payoff: Any, floating: bool) -> dict[str, Any]:
+    """The `option_type` and `strike` of a QuantLib payoff."""
+    wanted = ql.FloatingTypePayoff if floating else ql.PlainVanillaPayoff
+    if not isinstance(payoff, wanted):
+        raise InputError(f"payoff must be a ql.{wanted.__name__}, not {type(payoff).__name__}")
+    return {
+        "option_type": "call" if payoff.optionType() == ql.Option.Call else "put",
+        "strike": None if floating else checks.non_negative("strike", payoff.strike()),
+    }
+
+
+@final
+class Fixings:
+    """Fixing dates, and the index that may hold their past values."""
+
+    def __init__(self, terms: Terms, dates: Iterable[Any], index: Any) -> None:
+        try:
+            dates = list(dates)
+        except TypeError:
+            raise InputError(f"fixingDates must be a list of dates, not {dates!r}") from None
+        checks.whole("the number of fixingDates", len(dates), high=checks.MAX_FIXINGS)
+        self.days = [terms.date("fixing date", date) for date in dates]
+        for before, after in zip(self.days, self.days[1:]):
+            if after <= before:
+                fault = "is repeated" if after == before else f"follows {iso(before)}"
+                raise InputError(f"fixingDates must be sorted and distinct: {iso(after)} {fault}")
+        if index is not None and not isinstance(index, ql.Index):
+            raise InputError(f"index must be a ql.Index, not {index!r}")
+        self.index = index
+        terms.observables += [] if index is None else [index]
+        terms.path_between_dates = terms.exercise.type() == ql.Exercise.American
+
+    def split(self, timeline: Timeline) -> tuple[dict[int, float | None], tuple[float, ...]]:
+        """Past dates with the index's value or None, and the times of the dates to come.
+
+        Today is past if the index has its fixing; otherwise the spot stands in for it.
+        """
+        cut = bisect_left(self.days, timeline.today)
+        if timeline.today in self.days[cut : cut + 1] and self._stored(timeline.today) is not None:
+            cut += 1
+        past = {day: self._stored(day) for day in self.days[:cut]}
+        times = tuple(map(timeline.time, self.days[cut:]))
+        if times[1:2] == (0.0,):
+            raise InputError(
+                f"several fixings fall between today and the curve's reference date "
+                f"{iso(timeline.origin)}; start the curves today"
+            )
+        return past, times
+
+    def _stored(self, day: int) -> float | None:
+        if self.index is None or not self.index.hasHistoricalFixing(ql.Date(day)):
+            return None
+        return checks.positive(f"the fixing of {iso(day)}", self.index.pastFixing(ql.Date(day)))
+
+    def values(self, past: dict[int, float | None], remedy: str) -> list[float]:
+        """The values of `past`, or an error that names the first date without one."""
+        for day, value in past.items():
+            if value is None:
+                fix = remedy if self.index is None else f"add it to the index {self.index.name()}"
+                raise InputError(f"the past fixing of {iso(day)} is missing: {fix}")
+        return [value for value in past.values() if value is not None]

@@ -1,0 +1,156 @@
+"""The lazy state behind an instrument.
+
+QuantLib's C++ holds this object through a callback, out of sight of Python's collector. So it must
+never refer back to its instrument, and its own observers reach it only through weak references.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from typing import Any, final
+
+import QuantLib as ql
+
+from ..contracts import Contract
+from ..engine import PricingEngine
+from ..errors import InputError, LookbackError, UnsupportedError
+from ..models import LevyModel, Model
+from ..results import GREEKS, Result
+from .market import Timeline, evaluation_date, watch
+from .processes import StochasticProcess
+from .terms import Terms
+
+_SETTINGS = ql.Settings.instance()
+_EXPIRED = Result(
+    value=0.0, error_estimate=0.0, greeks=dict.fromkeys(GREEKS, 0.0), notes=("expired",)
+)
+
+
+def has_passed(day: int) -> bool:
+    """QuantLib's rule: an event today has happened, unless the settings include it."""
+    today = _SETTINGS.evaluationDate.serialNumber()
+    return bool(day < today or (day == today and not _SETTINGS.includeReferenceDateEvents))
+
+
+def freeze_terms(terms: Terms, process: StochasticProcess) -> tuple[Timeline, Contract]:
+    today = _SETTINGS.evaluationDate.serialNumber()
+    timeline = Timeline(today, terms.days, process.riskFreeRate())
+    return timeline, terms.freeze(timeline)
+
+
+def freeze_process(terms: Terms, process: StochasticProcess, timeline: Timeline) -> Model:
+    """With independent increments, curves matter only on the dates that the payoff looks at."""
+    daily = terms.path_between_dates or not issubclass(process.model, LevyModel)
+    return process.freeze(timeline, daily)
+
+
+@final
+class Valuation:
+    """Terms, an engine, and the result that holds until something they watch changes."""
+
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+        self.engine: Any = None
+        self._trigger = ql.SimpleQuote(0.0)
+        self.changes = ql.QuoteHandle(self._trigger)
+        """Notifies C++ observers that the price is stale."""
+        self.failure: BaseException | None = None
+        """The cause of the last failure inside `for_quantlib`."""
+        self.quiet = False
+        """Set while the caller of `for_quantlib` is known to raise `failure` itself."""
+        self._count = 0
+        self._exported = False
+        self._result: Result | None = None
+        self._frozen: tuple[Timeline, Contract] | None = None
+        self._model: Any = None
+        self._held = False
+        self._observers = [watch(self.reset, [evaluation_date()])]
+
+    def set_engine(self, engine: Any) -> None:
+        stale_terms = [evaluation_date(), *self.terms.observables]
+        if isinstance(engine, PricingEngine):
+            if engine.process is None:
+                raise InputError(f"the {engine.name} engine was built without a process")
+            market = engine.process.observables
+            stale_terms.append(engine.process.riskFreeRate())  # it carries the day counter
+        elif isinstance(engine, ql.PricingEngine):
+            market = [engine]
+        else:
+            raise InputError(f"engine must be a pricing engine, not {engine!r}")
+        self.engine = engine
+        self._observers = [watch(self.reset, stale_terms), watch(self._stale, market)]
+        self.reset()
+
+    def hold(self, held: bool) -> None:
+        self._held = held
+        self.reset()
+
+    def reset(self) -> None:
+        if not (self._held and self._result):
+            self._frozen = None
+        self._stale()
+
+    def _stale(self) -> None:
+        if self._held:
+            return
+        self._result = None
+        if self._exported:
+            self._exported = False
+            self._count += 1
+            self._trigger.setValue(self._count)
+
+    def result(self, greeks: Iterable[str] = ()) -> Result:
+        if self._result is None:
+            result = self._calculate()
+            for warning in result.warnings:
+                warnings.warn(warning, stacklevel=3)
+            self._result = result
+        if greeks and (missing := [name for name in greeks if name not in self._result.greeks]):
+            if self._frozen is None:
+                raise UnsupportedError(f"{missing[0]} not provided by QuantLib's engine")
+            timeline, contract = self._frozen
+            known = self._result.greeks
+            result = self.engine.add_greeks(contract, self._model, self._result, missing)
+            units = self.engine.process.greek_units(timeline)
+            scaled = {name: greek * units.get(name, 1.0) for name, greek in result.greeks.items()}
+            self._result = result.but(greeks={**scaled, **known})
+        return self._result
+
+    def _calculate(self) -> Result:
+        if self._frozen is None or self._frozen[0].today == self.terms.expiry:
+            if has_passed(self.terms.expiry):
+                return _EXPIRED
+            if self.engine is None:
+                raise InputError("no pricing engine is set: call setPricingEngine first")
+            if not isinstance(self.engine, PricingEngine):
+                return self._by_quantlib()
+            assert self.engine.process is not None
+            self._frozen = freeze_terms(self.terms, self.engine.process)
+        timeline, contract = self._frozen
+        self._model = freeze_process(self.terms, self.engine.process, timeline)
+        return self.engine.evaluate(contract, self._model)
+
+    def _by_quantlib(self) -> Result:
+        native = self.terms.native()
+        if native is None:
+            raise UnsupportedError("QuantLib has no engine for these terms; use lb.make_engine")
+        native.setPricingEngine(self.engine)
+        try:
+            return Result(value=native.NPV(), engine="quantlib")
+        except RuntimeError as cause:
+            raise LookbackError(f"QuantLib's engine failed: {cause}") from cause
+
+    def for_quantlib(self, _: float = 0.0) -> float:
+        """The price, for a caller in C++, which reports any error as a failed Python call."""
+        self._exported = True
+        try:
+            return self.result().value
+        except BaseException as cause:
+            if self.quiet:
+                self.failure = cause
+            else:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("always")
+                    warnings.warn(f"{type(cause).__name__}: {cause}", RuntimeWarning, stacklevel=2)
+            raise

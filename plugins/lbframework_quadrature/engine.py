@@ -1,0 +1,146 @@
+"""The `quadrature` engine."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, final
+
+import numpy as np
+
+from lbframework import Coverage, Lookback, PricingEngine, Request, Result
+from lbframework.models import LevyModel, Lognormal
+from lbframework.numerics import Array
+from lbframework.numerics.refinement import refine
+from lbframework.numerics.transform import Contour, contour
+
+from . import spitzer
+from .recursion import by_extremum, by_ratio
+from .walk import Walk
+
+# The most work that one level may take, in nodes times fixings: a few seconds.
+_WORK_LIMIT = 4e7
+
+
+@final
+@dataclass(frozen=True)
+class Grid:
+    """The contour that a price settled on, and the spot Greeks that came with it."""
+
+    level: int
+    frequency: float
+    greeks: dict[str, float]
+
+
+def _step(level: int) -> float:
+    return 0.25 * 2 ** (-level / 2)
+
+
+@final
+class QuadratureEngine(PricingEngine):
+    """Recursion over any fixing schedule on a one-dimensional state, with whole curves."""
+
+    name = "quadrature"
+    coverage = (Coverage(LevyModel, "floating fixed discrete multiplier early_end"),)
+
+    def cost(self, contract: Any, model: LevyModel) -> float:
+        return 0.3 + 0.01 * len(contract.fixings)
+
+    def solve(self, contract: Any, model: LevyModel, request: Request) -> Result:
+        return self.solve_many([contract], model, request)[0]
+
+    def solve_many(
+        self, contracts: Sequence[Any], model: LevyModel, request: Request
+    ) -> list[Result]:
+        first = contracts[0]
+        walk = Walk(model, np.array((0.0, *first.fixings)))
+        if len(contracts) == 1 and first.level == model.spot and first.linear and walk.is_regular:
+            if request.grid is None or not request.grid.greeks:
+                return self._spitzer(first, walk, request)
+        return self._recursion(contracts, walk, request)
+
+    def own_greeks(self, contract: Any, model: LevyModel, result: Result) -> dict[str, float]:
+        """Delta and gamma come from the same law as the price; Spitzer's identity has no law."""
+        if result.grid.greeks:
+            return dict(result.grid.greeks)
+        walk = Walk(model, np.array((0.0, *contract.fixings)))
+        request = Request(tolerance=min(self.tolerance, 1e-7) * model.spot)
+        return dict(self._recursion([contract], walk, request)[0].grid.greeks)
+
+    def _spitzer(self, contract: Lookback, walk: Walk, request: Request) -> list[Result]:
+        model, side, expiry = walk.model, contract.side, contract.expiry
+
+        def price(line: Contour | None) -> Array:
+            mean = spitzer.mean_extremum(spitzer.vanilla_terms(walk, side, line))
+            excess = side * model.spot * (mean - 1)
+            value = contract.value_from_excess(
+                excess, model.discount(expiry), model.forward(expiry)
+            )
+            return np.array([[value]])
+
+        if isinstance(model, Lognormal):
+            value = price(None)[0, 0]
+            error = 1e-14 * (40 + len(walk) ** 0.5) * (abs(value) + model.spot)
+            results = [Result(value=value, error_estimate=error, grid=Grid(0, 0.0, {}))]
+        else:
+            results = _on_contours(price, walk, request, [0.0])
+        return [replace(results[0], notes=("by Spitzer's identity",))]
+
+    def _recursion(
+        self, contracts: Sequence[Lookback], walk: Walk, request: Request
+    ) -> list[Result]:
+        first, spot = contracts[0], walk.model.spot
+        distances = [math.log((contract.level or spot) / spot) for contract in contracts]
+        if first.linear:
+            return _on_contours(
+                lambda line: by_extremum(contracts, walk, line), walk, request, distances
+            )
+        inverse = Walk(walk.model, np.union1d(walk.times, [first.expiry]), inverse=True)
+        distances.append(math.log(first.multiplier))
+        result = _on_contours(
+            lambda line: by_ratio(first, inverse, line), inverse, request, distances
+        )
+        return result * len(contracts)
+
+
+def _on_contours(
+    price: Callable[[Contour], Array], walk: Walk, request: Request, distances: list[float]
+) -> list[Result]:
+    """Refine the contour until `price` settles. `distances` are those of the payoff's kinks."""
+    model, end = walk.model, walk.times[-1]
+    tolerance = request.tolerance / model.spot
+    if request.grid is not None and request.grid.frequency:
+        start = last = request.grid.level
+        frequency = request.grid.frequency
+    else:
+        # The extra digits are for gamma, which weighs high frequencies more than the price does.
+        frequency = walk.bandwidth(1e-4 * tolerance, limit=30 / tolerance)
+        # Start where the rule can be expected to work: the error falls like exp(-2.4 / step), and
+        # a feature at distance x with the walk's own width must be resolved.
+        spread = model.volatility(end) * math.sqrt(end)
+        digits = math.log(len(walk) ** 0.5 / min(tolerance, 1e-5))
+        drift = max(abs(model.carry(end)), min(max(map(abs, distances)), 6 * spread))
+        step = min(2.4 / digits, 8 * spread / (digits * drift) if drift else 1.0)
+        nodes = 2 * math.asinh(2 * frequency) * len(walk)
+        last = min(max(int(2 * math.log2(_step(0) * _WORK_LIMIT / nodes)), 3), 16)
+        start = min(max(math.ceil(2 * math.log2(_step(0) / max(step, 1e-9))), 0), last - 2)
+    gaussian = isinstance(model, Lognormal)
+    refined = refine(
+        lambda level: price(contour(_step(start + level), frequency)),
+        request.tolerance,
+        last - start,
+        least_level=1 if gaussian or frequency * tolerance < 1 else 2,
+        safety=2.0 if gaussian else 3.0,
+        memory=0.001 if gaussian else 0.2,
+    )
+    floor = model.spot * (1e-3 * tolerance + 1e-15 * (100 + len(walk)))
+    errors = np.broadcast_to(refined.error, refined.values[0].shape)
+    return [
+        Result(
+            value=value,
+            error_estimate=error + floor + 1e-14 * abs(value),
+            grid=Grid(start + refined.level, frequency, dict(zip(("delta", "gamma"), greeks))),
+        )
+        for (value, *greeks), error in zip(refined.values.T.tolist(), errors.tolist())
+    ]

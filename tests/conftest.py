@@ -1,0 +1,18 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test workers already fill the cores
+
+import pytest
+import QuantLib as ql
+from hypothesis import settings
+from support import TODAY
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def today():
+    with ql.SavedSettings():
+        ql.Settings.instance().evaluationDate = TODAY
+        yield

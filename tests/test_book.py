@@ -1,0 +1,91 @@
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import frozen
+
+import lbframework as lb
+
+ROW = {"kind": "floating", "type": "put", "spot": 100, "rate": 0.05, "sigma": 0.3, "expiry": 0.5}
+
+
+def test_columns_agree_with_one_contract_at_a_time():
+    random, count = np.random.default_rng(0), 300
+    fixed = random.random(count) < 0.5
+    columns = {
+        "kind": np.where(fixed, "fixed", "floating"),
+        "type": random.choice(["call", "put"], count),
+        "spot": 100.0,
+        "rate": 0.03,
+        "dividend": random.choice([0.0, 0.03, 0.030001, 0.08], count),
+        "sigma": random.choice([0.002, 0.2, 1.5], count),
+        "expiry": random.uniform(0.01, 5, count),
+        "extremum": np.where(random.random(count) < 0.3, np.nan, random.uniform(70, 130, count)),
+        "strike": np.where(fixed, random.uniform(70, 130, count), np.nan),
+        "multiplier": np.where(fixed, np.nan, random.choice([0.9, 1.0, 1.2], count)),
+        "quantity": -2,
+    }
+    book, engine = lb.price_book(columns, greeks=True), lb.make_engine("analytic")
+    records = pd.DataFrame(columns).to_dict("records")
+    for i, record in enumerate(records):
+        result = engine.calculate(*frozen({k: v for k, v in record.items() if v == v}), greeks=True)
+        for name, value in {"npv": result.value, **result.greeks}.items():
+            assert book[name][i] == pytest.approx(-2 * value, rel=1e-9, abs=1e-9)
+    assert (book["error_estimate"] > 0).all()
+    for other in (records, pd.DataFrame(columns)):
+        np.testing.assert_allclose(lb.price_book(other)["npv"], book["npv"], rtol=1e-13)
+
+
+@pytest.mark.parametrize(
+    "fault, message",
+    [
+        ({"sigma": -0.3}, "sigma"),
+        ({"spot": "abc"}, "spot"),
+        ({"dividend": "nan"}, "dividend"),
+        ({"rate": None}, "rate is missing"),
+        ({"kind": "asain"}, "kind"),
+        ({"strike": 100}, "strike"),
+        ({"past_sum": 100}, "past_sum"),
+        ({"exercise_from": 0.1}, "exercise_from"),
+        ({"fixing_times": "0.3 0.2"}, "sorted"),
+        ({"fixing_times": [0.2, 0.6]}, "after expiry"),
+        ({"fixing_count": 100_001}, "100,000"),
+        ({"fixing_count": 4, "window_end": 0.3}, "window"),
+        ({"expiry": 101}, "100 years"),
+        ({"expiry": "2027-06-01"}, "valuation_date"),
+    ],
+)
+def test_a_faulty_row_costs_only_itself(fault, message):
+    book = lb.price_book([ROW | {"id": "a"}, ROW | fault | {"id": "b"}, ROW | {"fixing_count": 4}])
+    assert np.isnan(book["npv"]).tolist() == [False, True, False]
+    assert message in book["message"][1] and book["message"][0] == book["message"][2] == ""
+    assert list(book["id"][:2]) == ["a", "b"]
+
+
+def test_dates():
+    dated = ROW | {
+        "valuation_date": datetime.date(2027, 1, 4),
+        "expiry": "2027-07-03",
+        "day_count": "Act/360",
+        "fixing_times": "2026-12-01 2027-04-04 2027-07-03",
+    }
+    book = lb.price_book(
+        [dated | {"extremum": 104}, ROW | {"fixing_count": 2, "extremum": 104}, dated]
+    )
+    assert book["npv"][0] == pytest.approx(book["npv"][1], rel=1e-12)
+    assert "2026-12-01" in book["message"][2]
+
+
+def test_a_ladder_of_strikes_matches_single_rows():
+    rows = [ROW | {"kind": "fixed", "fixing_count": 12, "strike": k} for k in (0, 80, 100, 130)]
+    singles = [lb.price_book([row], tolerance=1e-9)["npv"][0] for row in rows]
+    np.testing.assert_allclose(lb.price_book(rows, tolerance=1e-9)["npv"], singles, atol=1e-7)
+
+
+def test_columns_that_look_misspelt_or_uneven():
+    with pytest.warns(UserWarning, match="did you mean 'dividend'"):
+        lb.price_book([ROW | {"divident": 0.02, "trader": "desk 4"}])
+    with pytest.raises(lb.InputError, match="differ in length"):
+        lb.price_book(ROW | {"spot": [1, 2], "sigma": [0.1, 0.2, 0.3]})
+    assert len(lb.price_book([])["npv"]) == 0

@@ -1,0 +1,30 @@
+"""Time each workload beside its peer: python benchmarks/speed.py [NUMBER ...]"""
+
+import sys
+
+import QuantLib as ql
+from workloads import TODAY, WORKLOADS
+
+
+def main() -> int:
+    ql.Settings.instance().evaluationDate = TODAY
+    print(
+        "| # | Workload | Ours, ms | Error | Peer | Peer, ms | Its error "
+        "| Speed-up | Target | Holds |"
+    )
+    print("|---" * 10 + "|")
+    missed = False
+    for number in map(int, sys.argv[1:] or sorted(WORKLOADS)):
+        for line in WORKLOADS[number]():
+            missed |= not line.holds
+            print(
+                f"| {number} | {line.name} | {1e3 * line.ours.seconds:.4g} | {line.ours.error:.0e} "
+                f"| {line.peer_name} | {1e3 * line.peer.seconds:.4g} | {line.peer.error:.0e} "
+                f"| {line.ratio:.3g} | {line.target:.3g} | {'yes' if line.holds else 'NO'} |",
+                flush=True,
+            )
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

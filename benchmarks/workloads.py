@@ -1,0 +1,172 @@
+"""The workloads. Each yields comparisons of time to a given accuracy, through the public API."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import foureng
+import numpy as np
+import QuantLib as ql
+from financialkit.exotic_options.systems.lookbacks import floating_lookback_price
+from timing import Call, Line, Timing, race
+
+import lbframework as lb
+
+TODAY, DAYS = ql.Date(4, 1, 2027), ql.Actual360()
+PUT = ql.FloatingTypePayoff(ql.Option.Put)
+NEW_PUT = {"kind": "floating", "type": "put", "spot": 100.0, "extremum": 100.0}
+TABLE_3 = NEW_PUT | {"rate": 0.1, "sigma": 0.3, "expiry": 0.5, "fixing_count": 160}
+
+WORKLOADS: dict[int, Callable[[], Iterator[Line]]] = {}
+
+
+def workload(number: int) -> Callable[[Any], Any]:
+    return lambda function: WORKLOADS.setdefault(number, function)
+
+
+def row_call(row: dict[str, Any], exact: float, nudged: str = "sigma", **settings: Any) -> Call:
+    """Price one row with `price_book`."""
+
+    def call(nudge: float) -> float:
+        book = lb.price_book([row | {nudged: row[nudged] * nudge}], **settings)
+        return abs(book["npv"][0] - exact) / row["spot"]
+
+    return call
+
+
+def yardstick(nudge: float) -> float:
+    """U: the fastest peer for discrete lookbacks, on workload 3 at its best settings."""
+    forward, model = foureng.ForwardSpec(100.0, 0.1, 0.0, 0.5), foureng.BsmParams(0.3 * nudge)
+    value = foureng.hilbert_lookback_price(
+        "bsm", forward, model, maturity=0.5, n_monitor=160, N=512, h=2
+    )
+    return abs(value - 14.261039546803) / 100
+
+
+def against_yardstick(name: str, call: Call, target: float, tolerance: float) -> Line:
+    ours, peer = race(call, yardstick, repeat=2)
+    return Line(name, ours, "U", peer, target, tolerance)
+
+
+def flat_process(spot: Any, sigma: Any, rate: float = 0.05, dividend: float = 0.02) -> Any:
+    return ql.BlackScholesMertonProcess(
+        ql.QuoteHandle(spot),
+        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, dividend, DAYS)),
+        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, DAYS)),
+        ql.BlackVolTermStructureHandle(
+            ql.BlackConstantVol(TODAY, ql.NullCalendar(), ql.QuoteHandle(sigma), DAYS)
+        ),
+    )
+
+
+@workload(1)
+def million_columns() -> Iterator[Line]:
+    count, looped, random = 1_000_000, 5_000, np.random.default_rng(1)
+    spot, sigma = random.uniform(80, 120, count), random.uniform(0.1, 0.5, count)
+    days = random.integers(30, 720, count)
+    expiry, extremum = days / 360, spot * random.uniform(1, 1.2, count)
+    columns = NEW_PUT | {
+        "spot": spot,
+        "extremum": extremum,
+        "expiry": expiry,
+        "rate": 0.05,
+        "dividend": 0.02,
+    }
+    quotes = ql.SimpleQuote(100.0), ql.SimpleQuote(0.2)
+    engine = ql.AnalyticContinuousFloatingLookbackEngine(flat_process(*quotes))
+    exact = np.empty(looped)
+
+    def loop(nudge: float) -> float:
+        for i in range(looped):
+            quotes[0].setValue(spot[i])
+            quotes[1].setValue(sigma[i] * nudge)
+            exercise = ql.EuropeanExercise(TODAY + int(days[i]))
+            option = ql.ContinuousFloatingLookbackOption(extremum[i], PUT, exercise)
+            option.setPricingEngine(engine)
+            exact[i] = option.NPV()
+        return 0.0
+
+    def error(values: Any) -> float:
+        return float(np.max(np.abs(values[:looped] - exact) / spot[:looped]))
+
+    native, ours, kit = race(
+        loop,
+        lambda nudge: error(lb.price_book(columns | {"sigma": sigma * nudge})["npv"]),
+        lambda nudge: error(
+            floating_lookback_price(spot, expiry, 0.05, sigma * nudge, 0.02, "put", extremum)
+        ),
+        rounds=5,
+    )
+    yield Line("a million closed forms", ours, "financialkit", kit, 2.5, 1e-12)
+    scaled = Timing(native.seconds * count / looped, 0.0)
+    yield Line("a million closed forms", ours, "QuantLib loop", scaled, 50, 1e-12)
+
+
+@workload(2)
+def repricing() -> Iterator[Line]:
+    for moved, name in enumerate(("spot", "volatility")):
+        ours, theirs = (_repricer(module, moved) for module in (lb, ql))
+        timings = race(ours, theirs, repeat=400)
+        yield Line(
+            f"reprice after a {name} tick", timings[0], "QuantLib", timings[1], 1 / 30, 1e-10
+        )
+
+
+def _repricer(module: Any, moved: int) -> Call:
+    levels = (100.0, 0.3)
+    quotes = [ql.SimpleQuote(level) for level in levels]
+    process = flat_process(*quotes, rate=0.1, dividend=0.0)
+    option = module.ContinuousFloatingLookbackOption(110.0, PUT, ql.EuropeanExercise(TODAY + 180))
+    native = ql.AnalyticContinuousFloatingLookbackEngine(process)
+    option.setPricingEngine(native if module is ql else lb.make_engine("analytic", process))
+
+    def call(nudge: float) -> float:
+        quotes[moved].setValue(levels[moved] * nudge)
+        return abs(option.NPV() - 16.84677268) / 100
+
+    return call
+
+
+@workload(3)
+def new_discrete() -> Iterator[Line]:
+    yield against_yardstick(
+        "new put, 160 fixings", row_call(TABLE_3, 14.261039546803, tolerance=1e-8), 15, 1e-8
+    )
+
+
+@workload(4)
+def seasoned_discrete() -> Iterator[Line]:
+    call = row_call(TABLE_3 | {"extremum": 110.0}, 16.05908931626, tolerance=1e-8)
+    yield against_yardstick("seasoned put, 160 fixings", call, 2, 1e-8)
+
+
+@workload(5)
+def business_days() -> Iterator[Line]:
+    knots = [0, 90, 216, 360]
+    dates, years = [TODAY + day for day in knots], np.diff(knots) / 360
+    interest = [0.0, *itertools.accumulate(years * [0.02, 0.07, 0.04])]
+    sigmas = np.sqrt(np.cumsum(years * np.square([0.35, 0.2, 0.28])) / np.cumsum(years))
+    rates, volatility = (
+        ql.RelinkableYieldTermStructureHandle(),
+        ql.RelinkableBlackVolTermStructureHandle(),
+    )
+    dividends = ql.YieldTermStructureHandle(ql.FlatForward(TODAY, 0.01, DAYS))
+    process = ql.BlackScholesMertonProcess(
+        ql.QuoteHandle(ql.SimpleQuote(100.0)), dividends, rates, volatility
+    )
+    fixings = [TODAY + n for n in range(1, 361) if ql.WeekendsOnly().isBusinessDay(TODAY + n)]
+    option = lb.DiscreteFloatingLookbackOption(105.0, fixings, PUT, ql.EuropeanExercise(dates[-1]))
+    option.setPricingEngine(lb.make_engine("auto", process))
+
+    def price(nudge: float) -> float:
+        rates.linkTo(ql.DiscountCurve(dates, [math.exp(-total) for total in interest], DAYS))
+        volatility.linkTo(ql.BlackVarianceCurve(TODAY, dates[1:], list(sigmas * nudge), DAYS))
+        return abs(option.NPV() - 20.66590912) / 100
+
+    def with_greeks(nudge: float) -> float:
+        return price(nudge) + 0 * (option.delta() + option.gamma())
+
+    yield against_yardstick("258 business days on curves", price, 1 / 1.5, 1e-6)
+    both, alone = race(with_greeks, price)
+    yield Line("the same with delta and gamma", both, "price alone", alone, 1 / 1.5, 1e-6)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, TypeVar
 
@@ -13,6 +14,7 @@ from .. import checks, curves
 from ..curves import Curve, Term
 from ..errors import InputError
 from ..numerics import Array
+from ..numerics.sampling import Draws
 
 M = TypeVar("M", bound="Model")
 
@@ -109,3 +111,39 @@ class LocalVolatility(Model):
     @abstractmethod
     def local_variance(self, start: float, end: float, prices: Array) -> Array:
         """The mean of sigma(t, S)**2 over start <= t <= end, at each of `prices`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Paths:
+    """Sampled paths of ln(S / S(0)): a row for the end of each step, a column for each path.
+
+    `extrema[side]` holds the highest (+1) or lowest (-1) value within each step. `second` is the
+    final log return of a second asset.
+    """
+
+    returns: Array
+    extrema: Mapping[int, Array]
+    second: Array | None = None
+
+
+class PathSampler(Model):
+    """Capability: paths can be simulated."""
+
+    @abstractmethod
+    def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
+        """Simulate over `times`, which start at 0, with the extrema on the `sides` asked for."""
+
+    def sampling_steps(self, expiry: float) -> int:
+        """0 if `sample` is exact on any grid. Otherwise a good number of steps, for a scheme whose
+        bias is proportional to the step; the engine then extrapolates."""
+        return 0
+
+    @property
+    def sampling_cost(self) -> float:
+        """The work of one step of one path, where a Black-Scholes step is 1."""
+        return 1.0
+
+    @property
+    def sampling_note(self) -> str | None:
+        """What a result should say of any approximation in `sample`."""
+        return None

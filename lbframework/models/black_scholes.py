@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar, final
 
@@ -11,7 +12,8 @@ import numpy as np
 from .. import curves
 from ..curves import Term
 from ..numerics import Array
-from .base import LocalVolatility, Lognormal, check_volatility
+from ..numerics.sampling import Draws, bridge_extrema
+from .base import LocalVolatility, Lognormal, Paths, PathSampler, check_volatility
 from .levy import LevyModel
 
 B = TypeVar("B", bound="BrownianPart")
@@ -38,7 +40,7 @@ class BrownianPart(LevyModel):
 
 @final
 @dataclass(frozen=True, kw_only=True)
-class BlackScholes(BrownianPart, Lognormal, LocalVolatility):
+class BlackScholes(BrownianPart, Lognormal, LocalVolatility, PathSampler):
     """dS = (r - q) S dt + sigma S dW."""
 
     name = "black_scholes"
@@ -54,3 +56,17 @@ class BlackScholes(BrownianPart, Lognormal, LocalVolatility):
 
     def local_variance(self, start: float, end: float, prices: Array) -> Array:
         return np.full(prices.shape, (self.variance(end) - self.variance(start)) / (end - start))
+
+    def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
+        return lognormal_paths(self, times, draws.brownian(times), draws, sides)
+
+
+def lognormal_paths(
+    model: BrownianPart, times: Array, brownian: Array, draws: Draws, sides: Collection[int]
+) -> Paths:
+    """Exact paths of a model's Brownian part and carry, from standard Brownian increments."""
+    variances = np.diff(model.variance(times))[:, None]
+    steps = brownian * np.sqrt(variances / np.diff(times)[:, None])
+    steps += np.diff(model.carry(times))[:, None] - variances / 2
+    returns = np.cumsum(steps, axis=0, out=steps)
+    return Paths(returns=returns, extrema=bridge_extrema(returns, variances, draws, sides))

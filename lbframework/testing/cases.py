@@ -1,0 +1,105 @@
+"""The contracts and models that the kit tries, and the prices that it knows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..contracts import Asian, Barrier, Contract, EarlyExercise, Lookback, PayoffLookback
+from ..models import BlackScholes, Model
+
+MARKET: dict[str, Any] = {"spot": 100.0, "rate": 0.05, "dividend": 0.02}
+BLACK_SCHOLES = BlackScholes(**MARKET, sigma=0.25)
+
+MODELS: list[Model] = []
+"""One model of each family besides Black-Scholes."""
+
+
+def _even(count: int, expiry: float) -> tuple[float, ...]:
+    return tuple(expiry * np.arange(1, count + 1) / count)
+
+
+def squared_drawdown(spot: Any, maximum: Any) -> Any:
+    return (maximum - spot) ** 2 / spot
+
+
+_PUT = Lookback(kind="floating", option_type="put", expiry=0.5, extremum=108.0)
+_STANDARD = {
+    "floating put": _PUT,
+    "floating call": replace(_PUT, option_type="call", extremum=100.0),
+    "fixed call": replace(_PUT, kind="fixed", option_type="call", strike=104.0, extremum=100.0),
+    "fixed put": replace(_PUT, kind="fixed", strike=99.0, extremum=94.0),
+}
+_FIXINGS = _even(6, 0.5)
+
+CONTRACTS: dict[str, Contract] = {
+    **_STANDARD,
+    **{f"discrete {name}": replace(terms, fixings=_FIXINGS) for name, terms in _STANDARD.items()},
+    "multiplier": replace(_PUT, multiplier=1.05),
+    "late start": replace(_STANDARD["fixed call"], window_start=0.2, extremum=None),
+    "early end": replace(_PUT, window_end=0.3),
+    "barrier": replace(_PUT, barrier=Barrier(barrier_type="up_out", level=130.0, end=0.5)),
+    "discrete multiplier": replace(_PUT, multiplier=1.05, fixings=_FIXINGS),
+    "discrete early end": replace(_PUT, fixings=_FIXINGS[:4]),
+    "between fixings": replace(_PUT, fixings=(0.02, 0.14, 0.26, 0.38, 0.5), extremum=97.0),
+    "uneven fixings": replace(_STANDARD["fixed put"], fixings=(0.1, 0.13, 0.4, 0.5), extremum=None),
+    "american": replace(_PUT, fixings=_FIXINGS, exercise=EarlyExercise()),
+    "asian": Asian(kind="asian", option_type="call", expiry=0.5, strike=100.0, fixings=_FIXINGS),
+    "average strike": Asian(
+        kind="average_strike",
+        option_type="put",
+        expiry=0.5,
+        fixings=_FIXINGS,
+        past_sum=205.0,
+        past_count=2,
+    ),
+    "payoff": PayoffLookback(function=squared_drawdown, expiry=0.5, extremum=108.0),
+}
+
+_TABLE_4 = BlackScholes(spot=100.0, rate=0.1, sigma=0.3)
+_ANDREASEN = BlackScholes(spot=100.0, rate=0.05, sigma=0.2)
+_TEN: dict[str, Any] = {"expiry": 1.0, "fixings": _even(10, 1.0)}
+
+# Converged values of contracts from the papers' tables, by code independent of this project.
+REFERENCES: dict[str, tuple[Contract, Model, float, float]] = {
+    "Xu and Kwok": (replace(_PUT, extremum=110.0), _TABLE_4, 16.84677268, 1e-8),
+    "squared drawdown": (
+        PayoffLookback(function=squared_drawdown, expiry=0.5, extremum=110.0),
+        _TABLE_4,
+        5.195238067094,
+        1e-10,
+    ),
+    "AitSahlia and Lai, Table 3": (
+        replace(_PUT, extremum=100.0, fixings=_even(20, 0.5)),
+        _TABLE_4,
+        12.444627671424,
+        1e-10,
+    ),
+    "AitSahlia and Lai, Table 4": (
+        replace(_PUT, extremum=110.0, fixings=_even(20, 0.5)),
+        _TABLE_4,
+        14.805919826099,
+        1e-10,
+    ),
+    "Andreasen, Table 1": (
+        Asian(kind="asian", option_type="call", strike=100.0, **_TEN),
+        _ANDREASEN,
+        6.234515453347,
+        2e-9,
+    ),
+    "Andreasen, Table 3": (
+        Lookback(kind="fixed", option_type="call", strike=105.0, **_TEN),
+        _ANDREASEN,
+        11.746014511478,
+        1e-10,
+    ),
+    "Andreasen, Table 4": (
+        Lookback(kind="floating", option_type="put", multiplier=1.1, **_TEN),
+        _ANDREASEN,
+        4.440350514442,
+        1e-10,
+    ),
+}
+"""Each is a contract, a model, the price and its accuracy."""

@@ -1,0 +1,218 @@
+"""Checks for an engine."""
+
+from __future__ import annotations
+
+import math
+import pickle
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import pytest
+
+from ..contracts import Asian, Contract, Lookback, PathOption
+from ..engine import PricingEngine
+from ..errors import AccuracyWarning, UnsupportedError
+from ..greeks import bumped_greeks
+from ..live.reference import quantlib_entry
+from ..models import BlackScholes, Model
+from ..registry import default_engines
+from ..results import GREEKS, Result
+from .cases import BLACK_SCHOLES, CONTRACTS, MODELS, REFERENCES
+
+Case = tuple[Any, Any]
+_UNDER_EVERY_MODEL = ("floating put", "fixed put", "discrete fixed call", "asian")
+
+
+def margin(result: Result, tolerance: float) -> float:
+    """How far from the truth a result claims to be at most."""
+    if result.error_estimate is None:
+        return tolerance * 100
+    return result.error_estimate * (4.5 if result.statistical else 1.0) + 1e-10
+
+
+def _plain(contract: Contract) -> bool:
+    terms = {"floating", "fixed", "continuous", "discrete"}
+    return isinstance(contract, Lookback) and contract.features <= terms
+
+
+def _selects(test: Callable[[Any, Any], bool]) -> Callable[[Any], Any]:
+    def mark(check: Any) -> Any:
+        check.selects = test
+        return check
+
+    return mark
+
+
+def _basic(contract: Any, model: Model) -> bool:
+    return isinstance(model, BlackScholes) and _plain(contract)
+
+
+class EngineChecks:
+    """Subclass this in a test module and set `engine`: an engine, or an engine class."""
+
+    engine: ClassVar[Any]
+    _known: ClassVar[dict[Case, Result]]
+
+    def __init_subclass__(cls) -> None:
+        cls._known = {}
+        if isinstance(getattr(cls, "engine", None), type):
+            cls.engine = cls.engine()
+
+    @classmethod
+    def cases(cls) -> dict[str, Case]:
+        """Every pair that the kit tries. Override this to add your own."""
+        cases = {name: (contract, BLACK_SCHOLES) for name, contract in CONTRACTS.items()}
+        others = {
+            f"{name}, {m.name}": (CONTRACTS[name], m) for m in MODELS for name in _UNDER_EVERY_MODEL
+        }
+        return {**cases, **others}
+
+    def pytest_generate_tests(self, metafunc: Any) -> None:
+        if "case" in metafunc.fixturenames:
+            selects = getattr(metafunc.function, "selects", lambda *_: True)
+            chosen = {k: v for k, v in self.cases().items() if self.handles(*v) and selects(*v)}
+            metafunc.parametrize("case", list(chosen.values()), ids=list(chosen))
+        if "reference" in metafunc.fixturenames:
+            known = {k: v for k, v in REFERENCES.items() if self.handles(*v[:2])}
+            metafunc.parametrize("reference", list(known.values()), ids=list(known))
+
+    def handles(self, contract: Contract, model: Model) -> bool:
+        return self.engine.refusal(contract, model) is None and not self.engine.flattens(
+            contract, model
+        )
+
+    def price(self, contract: Contract, model: Model) -> tuple[float, float]:
+        """The engine's price and its margin."""
+        if (contract, model) not in self._known:
+            if not self.handles(contract, model):
+                pytest.skip("the engine does not cover a contract that this check needs")
+            self._known[contract, model] = self.engine.evaluate(contract, model)
+        result = self._known[contract, model]
+        return result.value, margin(result, self.engine.tolerance)
+
+    def _rival(self, contract: Contract, model: Model, tolerance: float) -> PricingEngine:
+        others = [e for e in default_engines(tolerance) if e.name != self.engine.name]
+        others = [engine for engine in others if engine.refusal(contract, model) is None]
+        if not others:
+            pytest.skip("no other installed engine prices this")
+        rival = min(others, key=lambda engine: engine.cost(contract, model))
+        return type(rival)() if rival.default_tolerance > PricingEngine.default_tolerance else rival
+
+    def test_covers_something(self) -> None:
+        assert any(self.handles(*case) for case in self.cases().values()), "add cases of your own"
+
+    def test_reference_prices(self, reference: tuple[Contract, Model, float, float]) -> None:
+        contract, model, truth, accuracy = reference
+        value, error = self.price(contract, model)
+        assert abs(value - truth) <= error + accuracy, "the estimate does not cover the error"
+
+    @_selects(lambda contract, model: _basic(contract, model) and contract.fixings is None)
+    def test_agrees_with_quantlib(self, case: Case) -> None:
+        native = quantlib_entry(None, None, *case)
+        value, error = self.price(*case)
+        assert native and abs(value - native[0].value) <= error, (
+            "the estimate does not cover the error"
+        )
+
+    def test_agrees_with_another_engine(self, case: Case) -> None:
+        value, error = self.price(*case)
+        other = self._rival(*case, min(max(error / 1000, 1e-9), 1e-4)).evaluate(*case)
+        assert abs(value - other.value) <= error + margin(other, 0.0), (
+            f"disagrees with {other.engine}"
+        )
+
+    def test_meets_the_tolerance_or_warns(self, case: Case) -> None:
+        self.price(*case)
+        result = self._known[case]
+        assert result.engine and math.isfinite(result.value)
+        if self.engine.refines and not any(isinstance(w, AccuracyWarning) for w in result.warnings):
+            assert 0 <= (result.error_estimate or 0.0) <= self.engine.tolerance * case[1].spot
+
+    @_selects(lambda contract, model: _basic(contract, model) and not contract.floating)
+    def test_fixed_floating_parity(self, case: Case) -> None:
+        fixed, model = case
+        opposite = "put" if fixed.option_type == "call" else "call"
+        floating = replace(
+            fixed, kind="floating", option_type=opposite, strike=None, extremum=fixed.level
+        )
+        (one, error), (other, more) = self.price(fixed, model), self.price(floating, model)
+        forward = model.discount(fixed.expiry) * (model.forward(fixed.expiry) - fixed.strike)
+        assert abs(one - other - fixed.side * forward) <= error + more
+
+    @_selects(_basic)
+    def test_scales_with_spot(self, case: Case) -> None:
+        contract, model = case
+        prices = {k: 8 * v for k in ("strike", "extremum") if (v := getattr(contract, k))}
+        value, error = self.price(contract, model)
+        scaled, more = self.price(replace(contract, **prices), replace(model, spot=8 * model.spot))
+        assert abs(scaled - 8 * value) <= 8 * error + more
+
+    @_selects(lambda contract, model: isinstance(contract, PathOption))
+    def test_no_arbitrage_bounds(self, case: Case) -> None:
+        contract, model = case
+        value, error = self.price(contract, model)
+        discount, forward = model.discount(contract.expiry), model.forward(contract.expiry)
+        assert value >= 0
+        if isinstance(contract, Lookback) and not contract.barrier and contract.extremum:
+            # Jensen's inequality, for a payoff that is convex and grows with the extremum.
+            assert value + error >= discount * contract.payoff(forward, contract.extremum)
+        if contract.side < 0 and not contract.exercise:
+            assert value - error <= discount * contract.payoff(forward, 0.0)
+        if isinstance(contract, Asian) and not contract.past_count:
+            assert value - error <= model.spot * max(discount, 1.0)
+
+    @_selects(lambda contract, model: _basic(contract, model) and contract.extremum is not None)
+    def test_grows_with_the_extremum_and_with_volatility(self, case: Case) -> None:
+        contract, model = case
+        value, error = self.price(contract, model)
+        further, more = self.price(
+            replace(contract, extremum=contract.extremum * 1.4**contract.side), model
+        )
+        assert further - more > value + error, "a further extremum must be worth more"
+        wilder, more = self.price(contract, model.with_volatility_shift(0.2))
+        assert wilder + more > value - error
+
+    @_selects(lambda contract, model: _basic(contract, model) and contract.extremum is not None)
+    def test_discrete_is_below_continuous(self, case: Case) -> None:
+        contract, model = case
+        value, error = self.price(contract, model)
+        fixings = None if contract.fixings else (contract.expiry / 2, contract.expiry)
+        twin = replace(contract, fixings=fixings)
+        other = self._rival(twin, model, 1e-6).evaluate(twin, model)
+        gap = other.value - value if contract.fixings else value - other.value
+        assert gap > -error - margin(other, 0.0)
+
+    @_selects(
+        lambda c, m: c in (CONTRACTS[name] for name in _UNDER_EVERY_MODEL) and m is BLACK_SCHOLES
+    )
+    def test_greeks_match_bumps(self, case: Case) -> None:
+        contract, model = case
+        error = self.price(contract, model)[1]
+        greeks = self.engine.add_greeks(contract, model, self._known[case], GREEKS).greeks
+        rival = self._rival(contract, model, 1e-8)
+        expected = bumped_greeks(
+            lambda c, m: rival.evaluate(c, m).value, contract, model, GREEKS, 0.04
+        )
+        sigma, expiry = model.volatility(contract.expiry), contract.expiry
+        spread = model.spot * sigma * math.sqrt(expiry)
+        scales = (1, 1 / spread, spread / sigma, spread / expiry, *[model.spot * expiry] * 2)
+        slack = 1e-4 + 200 * error / spread + 0.05 * (rival.bump > PricingEngine.bump)
+        for name, scale in zip(GREEKS, scales):
+            assert abs(greeks[name] - expected[name]) <= slack * scale, name
+
+    def test_repeats_and_pickles(self) -> None:
+        case = next(case for case in self.cases().values() if self.handles(*case))
+        engine, contract, model = pickle.loads(pickle.dumps((self.engine, *case)))
+        result = pickle.loads(pickle.dumps(engine.evaluate(contract, model)))
+        assert result.value == self.price(*case)[0] == self.engine.evaluate(*case).value
+
+    def test_refuses_what_it_does_not_declare(self) -> None:
+        for contract, model in self.cases().values():
+            declared = any(
+                contract.features <= line.features and isinstance(model, line.capability)
+                for line in self.engine.coverage
+            )
+            if self.engine.refusal(contract, model) or (self.engine.coverage and not declared):
+                with pytest.raises(UnsupportedError):
+                    self.engine.calculate(contract, model)

@@ -1,0 +1,86 @@
+"""Every bundled engine and process passes the kit, and the kit catches faulty engines."""
+
+from dataclasses import replace
+
+import pytest
+import QuantLib as ql
+from support import flat_volatility
+
+import lbframework as lb
+from lbframework.models import Lognormal
+from lbframework.testing import EngineChecks, ProcessChecks
+
+TOLERANCES = {"monte_carlo": 4e-4}
+
+for name in lb.available_engines():
+    engine = lb.make_engine(name, tolerance=TOLERANCES.get(name, 1e-5))
+    globals()[f"Test_{name}"] = type(f"Test_{name}", (EngineChecks,), {"engine": engine})
+
+PROCESSES = {
+    "black_scholes": lambda *market: ql.BlackScholesMertonProcess(*market, flat_volatility(0.25)),
+}
+
+for name, build in PROCESSES.items():
+    members = {"process": staticmethod(build)}
+    globals()[f"Test_{name}"] = type(f"Test_{name}", (ProcessChecks,), members)
+
+
+def test_every_bundled_process_is_checked():
+    assert set(lb.available_processes()) <= set(PROCESSES)
+
+
+class Sound(lb.PricingEngine):
+    name = "suspect"
+    coverage = (lb.Coverage(Lognormal, "floating fixed continuous"),)
+
+    def solve(self, contract, model, request):
+        return lb.make_engine("analytic").solve(contract, model, request)
+
+
+class IgnoresTheExtremum(Sound):
+    def solve(self, contract, model, request):
+        return super().solve(replace(contract, extremum=model.spot), model, request)
+
+
+class ForgetsToDiscount(Sound):
+    def solve(self, contract, model, request):
+        return super().solve(contract, model, request).scaled(1 / model.discount(contract.expiry))
+
+
+class UnderstatesItsError(Sound):
+    def solve(self, contract, model, request):
+        value = super().solve(contract, model, request).value
+        return lb.Result(value=value + 3e-7 * model.spot, error_estimate=1e-8 * model.spot)
+
+
+def failed_checks(engine):
+    checks, failed = type("Checks", (EngineChecks,), {"engine": engine})(), set()
+    for name in dir(checks):
+        check = getattr(checks, name)
+        if (
+            name.startswith("test_")
+            and "case" in check.__code__.co_varnames[: check.__code__.co_argcount]
+        ):
+            for case in checks.cases().values():
+                if checks.handles(*case) and getattr(check, "selects", lambda *_: True)(*case):
+                    try:
+                        check(case)
+                    except AssertionError:
+                        failed.add(name)
+    return failed
+
+
+def test_the_kit_passes_a_sound_engine():
+    assert not failed_checks(Sound)
+
+
+@pytest.mark.parametrize(
+    "engine, check",
+    [
+        (IgnoresTheExtremum, "test_grows_with_the_extremum_and_with_volatility"),
+        (ForgetsToDiscount, "test_fixed_floating_parity"),
+        (UnderstatesItsError, "test_agrees_with_quantlib"),
+    ],
+)
+def test_the_kit_catches(engine, check):
+    assert {check, "test_agrees_with_another_engine"} <= failed_checks(engine)

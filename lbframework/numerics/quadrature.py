@@ -1,6 +1,7 @@
 """Quadrature rules on panels."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -22,3 +23,13 @@ def gauss_panels(edges: Array, order: int) -> tuple[Array, Array]:
     return (edges[..., :-1, None] + widths * nodes).reshape(shape), (widths * weights).reshape(
         shape
     )
+
+
+_GRADES = np.array([1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0, 2.5, 5.0, 9.0])
+
+
+def graded(centres: Any, width: float) -> Array:
+    """Panel edges that close in on each of `centres`, where an integrand bends over `width`."""
+    centres = np.atleast_1d(centres)
+    edges = centres[..., None] + width * np.concatenate([-_GRADES, [0.0], _GRADES])
+    return edges.reshape(*centres.shape[:-1], -1)

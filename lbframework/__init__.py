@@ -25,6 +25,7 @@ from .live.lookbacks import (
     DiscreteFixedLookbackOption,
     DiscreteFloatingLookbackOption,
 )
+from .live.payoffs import PayoffLookbackOption, TwoAssetLookbackOption, TwoAssetProcess
 from .live.processes import StochasticProcess
 from .live.terms import Terms
 from .registry import available_engines, available_instruments, available_processes, make_engine
@@ -51,6 +52,7 @@ __all__ = [
     "LookbackError",
     "LookbackInstrument",
     "PayoffLookback",
+    "PayoffLookbackOption",
     "PluginError",
     "PluginWarning",
     "PricingEngine",
@@ -58,6 +60,8 @@ __all__ = [
     "Result",
     "StochasticProcess",
     "Terms",
+    "TwoAssetLookbackOption",
+    "TwoAssetProcess",
     "UnsupportedError",
     "attach",
     "available_engines",

@@ -4,7 +4,7 @@ from typing import Any
 
 from .auto import AutoEngine
 from .hooks import hookimpl
-from .live import lookbacks, processes
+from .live import lookbacks, payoffs, processes
 
 
 @hookimpl
@@ -26,4 +26,6 @@ def lookback_instruments() -> list[Any]:
         lookbacks.ContinuousPartialFixedLookbackOption,
         lookbacks.DiscreteFloatingLookbackOption,
         lookbacks.DiscreteFixedLookbackOption,
+        payoffs.PayoffLookbackOption,
+        payoffs.TwoAssetLookbackOption,
     ]

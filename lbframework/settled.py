@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .contracts import Asian, Contract, Lookback, PathOption, PayoffLookback
-from .models import Lognormal, Model
+from .models import Lognormal, LognormalPair, Model
 from .numerics.black_scholes import black
 
 
@@ -41,8 +41,9 @@ def simplified(contract: Contract, model: Model) -> Contract:
 def known_value(contract: Contract, model: Model) -> float | None:
     """The price of one unit of an observed contract, if its payoff is certain or vanilla."""
     expiry = contract.expiry
-    if isinstance(contract, PayoffLookback) and expiry == 0 and contract.assets == 1:
-        return float(contract.payoff(model.spot, contract.extremum))
+    if isinstance(contract, PayoffLookback) and expiry == 0:
+        second = [model.second_spot] if isinstance(model, LognormalPair) else []
+        return float(contract.payoff(model.spot, contract.extremum, *second[: contract.assets - 1]))
     if not isinstance(contract, PathOption):
         return None
     if isinstance(contract, Lookback) and contract.barrier:

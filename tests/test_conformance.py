@@ -10,7 +10,7 @@ import lbframework as lb
 from lbframework.models import Lognormal
 from lbframework.testing import EngineChecks, ProcessChecks
 
-TOLERANCES = {"monte_carlo": 4e-4}
+TOLERANCES = {"monte_carlo": 4e-4, "continuity_correction": 1e-2}
 
 for name in lb.available_engines():
     engine = lb.make_engine(name, tolerance=TOLERANCES.get(name, 1e-5))

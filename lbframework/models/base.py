@@ -80,7 +80,7 @@ class Model(ABC):
     def flattened(self, expiry: float, strike: float) -> Model:
         """The model with constants in place of curves, read as QuantLib's engines read them."""
         constants: dict[str, Any] = {
-            name: curves.flattened(curve, expiry, 2 if name == "sigma" else 1)
+            name: curves.flattened(curve, expiry, 2 if name.endswith("sigma") else 1)
             for name, curve in self._curves().items()
         }
         return replace(self, **constants) if constants else self

@@ -15,11 +15,9 @@ from lbframework import Lookback
 from lbframework.models import Lognormal
 from lbframework.numerics import Array
 from lbframework.numerics.black_scholes import density, lookback
-from lbframework.numerics.quadrature import gauss_panels
+from lbframework.numerics.quadrature import gauss_panels, graded
 
 _REACH = 8.5
-_GRADES = np.array([1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0, 2.5, 5.0, 9.0])
-_AROUND = np.concatenate([-_GRADES, [0.0], _GRADES])
 
 
 def partial_lookback(contract: Lookback, model: Lognormal, order: int) -> float:
@@ -66,7 +64,7 @@ def _lognormal(
     """Nodes and weights for exp(normal), graded towards log returns where the integrand bends."""
     low, high = -_REACH, _REACH + deviation
     even = np.linspace(low, high, math.ceil((high - low) / 1.5) + 1)
-    graded = (bends[..., None] + width * _AROUND - mean).reshape(*bends.shape[:-1], -1) / deviation
-    even = np.broadcast_to(even, (*graded.shape[:-1], len(even)))
-    z, weights = gauss_panels(np.sort(np.concatenate([even, graded.clip(low, high)], -1)), order)
+    near = (graded(bends, width) - mean) / deviation
+    even = np.broadcast_to(even, (*near.shape[:-1], len(even)))
+    z, weights = gauss_panels(np.sort(np.concatenate([even, near.clip(low, high)], -1)), order)
     return np.exp(mean + deviation * z), weights * density(z)

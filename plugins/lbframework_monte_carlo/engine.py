@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from lbframework import Contract, Coverage, PricingEngine, Request, Result, checks
-from lbframework.models import PathSampler
+from lbframework.models import LognormalPair, PathSampler
 from lbframework.numerics import Array
 from lbframework.numerics.sampling import Draws
 
@@ -50,6 +50,7 @@ class MonteCarloEngine(PricingEngine):
         ),
         Coverage(PathSampler, "asian average_strike discrete multiplier"),
         Coverage(PathSampler, "payoff continuous"),
+        Coverage(LognormalPair, "two_asset continuous"),
     )
     default_tolerance = 2e-4
     bump = 0.15

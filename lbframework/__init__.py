@@ -15,8 +15,18 @@ from .errors import (
     UnsupportedError,
 )
 from .hooks import hookimpl
+from .live.barriers import BarrierLookbackOption
 from .live.bridge import attach
 from .live.instrument import LookbackInstrument
+from .live.jumps import (
+    CGMYProcess,
+    HyperExponentialProcess,
+    KoBoLProcess,
+    KouProcess,
+    Merton76Process,
+    NIGProcess,
+    VarianceGammaProcess,
+)
 from .live.lookbacks import (
     ContinuousFixedLookbackOption,
     ContinuousFloatingLookbackOption,
@@ -36,6 +46,8 @@ __all__ = [
     "AccuracyWarning",
     "Asian",
     "Barrier",
+    "BarrierLookbackOption",
+    "CGMYProcess",
     "ContinuousFixedLookbackOption",
     "ContinuousFloatingLookbackOption",
     "ContinuousPartialFixedLookbackOption",
@@ -47,10 +59,15 @@ __all__ = [
     "DiscreteFloatingLookbackOption",
     "EarlyExercise",
     "FlattenedMarketWarning",
+    "HyperExponentialProcess",
     "InputError",
+    "KoBoLProcess",
+    "KouProcess",
     "Lookback",
     "LookbackError",
     "LookbackInstrument",
+    "Merton76Process",
+    "NIGProcess",
     "PayoffLookback",
     "PayoffLookbackOption",
     "PluginError",
@@ -63,6 +80,7 @@ __all__ = [
     "TwoAssetLookbackOption",
     "TwoAssetProcess",
     "UnsupportedError",
+    "VarianceGammaProcess",
     "attach",
     "available_engines",
     "available_instruments",

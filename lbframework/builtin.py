@@ -4,7 +4,7 @@ from typing import Any
 
 from .auto import AutoEngine
 from .hooks import hookimpl
-from .live import lookbacks, payoffs, processes
+from .live import barriers, jumps, lookbacks, payoffs, processes
 
 
 @hookimpl
@@ -14,7 +14,15 @@ def lookback_engines() -> list[Any]:
 
 @hookimpl
 def lookback_processes() -> list[Any]:
-    return [processes.BlackScholesProcess]
+    return [
+        processes.BlackScholesProcess,
+        jumps.Merton76Process,
+        jumps.KouProcess,
+        jumps.HyperExponentialProcess,
+        jumps.CGMYProcess,
+        jumps.NIGProcess,
+        jumps.VarianceGammaProcess,
+    ]
 
 
 @hookimpl
@@ -26,6 +34,7 @@ def lookback_instruments() -> list[Any]:
         lookbacks.ContinuousPartialFixedLookbackOption,
         lookbacks.DiscreteFloatingLookbackOption,
         lookbacks.DiscreteFixedLookbackOption,
+        barriers.BarrierLookbackOption,
         payoffs.PayoffLookbackOption,
         payoffs.TwoAssetLookbackOption,
     ]

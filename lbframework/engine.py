@@ -247,6 +247,9 @@ class PricingEngine(ABC):
         if value < 0 and isinstance(contract, PathOption):  # a price of 0 seen through rounding
             value, error = 0.0, None if error is None else max(error, -value)
         notes, raised = result.notes + model.notes, result.warnings
+        if isinstance(contract, Lookback) and (barrier := contract.barrier) and contract.extremum:
+            if barrier.touched(contract.extremum) and not barrier.touched(model.spot):
+                notes += ("the extremum on record is past the barrier, which is watched from now",)
         if flattened:
             notes += (f"{self.name} needs constants: curves and smile were flattened to expiry",)
             raised += (FlattenedMarketWarning(notes[-1]),)

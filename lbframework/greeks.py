@@ -34,6 +34,10 @@ def bumped_greeks(
     parameter moves by a tenth of that fraction of its own natural scale.
     """
     observed = contract.observed(model.spot)
+    if isinstance(observed, Lookback) and isinstance(contract, Lookback):
+        if observed.barrier and observed.barrier.touched(model.spot):
+            return dict.fromkeys(names, 0.0)
+        contract = replace(contract, barrier=observed.barrier)  # once knocked in, it stays in
     horizon = min((t for t in observed.events if t > 0), default=0.0)
     greeks: dict[str, float] = {}
     if "delta" in names or "gamma" in names:
@@ -92,12 +96,9 @@ def _in_spot(
     if moving and isinstance(contract, Lookback) and contract.level:
         room[-contract.side] = abs(math.log(contract.level / spot))
     if isinstance(contract, Lookback) and contract.barrier:
-        distance = math.log(contract.barrier.level / spot)
-        if contract.barrier.touched(spot):
-            room[-contract.barrier.side] = min(room[-contract.barrier.side], abs(distance))
-        else:
-            width = min(width, max(abs(distance), width / 20))
-            room[contract.barrier.side] = min(room[contract.barrier.side], 0.5 * abs(distance))
+        distance = abs(math.log(contract.barrier.level / spot))
+        width = min(width, max(distance, width / 20))
+        room[contract.barrier.side] = min(room[contract.barrier.side], distance / 2)
     h = step * min(max(width, 1e-4), 1.0)
     points: Any
     if min(room.values()) >= 2 * h:

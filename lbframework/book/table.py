@@ -15,7 +15,7 @@ from ..numerics import Array
 from .row import is_absent, normal_word
 from .schema import known_columns
 
-_LISTS = ("fixing_times", "sigmas", "generator")
+_LISTS = ("fixing_times", "sigmas", "generator", "jump_probabilities", "jump_means")
 
 
 @final

@@ -15,6 +15,10 @@ def as_process(process: Any) -> StochasticProcess:
     if isinstance(process, ql.GeneralizedBlackScholesProcess):
         return BlackScholesProcess(process)
     name = type(process).__name__
+    if name in ("Merton76Process", "VarianceGammaProcess"):
+        raise UnsupportedError(
+            f"ql.{name} hides its parameters from Python; lb.{name} takes the same arguments"
+        )
     if isinstance(process, ql.StochasticProcess):
         raise UnsupportedError(f"no engine prices under ql.{name}")
     raise InputError(f"process must be a QuantLib or an lbframework process, not {process!r}")

@@ -39,7 +39,7 @@ class StochasticProcess(ABC):
         self.observables += filter(is_quote, parameters.values())
         if parameters and not any(map(is_quote, parameters.values())):
             flat = {"sigma": 0.2} if self._volatility else {}
-            self.model(spot=1.0, rate=0.0, **parameters, **flat)  # refuse bad numbers at once
+            self._model({"spot": 1.0, "rate": 0.0, **parameters, **flat}, None)  # refuse at once
 
     def stateVariable(self) -> Any:
         return self._spot
@@ -66,8 +66,8 @@ class StochasticProcess(ABC):
             "dividend": self._dividends.read(timeline, daily),
         }
 
-    def _model(self, fields: dict[str, Any], timeline: Timeline) -> Model:
-        if self._volatility and self._volatility.has_smile(timeline):
+    def _model(self, fields: dict[str, Any], timeline: Timeline | None) -> Model:
+        if timeline and self._volatility and self._volatility.has_smile(timeline):
             raise InputError(
                 f"the volatility has a smile, but the {self.model.name} model's may depend on "
                 "time alone"

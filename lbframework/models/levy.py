@@ -78,11 +78,14 @@ class LevyModel(Model):
         Far up the strip both of its parts behave like a + b |Im z|**p; three points fix each.
         """
         frequency = np.abs(z.imag)
-        base = frequency.min() / 16
+        octaves = 2.0 ** np.arange(64)
         with np.errstate(all="ignore"):
-            known = np.asarray(self.exponent(z[0].real + 1j * base * np.array([1.0, 2.0, 4.0])))
-        if base < 1 or not np.isfinite(known).all():
+            ladder = np.asarray(self.exponent(z[0].real + 1j * octaves))
+        # The octave below the overflow may already have lost digits to subnormal numbers.
+        top = int(np.argmin(np.isfinite(ladder))) - 2
+        if top < 2 or frequency.min() < octaves[top]:
             raise InputError(f"the exponent of {self!r} is not finite at z = {z[0]:.6g}")
+        known = ladder[top - 2 : top + 1]
         parts = []
         for low, middle, high in (known.real, known.imag):
             first, second = middle - low, high - middle
@@ -90,10 +93,15 @@ class LevyModel(Model):
                 parts.append(np.full(z.shape, high))
                 continue
             ratio = min(second / first, 4.0)
-            doublings = np.log2(frequency / (4 * base))
+            doublings = np.log2(frequency / octaves[top])
             growth = doublings if ratio == 1 else (ratio**doublings - 1) / (1 - 1 / ratio)
             parts.append(high + second * growth)
         return parts[0] + 1j * np.sign(z.imag) * parts[1]
+
+    def bare_drift(self) -> float:
+        """The drift between jumps, if it dominates over short times (finite variation); else 0."""
+        far = self.cumulant(np.array([0.5 + 1e7j]), 1.0)[0]
+        return float(far.imag / 1e7) if abs(far.imag) > abs(far.real) else 0.0
 
     def volatility(self, expiry: float) -> float:
         # -8 ln E[sqrt(S / F)] is the Black variance under Black-Scholes, and is always finite.
@@ -116,3 +124,14 @@ class LevyModel(Model):
         growth = np.cumsum(self.cumulants(z, times).real.clip(max=1e100), axis=0)
         growth = np.maximum((growth[:, :-1] - growth[:, -1:]).max(axis=0), 0.0)
         return float(np.min((growth - math.log(tail)) / slopes))
+
+
+class JumpMeasure(LevyModel):
+    """Capability: the Lévy measure can be laid on a lattice, as a Markov chain needs it."""
+
+    @abstractmethod
+    def jump_rates(self, step: float, count: int, side: int) -> tuple[Array, float]:
+        """Rates of jumps by 1 to `count` steps towards `side`, and the variance rate left over.
+
+        A jump between two nodes is shared by both so as to keep its mean.
+        """

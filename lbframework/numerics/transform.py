@@ -78,6 +78,10 @@ class Contour:
         masses = np.stack([masses[..., 1::2].sum(axis=-1), masses[..., ::2].sum(axis=-1)], axis=-1)
         return self.above(transform) - np.tile(masses, self.half)
 
+    def real(self, transform: Array) -> Array:
+        """The transform of the real part of a complex measure."""
+        return (transform + transform[..., ::-1].conj()) / 2
+
     @cached_property
     def _kernels(self) -> tuple[Array, Array]:
         count = len(self.z)

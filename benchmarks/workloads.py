@@ -170,3 +170,31 @@ def business_days() -> Iterator[Line]:
     yield against_yardstick("258 business days on curves", price, 1 / 1.5, 1e-6)
     both, alone = race(with_greeks, price)
     yield Line("the same with delta and gamma", both, "price alone", alone, 1 / 1.5, 1e-6)
+
+
+KOBOL = NEW_PUT | {"rate": 0.05, "dividend": 0.02, "expiry": 1.0, "model": "cgmy"}
+KOBOL |= {"cgmy_c": 4.0, "cgmy_g": 50.0, "cgmy_m": 60.0, "cgmy_y": 0.7}
+
+
+@workload(6)
+def discrete_levy() -> Iterator[Line]:
+    def peer(nudge: float) -> float:
+        forward, model = (
+            foureng.ForwardSpec(100.0, 0.05, 0.02, 1.0),
+            foureng.CgmyParams(4 * nudge, 50, 60, 0.7),
+        )
+        value = foureng.hilbert_lookback_price(
+            "cgmy", forward, model, maturity=1.0, n_monitor=252, N=2048, h=2
+        )
+        return abs(value - 13.860010773) / 100
+
+    ours, theirs = race(
+        row_call(KOBOL | {"fixing_count": 252}, 13.860010773, "cgmy_c", tolerance=1e-8), peer
+    )
+    yield Line("CGMY put, 252 fixings", ours, "foureng", theirs, 10, 1e-8)
+
+
+@workload(7)
+def continuous_levy() -> Iterator[Line]:
+    call = row_call(KOBOL, 14.258222485012, "cgmy_c", tolerance=1e-8)
+    yield against_yardstick("CGMY put, continuous", call, 5, 1e-8)

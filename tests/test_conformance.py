@@ -10,7 +10,7 @@ import lbframework as lb
 from lbframework.models import Lognormal
 from lbframework.testing import EngineChecks, ProcessChecks
 
-TOLERANCES = {"monte_carlo": 4e-4, "continuity_correction": 1e-2}
+TOLERANCES = {"monte_carlo": 4e-4, "continuity_correction": 1e-2, "wiener_hopf": 1e-4}
 
 for name in lb.available_engines():
     engine = lb.make_engine(name, tolerance=TOLERANCES.get(name, 1e-5))
@@ -18,6 +18,14 @@ for name in lb.available_engines():
 
 PROCESSES = {
     "black_scholes": lambda *market: ql.BlackScholesMertonProcess(*market, flat_volatility(0.25)),
+    "merton": lambda *market: lb.Merton76Process(*market, flat_volatility(0.15), 0.8, -0.1, 0.15),
+    "kou": lambda *market: lb.KouProcess(*market, 0.16, 2.0, 0.3, 0.06, 0.12),
+    "hyper_exponential": lambda *market: lb.HyperExponentialProcess(
+        *market, 0.1, 3.0, [0.2, 0.5, 0.3], [0.08, -0.03, -0.15]
+    ),
+    "cgmy": lambda *market: lb.KoBoLProcess(*market, 0.05, 5.0, -10.0, 1.5),
+    "nig": lambda *market: lb.NIGProcess(*market, 15.0, -5.0, 0.5),
+    "variance_gamma": lambda *market: lb.VarianceGammaProcess(*market, 0.2, 0.2, -0.14),
 }
 
 for name, build in PROCESSES.items():

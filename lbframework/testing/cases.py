@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from ..contracts import Asian, Barrier, Contract, EarlyExercise, Lookback, PayoffLookback
-from ..models import BlackScholes, Model
+from ..models import NIG, BlackScholes, Kou, Model
 
 MARKET: dict[str, Any] = {"spot": 100.0, "rate": 0.05, "dividend": 0.02}
 BLACK_SCHOLES = BlackScholes(**MARKET, sigma=0.25)
 
-MODELS: list[Model] = []
+MODELS: list[Model] = [
+    Kou(**MARKET, sigma=0.16, jump_intensity=2.0, p_up=0.3, mean_up=0.06, mean_down=0.12),
+    NIG(**MARKET, nig_alpha=15.0, nig_beta=-5.0, nig_delta=0.5),
+]
 """One model of each family besides Black-Scholes."""
 
 

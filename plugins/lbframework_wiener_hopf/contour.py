@@ -1,0 +1,75 @@
+"""The `contour` engine."""
+
+from __future__ import annotations
+
+import math
+from typing import final
+
+import numpy as np
+
+from lbframework import Coverage, Lookback, PricingEngine, Request, Result
+from lbframework.models import LevyModel
+from lbframework.numerics import Array, laplace
+from lbframework.numerics.refinement import refine
+from lbframework.numerics.transform import contour
+
+from . import theorem
+
+_LAST_LEVEL = 7
+
+
+@final
+class ContourEngine(PricingEngine):
+    """Theorem 2.1 with the factors as Cauchy integrals, and Euler's Laplace inversion.
+
+    The contour stays inside the model's strip and the Laplace nodes on the Bromwich line. Bending
+    either would sweep the zeros of q - kappa that a finite-variation process has near the axis.
+    """
+
+    name = "contour"
+    coverage = (Coverage(LevyModel, theorem.FEATURES),)
+    needs_constants = True
+
+    def objection(self, contract: Lookback, model: LevyModel) -> str | None:
+        return theorem.objection(contract)
+
+    def cost(self, contract: Lookback, model: LevyModel) -> float:
+        return 4.0
+
+    def solve(self, contract: Lookback, model: LevyModel, request: Request) -> Result:
+        spot = model.spot
+        size = max(model.discount(contract.expiry) * max(spot, contract.level or 0.0), spot)
+        digits = -math.log(min(self.tolerance * spot / size / contract.notional, 1e-5))
+        nearest = (
+            min(abs(math.log(contract.barrier.level / spot)), 1.0) if contract.barrier else 1.0
+        )
+        # The integrands fall like ln(frequency) / frequency**2, from the barrier's own scale on.
+        frequency, accuracy = (
+            min(math.exp(digits + 7) / nearest, 1e18),
+            max(math.exp(-digits) / 200, 1e-14),
+        )
+        held, frequency, accuracy, digits = request.grid or (None, frequency, accuracy, digits)
+        kinked = bool(contract.barrier) or not contract.linear or contract.level != spot
+
+        def price(level: int) -> Array:
+            finer = 2 ** (level / 2)
+            line = contour(
+                2 ** (round(2 * math.log2((1.5 if kinked else 3.0) / digits / finer)) / 2),
+                frequency,
+            )
+            terms = round((6 + digits) * finer**0.75)
+            kappa = model.cumulant(np.append(line.z, 1.0), 1.0)
+            prices = theorem.Theorem(
+                line, model, kappa, lambda t: laplace.euler(t, terms, accuracy)
+            ).price(contract)
+            return np.array([prices[0], theorem.inversion_error(prices)])
+
+        refined = refine(
+            price, request.tolerance / 2, _LAST_LEVEL, safety=2.0, memory=0.1, held=held
+        )
+        value, inversion = refined.values
+        rounding = 3e-15 * accuracy ** (-0.5 if accuracy >= 1e-10 else -0.25)
+        error = refined.error + inversion + (abs(value) + size) * (10 * accuracy + rounding)
+        return Result(
+            value=value, error_estimate=error, grid=(refined.level, frequency, accuracy, digits)
+        )

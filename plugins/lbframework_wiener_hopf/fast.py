@@ -1,0 +1,159 @@
+"""The `wiener_hopf` engine: Kudryavtsev's fast Wiener-Hopf factorisation with Gaver-Stehfest."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, final
+
+import numpy as np
+from scipy import fft
+
+from lbframework import Coverage, InputError, Lookback, PricingEngine, Request, Result, checks
+from lbframework.models import LevyModel
+from lbframework.numerics import Array, laplace
+from lbframework.numerics.refinement import refine, three_point
+
+from . import theorem
+
+_FIRST_POINTS = 1 << 11
+_LAST_LEVEL = 7
+_MOST_POINTS = 1 << 21
+
+
+@final
+class Lattice:
+    """Appendix B: laws on `points` nodes `step` apart, transformed by the real FFT.
+
+    It has the operations of a `Contour`. Masses are damped by exp(x / 2), so that one lattice
+    serves both the maximum and the minimum without amplifying rounding in either tail.
+    """
+
+    def __init__(self, step: float, points: int) -> None:
+        self.step, self._points = step, points
+        self.z = 0.5 - 2j * math.pi * fft.rfftfreq(points, step)
+        x = fft.fftfreq(points) * points * step
+        self._is_above = np.heaviside(x, 0.5)
+        # By Parseval's theorem, a sum over the lattice is a sum over the frequencies.
+        twice = np.full(len(self.z), 2.0)
+        twice[[0, -1]] = 1.0
+        decay = np.exp(-np.abs(x) / 2)
+        self._above, self._below = (
+            twice * fft.rfft(side * decay).conj() / points
+            for side in (self._is_above, 1 - self._is_above)
+        )
+
+    def exponent(self, model: LevyModel) -> Array:
+        """The exponent cut off at the lattice's highest frequency.
+
+        If the drift dominates there, as it does for finite variation, the cut would leave a jump in
+        the periodic symbol and ringing in the factors. The drift is then an upwind difference.
+        """
+        z = np.append(self.z, 1.0)
+        drift = model.bare_drift()
+        step = math.copysign(self.step, drift)
+        return model.cumulant(z, 1.0) + drift * (np.expm1(step * z) / step - z)
+
+    def shift(self, distance: float, sharp: bool = False) -> Array:
+        whole, part = divmod(distance / self.step, 1.0)
+        return np.exp(-whole * self.step * self.z) * (1 - part + part * np.exp(-self.step * self.z))
+
+    def mass_above(self, transform: Array) -> Any:
+        return (transform @ self._above).real
+
+    def growth_below(self, transform: Array) -> Any:
+        return (transform @ self._below).real
+
+    def above(self, transform: Array) -> Array:
+        return fft.rfft(fft.irfft(transform, self._points) * self._is_above)
+
+    def excess(self, transform: Array) -> Array:
+        return self.above(transform) - self.mass_above(transform)[..., None]
+
+    def real(self, transform: Array) -> Array:
+        return transform
+
+
+@final
+class WienerHopfEngine(PricingEngine):
+    """Theorem 2.1 with the factors by FFT and the Gaver-Stehfest inversion.
+
+    step: the paper's h, in log price. Without it the step is refined and extrapolated.
+    range_scale: the paper's L; the lattice spans L ln 2 on each side of the spot.
+    """
+
+    name = "wiener_hopf"
+    coverage = (Coverage(LevyModel, theorem.FEATURES),)
+    needs_constants = True
+
+    def __init__(
+        self,
+        process: Any = None,
+        *,
+        tolerance: float | None = None,
+        step: float | None = None,
+        range_scale: float | None = None,
+    ) -> None:
+        super().__init__(process, tolerance=tolerance)
+        self.step = None if step is None else checks.between("step", step, 1e-7, 0.1)
+        self.range_scale = (
+            None if range_scale is None else checks.between("range_scale", range_scale, 0.01, 500)
+        )
+
+    @property
+    def refines(self) -> bool:
+        return self.step is None
+
+    def objection(self, contract: Lookback, model: LevyModel) -> str | None:
+        return theorem.objection(contract)
+
+    def cost(self, contract: Lookback, model: LevyModel) -> float:
+        return 1000.0
+
+    def solve(self, contract: Lookback, model: LevyModel, request: Request) -> Result:
+        # Stehfest's rule sees times beyond expiry, so the lattice must hold the law for longer.
+        times, tail = np.array([0.0, 2 * contract.expiry]), min(self.tolerance, 1e-6) / 10
+        safe = max(model.reach(times, side, tail, tilt=0.5) for side in (1, -1))
+        safe += max(theorem.distances(contract, model.spot))
+        held, safe = request.grid or (None, safe)
+
+        def prices(step: float, reach: float) -> Array:
+            points = 2 * fft.next_fast_len(math.ceil(reach / step - 1e-9), real=True)
+            if points > _MOST_POINTS:
+                raise InputError(
+                    f"step {step:g} needs {points:,} points; the limit is {_MOST_POINTS:,}"
+                )
+            lattice = Lattice(step, points)
+            return theorem.Theorem(
+                lattice, model, lattice.exponent(model), laplace.gaver_stehfest
+            ).price(contract)
+
+        reach = safe if self.range_scale is None else self.range_scale * math.log(2)
+        last: dict[str, Any] = {}
+
+        def at(level: int) -> float:
+            step = (
+                self.step * 2 ** (2 - level) if self.step else 2 * reach / (_FIRST_POINTS << level)
+            )
+            last["prices"], last["step"] = prices(step, reach), step
+            return float(last["prices"][0])
+
+        refined = refine(
+            at,
+            request.tolerance / 2,
+            2 if self.step else _LAST_LEVEL,
+            extrapolate=three_point,
+            least_level=2 if self.step else 3,
+            safety=3.0,
+            memory=0.5,
+            held=held,
+        )
+        value, error = (
+            refined.values[0],
+            refined.error + 2 * theorem.inversion_error(last["prices"]),
+        )
+        if self.step:
+            value, error = last["prices"][0], error + abs(last["prices"][0] - value)
+        if reach < safe and held is None:
+            error += 2 * abs(prices(4 * last["step"], safe)[0] - prices(4 * last["step"], reach)[0])
+        floor = 1e-7 * (abs(value) + model.spot)  # rounding, as Stehfest's weights amplify it
+        return Result(value=value, error_estimate=error + floor, grid=(refined.level, safe))

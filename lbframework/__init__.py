@@ -35,6 +35,12 @@ from .live.lookbacks import (
     DiscreteFixedLookbackOption,
     DiscreteFloatingLookbackOption,
 )
+from .live.markov import (
+    CEVProcess,
+    HestonSLVProcess,
+    LocalVolatilityProcess,
+    RegimeSwitchingProcess,
+)
 from .live.payoffs import PayoffLookbackOption, TwoAssetLookbackOption, TwoAssetProcess
 from .live.processes import StochasticProcess
 from .live.terms import Terms
@@ -47,6 +53,7 @@ __all__ = [
     "Asian",
     "Barrier",
     "BarrierLookbackOption",
+    "CEVProcess",
     "CGMYProcess",
     "ContinuousFixedLookbackOption",
     "ContinuousFloatingLookbackOption",
@@ -59,10 +66,12 @@ __all__ = [
     "DiscreteFloatingLookbackOption",
     "EarlyExercise",
     "FlattenedMarketWarning",
+    "HestonSLVProcess",
     "HyperExponentialProcess",
     "InputError",
     "KoBoLProcess",
     "KouProcess",
+    "LocalVolatilityProcess",
     "Lookback",
     "LookbackError",
     "LookbackInstrument",
@@ -73,6 +82,7 @@ __all__ = [
     "PluginError",
     "PluginWarning",
     "PricingEngine",
+    "RegimeSwitchingProcess",
     "Request",
     "Result",
     "StochasticProcess",

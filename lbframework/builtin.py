@@ -4,7 +4,7 @@ from typing import Any
 
 from .auto import AutoEngine
 from .hooks import hookimpl
-from .live import barriers, jumps, lookbacks, payoffs, processes
+from .live import barriers, black_scholes, jumps, lookbacks, markov, payoffs
 
 
 @hookimpl
@@ -15,13 +15,16 @@ def lookback_engines() -> list[Any]:
 @hookimpl
 def lookback_processes() -> list[Any]:
     return [
-        processes.BlackScholesProcess,
+        black_scholes.BlackScholesProcess,
         jumps.Merton76Process,
         jumps.KouProcess,
         jumps.HyperExponentialProcess,
         jumps.CGMYProcess,
         jumps.NIGProcess,
         jumps.VarianceGammaProcess,
+        markov.CEVProcess,
+        markov.RegimeSwitchingProcess,
+        markov.HestonProcess,
     ]
 
 

@@ -5,7 +5,9 @@ from typing import Any
 import QuantLib as ql
 
 from ..errors import InputError, UnsupportedError
-from .processes import BlackScholesProcess, StochasticProcess
+from .black_scholes import BlackScholesProcess
+from .markov import HestonProcess
+from .processes import StochasticProcess
 
 
 def as_process(process: Any) -> StochasticProcess:
@@ -14,8 +16,10 @@ def as_process(process: Any) -> StochasticProcess:
         return process
     if isinstance(process, ql.GeneralizedBlackScholesProcess):
         return BlackScholesProcess(process)
+    if isinstance(process, ql.HestonProcess | ql.HestonModel):
+        return HestonProcess(process)
     name = type(process).__name__
-    if name in ("Merton76Process", "VarianceGammaProcess"):
+    if name in ("Merton76Process", "VarianceGammaProcess", "HestonSLVProcess"):
         raise UnsupportedError(
             f"ql.{name} hides its parameters from Python; lb.{name} takes the same arguments"
         )

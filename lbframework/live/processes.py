@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, final
+from typing import Any, ClassVar
 
 import QuantLib as ql
 
 from .. import checks
 from ..errors import InputError
-from ..models import BlackScholes, Model
+from ..models import Model
 from .market import TermReader, Timeline, is_quote, number
 
 
@@ -80,20 +80,3 @@ class StochasticProcess(ABC):
         if self._volatility:
             units["vega"] = self._volatility.unit(timeline)
         return units
-
-
-@final
-class BlackScholesProcess(StochasticProcess):
-    """Wraps any of QuantLib's Black-Scholes processes; engines do this for you."""
-
-    model = BlackScholes
-
-    def __init__(self, process: Any) -> None:
-        super().__init__(
-            process.stateVariable(),
-            process.dividendYield(),
-            process.riskFreeRate(),
-            sigma=process.blackVolatility(),
-        )
-        self.native = process
-        self.observables = [process]

@@ -12,9 +12,9 @@ from ..contracts import Contract, Lookback
 from ..models import BlackScholes, Model
 from ..report import Entry
 from .adapters import as_process
+from .black_scholes import BlackScholesProcess
 from .instrument import LookbackInstrument
 from .native import native_engine
-from .processes import BlackScholesProcess
 
 # QuantLib's closed forms are good to this fraction of spot; its bivariate normal is the limit.
 _ACCURACY = 1e-8

@@ -77,6 +77,10 @@ class Model(ABC):
         """The times at which a parameter changes abruptly."""
         return np.unique([t for curve in self._curves().values() for t in curve.times[:-1]])
 
+    @property
+    def varies_between_knots(self) -> bool:
+        return False
+
     def flattened(self, expiry: float, strike: float) -> Model:
         """The model with constants in place of curves, read as QuantLib's engines read them."""
         constants: dict[str, Any] = {

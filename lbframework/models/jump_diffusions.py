@@ -15,7 +15,7 @@ from .. import checks
 from ..errors import InputError
 from ..numerics import Array
 from ..numerics.black_scholes import density
-from ..numerics.sampling import Draws, bridge_extremum
+from ..numerics.sampling import Draws, bridge_part, track_extrema
 from .base import Paths, PathSampler
 from .black_scholes import BrownianPart, lognormal_paths
 from .levy import JumpMeasure
@@ -66,16 +66,8 @@ class JumpDiffusion(BrownianPart, JumpMeasure, PathSampler):
                 wait = generator.exponential(
                     1 / max(self.jump_intensity * duration, 1e-300), draws.size
                 )
-                taken = np.minimum(wait, left)
-                share = taken / left.clip(1e-300)
-                noise = np.sqrt(variances[i] * taken * (1 - share)) * generator.standard_normal(
-                    draws.size
-                )
-                move = share * to_go + noise
-                for side, extremum in extrema.items():
-                    uniform = 1 - generator.random(draws.size)
-                    peak = bridge_extremum(x, x + move, variances[i] * taken, uniform, side)
-                    extremum[i] = side * np.maximum(side * extremum[i], side * peak)
+                taken, move = bridge_part(left, wait, to_go, variances[i], generator)
+                track_extrema(extrema, i, x, x + move, variances[i] * taken, generator)
                 x = x + move + (wait < left) * self.jump_sizes(generator, draws.size)
                 left, to_go = left - taken, to_go - move
             returns[i] = x

@@ -110,3 +110,30 @@ def bridge_extrema(
         side: bridge_extremum(starts, returns, variances, draws.uniform(len(returns)), side)
         for side in sorted(sides)
     }
+
+
+def bridge_part(
+    left: Array, wait: Array, to_go: Array, variance: float, generator: np.random.Generator
+) -> tuple[Array, Array]:
+    """Follow a bridge that has `to_go` to cover in time `left`, until `wait` or until its end.
+
+    Returns the time taken and the distance covered; `variance` is per unit of time.
+    """
+    taken = np.minimum(wait, left)
+    share = taken / left.clip(1e-300)
+    noise = np.sqrt(variance * taken * (1 - share)) * generator.standard_normal(len(left))
+    return taken, share * to_go + noise
+
+
+def track_extrema(
+    extrema: dict[int, Array],
+    step: int,
+    start: Array,
+    end: Array,
+    variance: Array,
+    generator: np.random.Generator,
+) -> None:
+    """Extend the extrema of one `step` by those of a bridge within it."""
+    for side, extremum in extrema.items():
+        peak = bridge_extremum(start, end, variance, 1 - generator.random(len(start)), side)
+        extremum[step] = side * np.maximum(side * extremum[step], side * peak)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..contracts import Asian, Barrier, Contract, EarlyExercise, Lookback, PayoffLookback
-from ..models import NIG, BlackScholes, Kou, Model
+from ..models import CEV, NIG, BlackScholes, Heston, Kou, Model, RegimeSwitching
 
 MARKET: dict[str, Any] = {"spot": 100.0, "rate": 0.05, "dividend": 0.02}
 BLACK_SCHOLES = BlackScholes(**MARKET, sigma=0.25)
@@ -16,6 +16,16 @@ BLACK_SCHOLES = BlackScholes(**MARKET, sigma=0.25)
 MODELS: list[Model] = [
     Kou(**MARKET, sigma=0.16, jump_intensity=2.0, p_up=0.3, mean_up=0.06, mean_down=0.12),
     NIG(**MARKET, nig_alpha=15.0, nig_beta=-5.0, nig_delta=0.5),
+    CEV(**MARKET, sigma=2.5, cev_beta=-0.5),
+    RegimeSwitching(**MARKET, sigmas=(0.2, 0.4), generator=(-0.75, 0.75, 0.25, -0.25)),
+    Heston(
+        **MARKET,
+        heston_v0=0.04,
+        heston_kappa=2.0,
+        heston_theta=0.04,
+        heston_xi=0.3,
+        heston_rho=-0.7,
+    ),
 ]
 """One model of each family besides Black-Scholes."""
 

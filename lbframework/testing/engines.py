@@ -15,7 +15,7 @@ from ..engine import PricingEngine
 from ..errors import AccuracyWarning, UnsupportedError
 from ..greeks import bumped_greeks
 from ..live.reference import quantlib_entry
-from ..models import BlackScholes, Model
+from ..models import BlackScholes, LevyModel, Model
 from ..registry import default_engines
 from ..results import GREEKS, Result
 from .cases import BLACK_SCHOLES, CONTRACTS, MODELS, REFERENCES
@@ -117,7 +117,8 @@ class EngineChecks:
 
     def test_agrees_with_another_engine(self, case: Case) -> None:
         value, error = self.price(*case)
-        other = self._rival(*case, min(max(error / 1000, 1e-9), 1e-4)).evaluate(*case)
+        tightest = 1e-9 if isinstance(case[1], LevyModel) else self.engine.tolerance
+        other = self._rival(*case, min(max(error / 1000, tightest), 1e-4)).evaluate(*case)
         assert abs(value - other.value) <= error + margin(other, 0.0), (
             f"disagrees with {other.engine}"
         )

@@ -1,0 +1,125 @@
+"""Live diffusions, regime switching and stochastic volatility."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, final
+
+import numpy as np
+import QuantLib as ql
+
+from .. import checks, models
+from ..errors import InputError, UnsupportedError
+from .market import Timeline, watch
+from .processes import StochasticProcess
+from .surfaces import sample_surface
+
+
+@final
+class CEVProcess(StochasticProcess):
+    """dS = (r - q) S dt + sigma S**(1 + beta) dW, absorbed at 0; beta is at most 0."""
+
+    model = models.CEV
+
+    def __init__(self, spot: Any, dividendTS: Any, riskFreeTS: Any, sigma: Any, beta: Any) -> None:
+        super().__init__(spot, dividendTS, riskFreeTS, sigma=sigma, cev_beta=beta)
+
+
+@final
+class LocalVolatilityProcess(StochasticProcess):
+    """`function(t, S)` takes years from today and an array of prices."""
+
+    model = models.LocalVolatilityModel
+
+    def __init__(
+        self,
+        spot: Any,
+        dividendTS: Any,
+        riskFreeTS: Any,
+        function: Callable[..., Any],
+        time_dependent: bool = True,
+    ) -> None:
+        super().__init__(
+            spot, dividendTS, riskFreeTS, function=function, time_dependent=time_dependent
+        )
+
+
+@final
+class RegimeSwitchingProcess(StochasticProcess):
+    """A volatility for each regime, the generator (nested or row by row), and today's regime."""
+
+    model = models.RegimeSwitching
+
+    def __init__(
+        self,
+        spot: Any,
+        dividendTS: Any,
+        riskFreeTS: Any,
+        sigmas: Sequence[float],
+        generator: Any,
+        regime: int = 0,
+    ) -> None:
+        chain = {"sigmas": tuple(sigmas), "generator": tuple(np.ravel(generator)), "regime": regime}
+        super().__init__(spot, dividendTS, riskFreeTS, **chain)
+
+
+class HestonProcess(StochasticProcess):
+    """Wraps a `ql.HestonProcess`, or a `ql.HestonModel` through its calibrations."""
+
+    model = models.Heston
+
+    def __init__(self, heston: Any) -> None:
+        if not isinstance(heston, ql.HestonProcess | ql.HestonModel):
+            raise InputError(f"expected a ql.HestonProcess or a ql.HestonModel, not {heston!r}")
+        self._heston = heston if isinstance(heston, ql.HestonModel) else ql.HestonModel(heston)
+        if isinstance(heston, ql.BatesProcess) or len(self._heston.params()) != 5:
+            raise UnsupportedError(
+                f"ql.{type(heston).__name__} has jumps on top of Heston's model, and no "
+                f"engine prices that"
+            )
+        process = self._heston.process()
+        super().__init__(process.s0(), process.dividendYield(), process.riskFreeRate())
+        self.observables.append(self._heston)
+
+    def _model(self, fields: dict[str, Any], timeline: Timeline | None) -> models.Heston:
+        theta, kappa, xi, rho, v0 = self._heston.params()
+        return models.Heston(
+            **fields,
+            heston_v0=v0,
+            heston_kappa=kappa,
+            heston_theta=theta,
+            heston_xi=xi,
+            heston_rho=rho,
+        )
+
+
+@final
+class HestonSLVProcess(HestonProcess):
+    """Takes the arguments of `ql.HestonSLVProcess`, which hides them from Python.
+
+    `leverageFct` is a `ql.LocalVolTermStructure`, or a function of a time and an array of prices.
+    """
+
+    def __init__(self, hestonProcess: Any, leverageFct: Any, mixingFactor: float = 1.0) -> None:
+        super().__init__(hestonProcess)
+        self._leverage, self._mixing = leverageFct, checks.positive("mixingFactor", mixingFactor)
+        self._sampled: dict[Timeline, Any] = {}
+        if isinstance(leverageFct, ql.LocalVolTermStructure | ql.LocalVolTermStructureHandle):
+            self.observables.append(leverageFct)
+            self._observer = watch(self._forget, self.observables)
+        elif not callable(leverageFct):
+            raise InputError(f"leverageFct must be a surface or a function, not {leverageFct!r}")
+
+    def _forget(self) -> None:
+        self._sampled.clear()
+
+    def _model(self, fields: dict[str, Any], timeline: Timeline | None) -> models.Heston:
+        heston, leverage = super()._model(fields, timeline), self._leverage
+        if not callable(leverage) and timeline and timeline.span:
+            if timeline not in self._sampled:
+                self._sampled = {
+                    timeline: sample_surface("the leverage", leverage, timeline, heston, False)
+                }
+            leverage = self._sampled[timeline]
+        return replace(heston, heston_xi=heston.heston_xi * self._mixing, leverage=leverage)

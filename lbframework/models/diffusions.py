@@ -1,0 +1,126 @@
+"""One-dimensional diffusions: CEV, and any local volatility."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from typing import Any, final
+
+import numpy as np
+
+from .. import checks
+from ..errors import InputError
+from ..numerics import Array
+from ..numerics.sampling import Draws, bridge_extrema
+from .base import LocalVolatility, Model, Paths, PathSampler
+from .black_scholes import BlackScholes
+from .surfaces import Surface, mean_square
+
+
+class Diffusion(LocalVolatility, PathSampler):
+    """A local volatility, simulated by Euler's scheme in the logarithm."""
+
+    def volatility(self, expiry: float) -> float:
+        return float(self.local_variance(0.0, expiry, np.array([self.spot]))[0]) ** 0.5
+
+    def sampling_steps(self, expiry: float) -> int:
+        return int(np.clip(32 * expiry**0.5, 16, 128))
+
+    @property
+    def sampling_cost(self) -> float:
+        return 3.0
+
+    def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
+        returns, carry = draws.brownian(times).copy(), np.diff(self.carry(times))
+        variances, x = np.empty_like(returns), np.zeros(draws.size)
+        for i, (start, end) in enumerate(zip(times.tolist(), times[1:].tolist())):
+            # A path that falls 40 in the logarithm has been absorbed.
+            rate = self.local_variance(start, end, self.spot * np.exp(x.clip(-40, 200)))
+            variances[i] = np.minimum(rate * (end - start), 400.0)
+            x = returns[i] = (
+                x + carry[i] - variances[i] / 2 + np.sqrt(variances[i] / (end - start)) * returns[i]
+            )
+        returns = returns.clip(-600)
+        return Paths(returns=returns, extrema=bridge_extrema(returns, variances, draws, sides))
+
+
+@final
+@dataclass(frozen=True, kw_only=True)
+class CEV(Diffusion):
+    """dS = (r - q) S dt + sigma S**(1 + cev_beta) dW, absorbed at 0."""
+
+    name = "cev"
+
+    sigma: float
+    cev_beta: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.positive("sigma", self.sigma)
+        if checks.between("cev_beta", self.cev_beta, -7.0, 1e9) > 0:
+            raise InputError(
+                f"cev_beta is {self.cev_beta!r}; above 0 the price is not a martingale and its "
+                "maximum has no finite mean"
+            )
+
+    def local_variance(self, start: float, end: float, prices: Array) -> Array:
+        return self.sigma**2 * prices ** (2.0 * self.cev_beta)
+
+    def with_volatility_shift(self, size: float) -> CEV:
+        return replace(self, sigma=self.sigma + size)
+
+    def vega_scale(self, expiry: float) -> float:
+        return self.sigma
+
+
+@final
+@dataclass(frozen=True, kw_only=True)
+class LocalVolatilityModel(Diffusion):
+    """sigma(t, S) is `function`, of a time and an array of prices, plus `shift`.
+
+    Say so with `time_dependent=False` if it ignores t, which allows much faster methods.
+    """
+
+    name = "local_volatility"
+
+    function: Callable[[float, Array], Any]
+    time_dependent: bool = True
+    shift: float = 0.0
+    elapsed: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not callable(self.function):
+            raise InputError(f"the local volatility must be a function, not {self.function!r}")
+
+    def local_variance(self, start: float, end: float, prices: Array) -> Array:
+        times = start + self.elapsed, end + self.elapsed
+        variance = mean_square("the local volatility", self.function, *times, prices)
+        return (np.sqrt(variance) + self.shift) ** 2 if self.shift else variance
+
+    def with_volatility_shift(self, size: float) -> LocalVolatilityModel:
+        return replace(self, shift=self.shift + size)
+
+    @property
+    def is_constant(self) -> bool:
+        return super().is_constant and not self.time_dependent
+
+    @property
+    def varies_between_knots(self) -> bool:
+        return self.time_dependent
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if not isinstance(self.function, Surface):
+            return ()
+        return ("the smile is priced as local volatility, sampled on a grid of dates and strikes",)
+
+    def flattened(self, expiry: float, strike: float) -> Model:
+        if not isinstance(self.function, Surface) or self.function.implied is None:
+            return super().flattened(expiry, strike)
+        sigma = self.function.implied_volatility(strike) + self.shift
+        flat = BlackScholes(spot=self.spot, rate=self.rate, dividend=self.dividend, sigma=sigma)
+        return flat.flattened(expiry, strike)
+
+    def advanced(self, dt: float) -> LocalVolatilityModel:
+        return replace(super().advanced(dt), elapsed=self.elapsed + dt)

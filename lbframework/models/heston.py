@@ -1,0 +1,160 @@
+"""Stochastic volatility: Heston's model, with or without a leverage function."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+from typing import Any, final
+
+import numpy as np
+from scipy.special import ndtr
+
+from .. import checks
+from ..numerics import Array
+from ..numerics.sampling import Draws, bridge_extrema
+from .base import Model, Paths, PathSampler
+from .surfaces import mean_square
+
+
+class StochasticVolatility(Model):
+    """Capability: dS = (r - q) S dt + L(t, S) sqrt(v) S dW, where v is a diffusion of its own."""
+
+    @abstractmethod
+    def variance_range(self, expiry: float) -> tuple[float, float, float]:
+        """Today's variance, a typical one, and one that it is most unlikely to exceed."""
+
+    @abstractmethod
+    def variance_dynamics(self, v: Array) -> tuple[Array, Array, Array]:
+        """Per year: the drift of v, its variance, and its covariance with sqrt(v) dW."""
+
+    @property
+    def has_leverage(self) -> bool:
+        return False
+
+    def leverage_square(self, start: float, end: float, prices: Array) -> Any:
+        """The mean of L(t, S)**2 over start <= t <= end."""
+        return 1.0
+
+
+@final
+@dataclass(frozen=True, kw_only=True)
+class Heston(StochasticVolatility, PathSampler):
+    """dv = kappa (theta - v) dt + xi sqrt(v) dZ, with correlation rho between Z and W."""
+
+    name = "heston"
+
+    heston_v0: float
+    heston_kappa: float
+    heston_theta: float
+    heston_xi: float
+    heston_rho: float
+    leverage: Callable[[float, Array], Any] | None = field(default=None, metadata={"column": False})
+    elapsed: float = field(default=0.0, repr=False, metadata={"column": False})
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("heston_v0", "heston_kappa", "heston_theta", "heston_xi"):
+            checks.positive(name, getattr(self, name))
+        checks.between("heston_rho", self.heston_rho, -1.0, 1.0)
+
+    def _memory(self, t: float) -> float:
+        """(1 - exp(-kappa t)) / kappa: for how long today's variance is felt."""
+        return -math.expm1(-self.heston_kappa * t) / self.heston_kappa
+
+    def _mean_variance(self, expiry: float) -> float:
+        return (
+            self.heston_theta + (self.heston_v0 - self.heston_theta) * self._memory(expiry) / expiry
+        )
+
+    def variance_range(self, expiry: float) -> tuple[float, float, float]:
+        # sqrt(v) spreads like a normal variable; its law's tail is that of a noncentral chi-square.
+        spread = self.heston_xi * math.sqrt(self._memory(expiry)) / 2
+        typical = self._mean_variance(expiry)
+        highest = max(self.heston_v0, 2 * typical - self.heston_v0, typical)
+        return self.heston_v0, typical, (1.1 * math.sqrt(highest) + 4.5 * spread) ** 2
+
+    def variance_dynamics(self, v: Array) -> tuple[Array, Array, Array]:
+        xi = self.heston_xi
+        return self.heston_kappa * (self.heston_theta - v), xi**2 * v, self.heston_rho * xi * v
+
+    @property
+    def has_leverage(self) -> bool:
+        return self.leverage is not None
+
+    def leverage_square(self, start: float, end: float, prices: Array) -> Any:
+        if self.leverage is None:
+            return 1.0
+        return mean_square(
+            "the leverage", self.leverage, start + self.elapsed, end + self.elapsed, prices
+        )
+
+    @property
+    def is_constant(self) -> bool:
+        return super().is_constant and not self.has_leverage
+
+    @property
+    def varies_between_knots(self) -> bool:
+        return self.has_leverage
+
+    def volatility(self, expiry: float) -> float:
+        leverage = np.mean(self.leverage_square(0.0, expiry, np.array([self.spot])))
+        return math.sqrt(self._mean_variance(expiry) * leverage)
+
+    def vega_scale(self, expiry: float) -> float:
+        return math.sqrt(self.heston_v0)
+
+    def with_volatility_shift(self, size: float) -> Heston:
+        return replace(self, heston_v0=(math.sqrt(self.heston_v0) + size) ** 2)
+
+    def advanced(self, dt: float) -> Heston:
+        return replace(super().advanced(dt), elapsed=self.elapsed + dt)
+
+    def sampling_steps(self, expiry: float) -> int:
+        rate = max(self.heston_xi**2 / self._mean_variance(expiry), self.heston_kappa, 2.0)
+        return int(np.clip(32 * math.sqrt(rate * expiry), 16, 256))
+
+    @property
+    def sampling_cost(self) -> float:
+        return 6.0
+
+    def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
+        """Andersen's quadratic-exponential step for v, and a bridge at the step's mean variance."""
+        kappa, theta, xi, rho = (
+            self.heston_kappa,
+            self.heston_theta,
+            self.heston_xi,
+            self.heston_rho,
+        )
+        returns, driver = draws.brownian(times).copy(), draws.brownian(times)
+        variances, carry = np.empty_like(returns), np.diff(self.carry(times))
+        x, v = np.zeros(draws.size), np.full(draws.size, self.heston_v0)
+        for i, (start, end) in enumerate(zip(times.tolist(), times[1:].tolist())):
+            dt = end - start
+            memory = self._memory(dt)
+            mean = v + kappa * memory * (theta - v)
+            psi = xi**2 * memory * (v * (1 - kappa * memory) + theta * kappa * memory / 2) / mean**2
+            following = mean * _quadratic_exponential(psi, driver[i] / math.sqrt(dt))
+            average = (v + following) / 2
+            square = (
+                self.leverage_square(start, end, self.spot * np.exp(x)) if self.leverage else 1.0
+            )
+            along = (following - mean) * (1 + kappa * dt / 2) / xi  # the integral of sqrt(v) dZ
+            noise = rho * along + np.sqrt((1 - rho**2) * average) * returns[i]
+            variances[i] = square * average * dt
+            x = returns[i] = x + carry[i] - variances[i] / 2 + np.sqrt(square) * noise
+            v = following
+        return Paths(returns=returns, extrema=bridge_extrema(returns, variances, draws, sides))
+
+
+def _quadratic_exponential(psi: Array, normal: Array) -> Array:
+    """A non-negative variable of mean 1 and variance `psi`, increasing in `normal`."""
+    ratio = 2 / np.minimum(psi, 1.5)
+    square = ratio - 1 + np.sqrt(ratio * (ratio - 1))
+    values = (np.sqrt(square) + normal) ** 2 / (1 + square)
+    wide = psi > 1.5
+    if wide.any():
+        scale = (psi[wide] + 1) / 2
+        values[wide] = scale * np.maximum(-np.log(scale * ndtr(-normal[wide])), 0.0)
+    return values

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import foureng
@@ -198,3 +199,34 @@ def discrete_levy() -> Iterator[Line]:
 def continuous_levy() -> Iterator[Line]:
     call = row_call(KOBOL, 14.258222485012, "cgmy_c", tolerance=1e-8)
     yield against_yardstick("CGMY put, continuous", call, 5, 1e-8)
+
+
+@workload(8)
+def cev_by_chain() -> Iterator[Line]:
+    row = NEW_PUT | {"spot": 1.0, "extremum": 1.0, "rate": 0.1, "expiry": 0.5, "model": "cev"}
+    call = partial(row_call, row | {"sigma": 0.25, "cev_beta": -0.5}, 0.11731313061)
+    yield against_yardstick("CEV put by ctmc", call(engine="ctmc", tolerance=1e-7), 4, 1e-7)
+    baseline = call(engine="finite_difference", states=1150, extrapolate=False)  # just enough
+    ours, peer = race(call(engine="ctmc", tolerance=1e-5), baseline, rounds=3)
+    yield Line("the same at 1e-5", ours, "finite_difference, as in the paper", peer, 100, 1e-5)
+
+
+@workload(9)
+def heston() -> Iterator[Line]:
+    row = NEW_PUT | {"rate": 0.05, "dividend": 0.02, "expiry": 1.0, "model": "heston"}
+    row |= {
+        "heston_v0": 0.04,
+        "heston_kappa": 2.0,
+        "heston_theta": 0.04,
+        "heston_xi": 0.3,
+        "heston_rho": -0.7,
+    }
+    ours, peer = race(row_call(row, 12.61727, "heston_v0", tolerance=1e-5), yardstick, rounds=3)
+    yield Line("Heston put, continuous", ours, "U", peer, 1 / 40, 1e-5)
+    row["fixing_count"] = 252
+    exact = lb.price_book([row], tolerance=2e-6)["npv"][0]
+    calls = [
+        row_call(row, exact, "heston_v0", engine=e, tolerance=1e-4) for e in ("ctmc", "monte_carlo")
+    ]
+    ours, peer = race(*calls, rounds=1)
+    yield Line("Heston put, 252 fixings", ours, "monte_carlo", peer, 10, 1e-4)

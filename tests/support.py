@@ -94,3 +94,8 @@ def curved_market():
 
 def weekdays(days=360):
     return [TODAY + n for n in range(1, days + 1) if ql.WeekendsOnly().isBusinessDay(TODAY + n)]
+
+
+def skew(t, prices):
+    """A local volatility that falls with the price and rises with time."""
+    return (0.15 + 0.2 / (1 + (prices / 100) ** 2)) * (1 + 0.3 * t)

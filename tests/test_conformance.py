@@ -4,13 +4,20 @@ from dataclasses import replace
 
 import pytest
 import QuantLib as ql
-from support import flat_volatility
+from support import flat_volatility, skew
 
 import lbframework as lb
 from lbframework.models import Lognormal
 from lbframework.testing import EngineChecks, ProcessChecks
 
-TOLERANCES = {"monte_carlo": 4e-4, "continuity_correction": 1e-2, "wiener_hopf": 1e-4}
+TOLERANCES = {
+    "monte_carlo": 4e-4,
+    "continuity_correction": 1e-2,
+    "wiener_hopf": 1e-4,
+    "ctmc": 1e-4,
+    "auto": 4e-4,
+    "finite_difference": 1e-4,
+}
 
 for name in lb.available_engines():
     engine = lb.make_engine(name, tolerance=TOLERANCES.get(name, 1e-5))
@@ -24,6 +31,12 @@ PROCESSES = {
         *market, 0.1, 3.0, [0.2, 0.5, 0.3], [0.08, -0.03, -0.15]
     ),
     "cgmy": lambda *market: lb.KoBoLProcess(*market, 0.05, 5.0, -10.0, 1.5),
+    "cev": lambda *market: lb.CEVProcess(*market, 2.5, -0.5),
+    "local_volatility": lambda *market: lb.LocalVolatilityProcess(*market, skew),
+    "regime_switching": lambda *market: lb.RegimeSwitchingProcess(
+        *market, [0.1, 0.2, 0.5], [[-2, 1, 1], [1, -1, 0], [0, 6, -6]], 1
+    ),
+    "heston": lambda s, q, r: ql.HestonProcess(r, q, s, 0.04, 1.0, 0.06, 0.8, -0.8),
     "nig": lambda *market: lb.NIGProcess(*market, 15.0, -5.0, 0.5),
     "variance_gamma": lambda *market: lb.VarianceGammaProcess(*market, 0.2, 0.2, -0.14),
 }

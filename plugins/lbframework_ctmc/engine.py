@@ -1,0 +1,246 @@
+"""The `ctmc` engine: Zhang and Li, A General Approach for Lookback Option Pricing under
+Markov Models.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, final
+
+import numpy as np
+
+from lbframework import Coverage, InputError, Lookback, PricingEngine, Request, Result, checks
+from lbframework.models import JumpMeasure, LocalVolatility, Regimes, StochasticVolatility
+from lbframework.numerics.refinement import refine, richardson, three_point
+
+from .grids import Mesh
+from .layout import RULES, Levels, Scales, gauss_levels, single_rule
+from .passage import Problem
+from .variance_chain import Variances, discrete_excess, variance_cells
+
+_FEATURES = "floating fixed continuous discrete multiplier late_start early_end"
+# States times time steps in one level: some ten seconds.
+_WORK_LIMIT = 6e7
+_LATTICE = 1024
+
+
+@final
+@dataclass(frozen=True)
+class Grid:
+    """The choices behind a price, which a bumped price repeats."""
+
+    level: int
+    order: int
+    stretch: float
+    cells: Any
+    variances: Any
+
+
+@final
+class CTMCEngine(PricingEngine):
+    """Integrals of the first-passage probabilities of an approximating Markov chain.
+
+    rule, nodes: one rule ("gauss", "rectangle", "trapezoid", "simpson") with this many nodes, in
+        place of Gauss panels chosen from the tolerance.
+    states: about this many price states, in place of refining.
+    extrapolation: "two_point" (second order assumed), "three_point" (order estimated) or "none".
+    """
+
+    name = "ctmc"
+    coverage = tuple(
+        Coverage(capability, _FEATURES)
+        for capability in (LocalVolatility, Regimes, JumpMeasure, StochasticVolatility)
+    )
+
+    def __init__(
+        self,
+        process: Any = None,
+        *,
+        tolerance: float | None = None,
+        rule: str = "gauss",
+        nodes: int | None = None,
+        states: int | None = None,
+        extrapolation: str | None = None,
+    ) -> None:
+        super().__init__(process, tolerance=tolerance)
+        self.rule = checks.one_of("rule", rule, RULES)
+        self.nodes = None if nodes is None else checks.whole("nodes", nodes, 3, 2001)
+        self.states = None if states is None else checks.whole("states", states, 8, 1 << 20)
+        self.extrapolation = checks.one_of(
+            "extrapolation", extrapolation, (None, "none", "two_point", "three_point")
+        )
+        if rule != "gauss" and nodes is None:
+            self.nodes = 101
+        if rule == "simpson" and (self.nodes or 0) % 2 == 0:
+            raise InputError(f"nodes is {nodes}; Simpson's rule needs an odd number")
+
+    @property
+    def refines(self) -> bool:
+        return self.states is None and self.nodes is None
+
+    def objection(self, contract: Lookback, model: Any) -> str | None:
+        return None if model.volatility(contract.expiry) > 1e-6 else "needs a positive volatility"
+
+    def cost(self, contract: Lookback, model: Any) -> float:
+        simple = isinstance(model, LocalVolatility) and model.is_constant and not contract.fixings
+        return 5.0 if simple else 300 + 3 * len(contract.fixings or ())
+
+    def solve(self, contract: Lookback, model: Any, request: Request) -> Result:
+        tolerance = min(self.tolerance / contract.notional, 1e-4)
+        held, variances = request.grid, None
+        if isinstance(model, StochasticVolatility):
+            variances = held.variances if held else variance_cells(model, contract.expiry)
+            if contract.fixings and contract.linear and not model.has_leverage and self.refines:
+                return _by_transform(contract, model, variances, tolerance, request)
+        jumps = isinstance(model, JumpMeasure)
+        order, stretch = (
+            (held.order, held.stretch) if held else (math.ceil(-math.log(tolerance) / 2.4) + 1, 1.0)
+        )
+        for _ in range(4):  # try the rule on the coarsest chain, and widen or enrich it as needed
+            scales = Scales.of(contract, model, tolerance, stretch)
+            levels = gauss_levels(contract, scales, model.spot, 48 if jumps else order, jumps)
+            problem = Problem(contract, model, scales, levels, -math.log(tolerance), variances)
+            mesh = self._mesh(problem, held)
+            coarsest = problem.chances(mesh, 0)
+            rule_error, tail = levels.error(coarsest[0])
+            short, sparse = (
+                tail > request.tolerance / 8,
+                rule_error > request.tolerance / 8 and not jumps,
+            )
+            if held or jumps or not (short or sparse):
+                break
+            order, stretch = order + 3 * sparse, stretch * (1.4 if short else 1.0)
+        grid = Grid(0, levels.order, stretch, mesh.cells, variances)
+        if self.nodes is None:
+            return self._refined(problem, mesh, coarsest, grid, request)
+        # The difference from the default rule is the error of the user's.
+        default = self._refined(problem, mesh, coarsest, grid, request)
+        problem = replace(
+            problem, levels=single_rule(contract, scales, model.spot, self.rule, self.nodes)
+        )
+        mesh = self._mesh(problem, None)
+        value = self._refined(problem, mesh, problem.chances(mesh, 0), grid, request).value
+        return default.but(
+            value=value, error_estimate=(default.error_estimate or 0.0) + abs(value - default.value)
+        )
+
+    def _mesh(self, problem: Problem, held: Grid | None) -> Mesh:
+        if isinstance(problem.model, JumpMeasure):
+            return Mesh(
+                np.zeros(2), np.array([max(self.states // 4, 16) if self.states else _LATTICE])
+            )
+        mesh = problem.mesh()
+        if held and len(held.cells) == len(mesh.cells):
+            return Mesh(mesh.points, held.cells)
+        if self.states:
+            cells = mesh.cells * self.states / (4 * mesh.cells.sum())
+            return Mesh(mesh.points, cells.round().clip(1).astype(int))
+        return mesh
+
+    def _extrapolate(self, model: Any) -> Callable[[Sequence[Any]], Any]:
+        choice = self.extrapolation or ("three_point" if isinstance(model, JumpMeasure) else None)
+        if choice == "three_point":
+            return three_point
+        repeated = (2,) if isinstance(model, StochasticVolatility) else (2, 4, 6)
+        return partial(richardson, orders={"none": (), "two_point": (2,), None: repeated}[choice])
+
+    def _refined(
+        self, problem: Problem, mesh: Mesh, coarsest: Any, grid: Grid, request: Request
+    ) -> Result:
+        model, levels, outcomes = problem.model, problem.levels, [coarsest]
+
+        def price(level: int) -> float:
+            if level:
+                outcomes.append(problem.chances(mesh, level))
+            return problem.price(*outcomes[-1])
+
+        jumps = isinstance(model, JumpMeasure)
+        irregular = (
+            jumps
+            or not problem.contract.linear
+            or not model.is_constant
+            or grid.variances is not None
+        )
+        refined = refine(
+            price,
+            0.7 * request.tolerance,
+            2 if self.states else _last_level(problem, mesh),
+            extrapolate=self._extrapolate(model),
+            least_level=3 if jumps and not self.states else 2,
+            safety=3.0 if jumps else 1.5,
+            memory=0.3 if jumps else 0.03 if irregular else 0.004,
+            held=request.grid and request.grid.level,
+        )
+        rule_error, tail = (
+            _rule_errors(levels, outcomes[-1][0], jumps) if levels.order == grid.order else (0, 0)
+        )
+        floor = model.spot * (math.exp(-problem.digits) / 20 + 2e-12 * 4**refined.level)
+        return Result(
+            value=refined.values[0],
+            error_estimate=refined.error
+            + model.discount(problem.contract.expiry) * (rule_error + tail)
+            + floor,
+            grid=replace(grid, level=refined.level),
+            details={
+                "states": int(mesh.cells.sum() << refined.level) + 1,
+                "nodes": len(levels.weights),
+            },
+        )
+
+
+def _rule_errors(levels: Levels, chances: Any, jumps: bool) -> tuple[float, float]:
+    """On a lattice the tail is bounded in advance; what shows there is amplified rounding."""
+    rule_error, tail = levels.error(chances)
+    return rule_error, tail / 20 if jumps else tail
+
+
+def _last_level(problem: Problem, mesh: Mesh) -> int:
+    """The finest level within the work limit."""
+    contract, model = problem.contract, problem.model
+    columns = (1 if problem.single else len(problem.levels.weights)) * (1 if contract.linear else 2)
+    fixings, growth = len(contract.fixings or ()), 2.0
+    work = float(mesh.cells.sum()) * columns * (10 + 4 * fixings)
+    if problem.by_laplace:
+        work = 300.0 * mesh.cells.sum()
+    elif isinstance(model, StochasticVolatility):
+        work, growth = work * (0.4 if model.has_leverage else 4), 8.0
+    elif isinstance(model, JumpMeasure):
+        work = (
+            float(mesh.cells.sum())
+            * columns
+            * (0.4 * fixings + 20 if fixings else 200 + 2 * len(model.knots))
+        )
+    elif model.varies_between_knots or len(model.knots) > 48:
+        growth = 2.5 if fixings else 4.0
+    return int(np.clip(math.log(_WORK_LIMIT / work, growth), 2 + isinstance(model, JumpMeasure), 8))
+
+
+def _by_transform(
+    contract: Lookback, model: StochasticVolatility, cells: Any, tolerance: float, request: Request
+) -> Result:
+    discount, forward = model.discount(contract.expiry), model.forward(contract.expiry)
+    step, frequency = 1.3 / -math.log(tolerance), 0.1 / tolerance
+
+    def excess(level: int, step: float = step) -> float:
+        variances = Variances(model, contract.expiry, cells, level)
+        return discrete_excess(contract, model, variances, step, frequency)
+
+    rough = excess(0)
+    correction = excess(0, step / 2) - rough  # the contour's error hardly depends on the chain
+    refined = refine(
+        lambda level: excess(level) if level else rough,
+        0.7 * request.tolerance / discount,
+        4,
+        extrapolate=partial(richardson, orders=(2, 4)),
+        memory=0.02,
+        held=request.grid and request.grid.level,
+    )
+    return Result(
+        value=contract.value_from_excess(refined.values[0] + correction, discount, forward),
+        error_estimate=discount * (refined.error + abs(correction)) + model.spot * tolerance / 20,
+        notes=("a chain for the variance, with the price's moves in closed form",),
+        grid=Grid(refined.level, 0, 1.0, None, cells),
+    )

@@ -1,0 +1,87 @@
+"""Section 2.3: piecewise-uniform grids that hold given points, and the rates of a chain on them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, final
+
+import numpy as np
+
+from lbframework.numerics import Array
+
+
+@final
+@dataclass(frozen=True)
+class Axis:
+    """The coordinate u = asinh(S / `knee`): logarithmic above the knee, and linear down to 0."""
+
+    knee: float
+
+    def coordinate(self, prices: Any) -> Any:
+        return np.arcsinh(np.divide(prices, self.knee))
+
+    def price(self, u: Any) -> Any:
+        return self.knee * np.sinh(u)
+
+    def slope(self, u: Any) -> Any:
+        return self.knee * np.cosh(u)
+
+
+@final
+@dataclass(frozen=True)
+class Mesh:
+    """Sorted `points`, and the number of equal `cells` between each pair on the coarsest grid.
+
+    Each level halves every cell, so the error is smooth in the step and can be extrapolated.
+    """
+
+    points: Array
+    cells: Array
+
+    def nodes(self, level: int) -> Array:
+        marks = np.append(0, np.cumsum(self.cells << level))
+        return np.interp(np.arange(marks[-1] + 1), marks, self.points)
+
+    def index(self, points: Any, level: int) -> Any:
+        """Where some of the mesh's own points lie among `nodes(level)`."""
+        nearest = np.searchsorted((self.points[1:] + self.points[:-1]) / 2, points)
+        return np.append(0, np.cumsum(self.cells << level))[nearest]
+
+
+def distinct(points: Array) -> Array:
+    """Sorted, and without those that differ from a neighbour by rounding alone."""
+    points = np.sort(points)
+    return points[np.diff(points, prepend=-math.inf) > 1e-9]
+
+
+def rates(prices: Array, drift: Any, variance: Any, signed: bool = False) -> tuple[Array, Array]:
+    """The rates to the node before and the node after that give this `drift` and `variance`.
+
+    Both are given at the inner nodes; the ends absorb. Where the drift is too strong for the grid,
+    just enough variance is added to keep the rates non-negative, unless they may be `signed`.
+    """
+    steps = np.diff(prices)
+    before, after = steps[:-1], steps[1:]
+    if not signed:
+        variance = np.maximum(variance, np.maximum(drift * after, -drift * before))
+    down, up = np.zeros((2, *np.broadcast(drift, variance).shape[:-1], len(prices)))
+    down[..., 1:-1] = (variance - drift * after) / (before * (before + after))
+    up[..., 1:-1] = (variance + drift * before) / (after * (before + after))
+    return down, up
+
+
+def price_rates(
+    model: Any, prices: Array, start: float, end: float, variance: Any, signed: bool = False
+) -> tuple[Array, Array]:
+    """`rates` for a period, where `variance` is that of the return at the inner `prices`."""
+    inner = prices[1:-1]
+    carry = (model.carry(end) - model.carry(start)) / (end - start)
+    return rates(prices, carry * inner, variance * inner**2, signed)
+
+
+def short_of(prices: Array, levels: Array, side: int) -> Array:
+    """The share of each node's cell that lies short of each level: a second-order indicator."""
+    edges = np.concatenate([prices[:1], (prices[1:] + prices[:-1]) / 2, prices[-1:]])
+    below = ((levels[:, None] - edges[:-1]) / np.diff(edges)).clip(0.0, 1.0)
+    return below if side > 0 else 1 - below

@@ -15,6 +15,7 @@ from .errors import (
     UnsupportedError,
 )
 from .hooks import hookimpl
+from .live.asians import DiscreteAveragingAsianOption
 from .live.barriers import BarrierLookbackOption
 from .live.bridge import attach
 from .live.instrument import LookbackInstrument
@@ -62,6 +63,7 @@ __all__ = [
     "Contract",
     "Coverage",
     "Curve",
+    "DiscreteAveragingAsianOption",
     "DiscreteFixedLookbackOption",
     "DiscreteFloatingLookbackOption",
     "EarlyExercise",

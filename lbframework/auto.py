@@ -35,7 +35,13 @@ class AutoEngine(PricingEngine):
         terms = simplified(contract.observed(model.spot), model)
         if known_value(terms, model) is not None:
             return list(self._engines.values())[:1]
-        able = [e for e in self._engines.values() if not e._refusal(terms, e._market(terms, model))]
+        features = terms.features
+        able = [
+            e
+            for e in self._engines.values()
+            if any(features <= line.features for line in e.coverage)
+        ]
+        able = [e for e in able if not e._refusal(terms, e._market(terms, model))]
         able = [engine for engine in able if not engine.flattens(terms, model)] or able
         return sorted(able, key=lambda engine: engine.cost(terms, engine._market(terms, model)))
 

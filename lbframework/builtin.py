@@ -4,7 +4,7 @@ from typing import Any
 
 from .auto import AutoEngine
 from .hooks import hookimpl
-from .live import barriers, black_scholes, jumps, lookbacks, markov, payoffs
+from .live import asians, barriers, black_scholes, jumps, lookbacks, markov, payoffs
 
 
 @hookimpl
@@ -37,6 +37,7 @@ def lookback_instruments() -> list[Any]:
         lookbacks.ContinuousPartialFixedLookbackOption,
         lookbacks.DiscreteFloatingLookbackOption,
         lookbacks.DiscreteFixedLookbackOption,
+        asians.DiscreteAveragingAsianOption,
         barriers.BarrierLookbackOption,
         payoffs.PayoffLookbackOption,
         payoffs.TwoAssetLookbackOption,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Iterable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from importlib.metadata import EntryPoint, entry_points
 from types import MappingProxyType
 from typing import Any, final
@@ -116,6 +116,7 @@ def make_engine(name: str, process: Any = None, **settings: Any) -> PricingEngin
         raise
 
 
-def default_engines(tolerance: float | None = None) -> list[PricingEngine]:
+@lru_cache(maxsize=32)
+def default_engines(tolerance: float | None = None) -> tuple[PricingEngine, ...]:
     """Every engine that has a method of its own, with default settings, in order of name."""
-    return [cls(tolerance=tolerance) for cls in available_engines().values() if cls.coverage]
+    return tuple(cls(tolerance=tolerance) for cls in available_engines().values() if cls.coverage)

@@ -113,7 +113,7 @@ def _general_rows(
     for start in range(0, table.length, _BLOCK):
         block = table.slice(start, start + _BLOCK)
         plain = np.zeros(block.length, dtype=bool)
-        if fast is not None:
+        if fast is not None and table.length > 2:  # for a row or two, sorting them costs more
             plain, columns, quantity = plain_rows(block)
             if plain.any():
                 where: Any = slice(start, start + block.length)

@@ -29,12 +29,13 @@ def is_list(field: dataclasses.Field[Any]) -> bool:
     return str(field.type).startswith("tuple")
 
 
-def known_columns() -> set[str]:
+@cache
+def known_columns() -> frozenset[str]:
     """Every column that the framework or a plugin reads."""
     known = {"id", "valuation_date", *WORDS, *TIMES, *NUMBERS, *AVERAGES}
     known.update(*(model_columns(process.model) for process in available_processes().values()))
     known.update(*(instrument.columns for instrument in available_instruments().values()))
-    return known
+    return frozenset(known)
 
 
 def read_row(cells: Mapping[str, Any]) -> tuple[Contract, Model, float]:

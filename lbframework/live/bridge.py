@@ -8,6 +8,7 @@ usual native engine, on a private market where c turns the native value into the
 from __future__ import annotations
 
 import math
+import warnings
 from typing import Any
 
 import QuantLib as ql
@@ -17,6 +18,10 @@ from .native import borrowed, price_scale, private_engine, private_price, privat
 
 # No finite rate gives a price of 0. C++ sees this in its place, and Python sees 0.
 _ALMOST_ZERO = 1e-200
+_STRANDED = (
+    "no QuantLib engine runs on an Asian with no fixing left, so C++ cannot be given its price; "
+    "put the twin in the composite in its place"
+)
 
 
 def attach(option: Any, engine: Any, **terms: Any) -> LookbackInstrument:
@@ -35,8 +40,22 @@ def attach(option: Any, engine: Any, **terms: Any) -> LookbackInstrument:
     with borrowed(option):
         native_value = private_price(option, *market)
 
+    # QuantLib drops an Asian's fixings as they pass, which changes its private value too.
+    replica = twin.terms.native() if isinstance(option, ql.DiscreteAveragingAsianOption) else None
+
+    stranded: list[bool] = []
+
     def spread(_: float) -> float:
-        return math.log(native_value / max(valuation.for_quantlib(), _ALMOST_ZERO)) / years
+        price = max(valuation.for_quantlib(), _ALMOST_ZERO)
+        if replica is None:
+            return math.log(native_value / price) / years
+        try:
+            return math.log(private_price(replica, *market) / price) / years
+        except RuntimeError:
+            stranded.append(True)
+            if not valuation.quiet:
+                warnings.warn(_STRANDED, RuntimeWarning, stacklevel=2)
+            raise
 
     extra = ql.QuoteHandle(ql.DerivedQuote(valuation.changes, spread))
     option.setPricingEngine(private_engine(option, *market, extra))
@@ -44,10 +63,13 @@ def attach(option: Any, engine: Any, **terms: Any) -> LookbackInstrument:
     def npv() -> float:
         """The option's own NPV, with the real cause in place of a failed Python call."""
         valuation.quiet = True
+        stranded.clear()
         try:
             value = ql.Instrument.NPV(option)
         except RuntimeError:
             cause, valuation.failure = valuation.failure, None
+            if stranded:
+                return twin.NPV()
             if cause is None:
                 raise
             raise cause from cause.__cause__

@@ -12,7 +12,9 @@ import QuantLib as ql
 
 from ..errors import InputError
 from . import lookbacks
+from .asians import DiscreteAveragingAsianOption
 from .instrument import LookbackInstrument
+from .market import number
 
 # Subclasses come before their bases.
 _ENGINES = {
@@ -20,6 +22,9 @@ _ENGINES = {
     ql.ContinuousPartialFixedLookbackOption: ql.AnalyticContinuousPartialFixedLookbackEngine,
     ql.ContinuousFloatingLookbackOption: ql.AnalyticContinuousFloatingLookbackEngine,
     ql.ContinuousFixedLookbackOption: ql.AnalyticContinuousFixedLookbackEngine,
+    # Not the option's value, but it is positive whatever has been fixed, and the bridge needs no
+    # more.
+    ql.DiscreteAveragingAsianOption: ql.AnalyticDiscreteGeometricAveragePriceAsianEngine,
 }
 
 # Private markets start on this day, so that no contract date and no evaluation date precedes them.
@@ -43,7 +48,7 @@ def private_years(option: Any) -> float:
 
 
 def private_engine(
-    option: Any, spot: float, carry: float, deviation: float, extra: Any = None
+    option: Any, spot: float, carry: float, deviation: float, extra: Any = None, engine: Any = None
 ) -> Any:
     """The option's native engine on a market of our own; the numbers are totals to expiry.
 
@@ -64,11 +69,15 @@ def private_engine(
         curve(0.0),
         ql.BlackVolTermStructureHandle(volatility),
     )
-    return native_engine(option)(process)
+    return (engine or native_engine(option))(process)
 
 
-def private_price(option: Any, spot: float, carry: float, deviation: float) -> float:
-    ql.Instrument.setPricingEngine(option, private_engine(option, spot, carry, deviation))
+def private_price(
+    option: Any, spot: float, carry: float, deviation: float, engine: Any = None
+) -> float:
+    ql.Instrument.setPricingEngine(
+        option, private_engine(option, spot, carry, deviation, engine=engine)
+    )
     return float(ql.Instrument.NPV(option))
 
 
@@ -122,6 +131,13 @@ def _rebuilt(option: Any, given: dict[str, Any]) -> LookbackInstrument:
         return lookbacks.ContinuousFloatingLookbackOption(minmax, _floating(is_call), exercise)
     if payoff is None:
         raise InputError("the option's payoff must be a ql.PlainVanillaPayoff")
+    if isinstance(option, ql.DiscreteAveragingAsianOption):
+        _accept(
+            given, option, ("fixingDates",), ("runningAccumulator", "pastFixings", "allPastFixings")
+        )
+        return DiscreteAveragingAsianOption(
+            ql.Average.Arithmetic, payoff=payoff, exercise=exercise, **given
+        )
     strike, sign = payoff.strike(), payoff.optionType()
     if isinstance(option, ql.ContinuousPartialFixedLookbackOption):
         _accept(given, option, optional=("lookbackPeriodStart", "minmax"))
@@ -179,8 +195,7 @@ def _window_start(option: Any, payoff: Any) -> Any:
 def price_scale(twin: LookbackInstrument) -> float:
     """A spot at which the option is neither worthless nor all intrinsic value."""
     terms: Any = twin.terms
-    minmax = terms.minmax.value() if hasattr(terms.minmax, "value") else terms.minmax
-    return float(terms.fields["strike"] or minmax or 1.0)
+    return float(terms.fields["strike"] or number("minmax", getattr(terms, "minmax", None)) or 1.0)
 
 
 def _check(option: Any, twin: Any, given: dict[str, Any]) -> None:
@@ -191,7 +206,11 @@ def _check(option: Any, twin: Any, given: dict[str, Any]) -> None:
     else:
         replica = terms.native()
     scale = price_scale(twin)
-    for market in ((scale, 0.3, 0.4), (1.1 * scale, -0.2, 0.7)):
+    # Turnbull and Wakeman's engine sees the past fixings, and refuses a geometric average.
+    engine = (
+        ql.TurnbullWakemanAsianEngine if isinstance(twin, DiscreteAveragingAsianOption) else None
+    )
+    for market in ((scale, 0.3, 0.4, engine), (1.1 * scale, -0.2, 0.7, engine)):
         theirs = private_price(option, *market)
         ours = math.nan if replica is None else private_price(replica, *market)
         if not math.isclose(theirs, ours, rel_tol=1e-9, abs_tol=1e-11 * scale):

@@ -6,9 +6,10 @@ import math
 import time
 from typing import Any
 
+import numpy as np
 import QuantLib as ql
 
-from ..contracts import Contract, Lookback
+from ..contracts import Asian, Contract, Lookback, PathOption
 from ..models import BlackScholes, Model
 from ..report import Entry
 from .adapters import as_process
@@ -33,7 +34,8 @@ def quantlib_entry(
         option, causes = native and twin.terms.native(), native and _misread(native)
     if option is None:
         return None
-    option.setPricingEngine(native_engine(option)(native))
+    averaging = isinstance(contract, Asian)
+    option.setPricingEngine(_choi(native, 15) if averaging else native_engine(option)(native))
     start = time.perf_counter()
     try:
         value = option.NPV()
@@ -43,8 +45,15 @@ def quantlib_entry(
     seconds = time.perf_counter() - start
     causes += _causes(contract, model, value)
     note = f"no reference: {'; '.join(causes)}" if causes else ""
-    entry = Entry(engine="quantlib", value=value, seconds=seconds, note=note)
-    return entry, math.nan if causes else _ACCURACY * model.spot
+    margin = math.nan if causes else _ACCURACY * model.spot
+    if averaging and not causes:  # its quadrature has an error too, which a rougher one reveals
+        option.setPricingEngine(_choi(native, 8))
+        margin, note = 3 * abs(option.NPV() - value) + 100 * margin, "Choi's engine"
+    return Entry(engine="quantlib", value=value, seconds=seconds, note=note), margin
+
+
+def _choi(process: Any, fineness: float) -> Any:
+    return ql.ChoiAsianEngine(process, fineness, 1 << 16)
 
 
 def _misread(process: Any) -> list[str]:
@@ -69,7 +78,7 @@ def _causes(contract: Any, model: Model, value: float) -> list[str]:
     if contract.exercise:
         causes.append("it prices American exercise as European")
     if not isinstance(contract, Lookback):
-        return causes
+        return causes + ["it gives NaN"] * (math.isnan(value) and not causes)
     recorded = contract.extremum
     if contract.watching and recorded and contract.observed(model.spot).extremum != recorded:
         causes.append("it uses a spot beyond minmax as it is")
@@ -83,29 +92,51 @@ def _causes(contract: Any, model: Model, value: float) -> list[str]:
 
 
 def _rebuilt(contract: Contract, model: Model) -> tuple[Any, Any]:
-    """A native option and process for a frozen pair. Time is rescaled so that expiry is a year."""
-    if not (isinstance(contract, Lookback) and isinstance(model, BlackScholes)):
+    """A native option and process for a frozen pair, with time rescaled to fall on whole days."""
+    if (
+        not isinstance(contract, PathOption)
+        or not isinstance(model, BlackScholes)
+        or contract.notional != 1
+    ):
         return None, None
-    if not (contract.features <= {"continuous", "floating", "fixed"} and contract.notional == 1):
-        return None, None
-    today, days, expiry = (
-        ql.Settings.instance().evaluationDate,
-        ql.Actual365Fixed(),
-        contract.expiry,
+    expiry, fractions = contract.expiry, np.divide(contract.fixings or (), contract.expiry or 1.0)
+    lengths = [
+        n for n in (360, len(fractions), round(365 * expiry), round(360 * expiry)) if 0 < n < 20_000
+    ]
+    length = next(
+        (n for n in lengths if np.allclose(n * fractions, np.round(n * fractions), 0, 1e-9)), 0
     )
-    rate = -math.log(model.discount(expiry))
-    volatility = ql.BlackConstantVol(today, ql.NullCalendar(), model.variance(expiry) ** 0.5, days)
+    plain = contract.features <= {"continuous", "floating", "fixed"}
+    if not length or not (plain or contract.features == {"asian", "discrete"}):
+        return None, None
+    today, days, years = ql.Settings.instance().evaluationDate, ql.Actual360(), length / 360
+    rate, sigma = (
+        -math.log(model.discount(expiry)) / years,
+        math.sqrt(model.variance(expiry) / years),
+    )
     process = ql.BlackScholesMertonProcess(
         ql.QuoteHandle(ql.SimpleQuote(model.spot)),
-        ql.YieldTermStructureHandle(ql.FlatForward(today, rate - model.carry(expiry), days)),
+        ql.YieldTermStructureHandle(
+            ql.FlatForward(today, rate - model.carry(expiry) / years, days)
+        ),
         ql.YieldTermStructureHandle(ql.FlatForward(today, rate, days)),
-        ql.BlackVolTermStructureHandle(volatility),
+        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), sigma, days)),
     )
     sign = ql.Option.Call if contract.option_type == "call" else ql.Option.Put
-    minmax, exercise = contract.extremum or model.spot, ql.EuropeanExercise(today + 365)
-    if contract.strike is None:
-        option = ql.ContinuousFloatingLookbackOption(minmax, ql.FloatingTypePayoff(sign), exercise)
-    else:
-        payoff = ql.PlainVanillaPayoff(sign, contract.strike)
-        option = ql.ContinuousFixedLookbackOption(minmax, payoff, exercise)
-    return option, process
+    payoff = (
+        ql.FloatingTypePayoff(sign)
+        if contract.floating
+        else ql.PlainVanillaPayoff(sign, contract.strike)
+    )
+    rest = payoff, ql.EuropeanExercise(today + length)
+    if isinstance(contract, Asian):
+        dates = [today + round(length * fraction) for fraction in fractions.tolist()]
+        past = contract.past_sum, int(contract.past_count)
+        return ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, *past, dates, *rest), process
+    assert isinstance(contract, Lookback)
+    cls = (
+        ql.ContinuousFloatingLookbackOption
+        if contract.floating
+        else ql.ContinuousFixedLookbackOption
+    )
+    return cls(contract.extremum or model.spot, *rest), process

@@ -99,6 +99,8 @@ class Fixings:
         if index is not None and not isinstance(index, ql.Index):
             raise InputError(f"index must be a ql.Index, not {index!r}")
         self.index = index
+        self.given: dict[int, float] = {}
+        """Values that came with the contract, by day; they take precedence over the index."""
         terms.observables += [] if index is None else [index]
         terms.path_between_dates = terms.exercise.type() == ql.Exercise.American
 
@@ -120,6 +122,8 @@ class Fixings:
         return past, times
 
     def _stored(self, day: int) -> float | None:
+        if day in self.given:
+            return self.given[day]
         if self.index is None or not self.index.hasHistoricalFixing(ql.Date(day)):
             return None
         return checks.positive(f"the fixing of {iso(day)}", self.index.pastFixing(ql.Date(day)))

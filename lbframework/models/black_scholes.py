@@ -54,6 +54,11 @@ class BlackScholes(BrownianPart, Lognormal, LocalVolatility, PathSampler):
     def volatility(self, expiry: float) -> float:
         return self.vega_scale(expiry)
 
+    def reach(self, times: Array, side: int, tail: float, tilt: float = 0.0) -> float:
+        variances = self.variance(times)
+        drift = max(float(np.max(side * (self.carry(times) + (tilt - 0.5) * variances))), 0.0)
+        return drift + math.sqrt(-2 * math.log(tail) * max(variances[-1], 1e-18))
+
     def local_variance(self, start: float, end: float, prices: Array) -> Array:
         return np.full(prices.shape, (self.variance(end) - self.variance(start)) / (end - start))
 

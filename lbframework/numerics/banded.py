@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import final
+from typing import Any, final
 
 import numpy as np
 
@@ -40,3 +40,21 @@ def neighbour_sum(down: Array, up: Array, values: Array) -> Array:
     result[..., :-1] = up[..., :-1] * steps
     result[..., 1:] -= down[..., 1:] * steps
     return result
+
+
+def neighbour_rates(
+    prices: Array, drift: Any, variance: Any, signed: bool = False
+) -> tuple[Array, Array]:
+    """The rates to the node before and the node after that give this `drift` and `variance`.
+
+    Both are given at the inner nodes; the ends absorb. Where the drift is too strong for the grid,
+    just enough variance is added to keep the rates non-negative, unless they may be `signed`.
+    """
+    steps = np.diff(prices)
+    before, after = steps[:-1], steps[1:]
+    if not signed:
+        variance = np.maximum(variance, np.maximum(drift * after, -drift * before))
+    down, up = np.zeros((2, *np.broadcast(drift, variance).shape[:-1], len(prices)))
+    down[..., 1:-1] = (variance - drift * after) / (before * (before + after))
+    up[..., 1:-1] = (variance + drift * before) / (after * (before + after))
+    return down, up

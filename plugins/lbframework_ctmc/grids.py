@@ -9,6 +9,7 @@ from typing import Any, final
 import numpy as np
 
 from lbframework.numerics import Array
+from lbframework.numerics.banded import neighbour_rates
 
 
 @final
@@ -55,29 +56,15 @@ def distinct(points: Array) -> Array:
     return points[np.diff(points, prepend=-math.inf) > 1e-9]
 
 
-def rates(prices: Array, drift: Any, variance: Any, signed: bool = False) -> tuple[Array, Array]:
-    """The rates to the node before and the node after that give this `drift` and `variance`.
-
-    Both are given at the inner nodes; the ends absorb. Where the drift is too strong for the grid,
-    just enough variance is added to keep the rates non-negative, unless they may be `signed`.
-    """
-    steps = np.diff(prices)
-    before, after = steps[:-1], steps[1:]
-    if not signed:
-        variance = np.maximum(variance, np.maximum(drift * after, -drift * before))
-    down, up = np.zeros((2, *np.broadcast(drift, variance).shape[:-1], len(prices)))
-    down[..., 1:-1] = (variance - drift * after) / (before * (before + after))
-    up[..., 1:-1] = (variance + drift * before) / (after * (before + after))
-    return down, up
-
-
 def price_rates(
     model: Any, prices: Array, start: float, end: float, variance: Any, signed: bool = False
 ) -> tuple[Array, Array]:
-    """`rates` for a period, where `variance` is that of the return at the inner `prices`."""
+    """`neighbour_rates` for a period, where `variance` is that of the return at the
+    inner `prices`.
+    """
     inner = prices[1:-1]
     carry = (model.carry(end) - model.carry(start)) / (end - start)
-    return rates(prices, carry * inner, variance * inner**2, signed)
+    return neighbour_rates(prices, carry * inner, variance * inner**2, signed)
 
 
 def short_of(prices: Array, levels: Array, side: int) -> Array:

@@ -15,10 +15,10 @@ import numpy as np
 from lbframework import Lookback
 from lbframework.models import StochasticVolatility
 from lbframework.numerics import Array
-from lbframework.numerics.banded import Tridiagonal, neighbour_sum
+from lbframework.numerics.banded import Tridiagonal, neighbour_rates, neighbour_sum
 from lbframework.numerics.transform import contour
 
-from .grids import Axis, Mesh, price_rates, rates
+from .grids import Axis, Mesh, price_rates
 from .stepping import Chain
 
 # Hundsdorfer and Verwer's scheme is stable with mixed derivatives for this weight.
@@ -50,11 +50,13 @@ class Variances:
         v = self.nodes = axis.price(Mesh(points, cells).nodes(level)) ** 2
         self.start = int(cells[0]) << level
         drift, variance, covariance = model.variance_dynamics(v)
-        down, up = rates(v, drift[1:-1], variance[1:-1], signed=True)
+        down, up = neighbour_rates(v, drift[1:-1], variance[1:-1], signed=True)
         up[0], down[-1] = drift[0] / v[1], max(-drift[-1], 0.0) / (v[-1] - v[-2])
         identity = np.eye(len(v))
         self.generator = neighbour_sum(down, up, identity).T
-        self.mixed = neighbour_sum(*rates(v, covariance[1:-1], 0.0, signed=True), identity).T
+        self.mixed = neighbour_sum(
+            *neighbour_rates(v, covariance[1:-1], 0.0, signed=True), identity
+        ).T
 
 
 @final
@@ -77,7 +79,10 @@ class VarianceChain(Chain):
             r * mask
             for r in price_rates(self.model, self.prices, start, end, variance, signed=True)
         )
-        slope = [r * mask for r in rates(self.prices, np.sqrt(square) * inner, 0.0, signed=True)]
+        slope = [
+            r * mask
+            for r in neighbour_rates(self.prices, np.sqrt(square) * inner, 0.0, signed=True)
+        ]
         weight = _THETA * dt
         down, up = (np.broadcast_to(rate, values.shape) for rate in (down, up))
         in_price = Tridiagonal(-weight * down, 1 + weight * (down + up), -weight * up)

@@ -1,4 +1,4 @@
-"""Discrete lookbacks by recursion over the fixings, for any Lévy model."""
+"""Discrete lookbacks and Asians by recursion over the fixings, for any Lévy model."""
 
 from lbframework import hookimpl
 

@@ -8,14 +8,15 @@ from dataclasses import dataclass, replace
 from typing import Any, final
 
 import numpy as np
+from scipy import fft
 
-from lbframework import Coverage, Lookback, PricingEngine, Request, Result
+from lbframework import Asian, Coverage, Lookback, PricingEngine, Request, Result
 from lbframework.models import LevyModel, Lognormal
 from lbframework.numerics import Array
-from lbframework.numerics.refinement import refine
+from lbframework.numerics.refinement import Refined, refine
 from lbframework.numerics.transform import Contour, contour
 
-from . import spitzer
+from . import averages, spitzer
 from .recursion import by_extremum, by_ratio
 from .walk import Walk
 
@@ -26,10 +27,13 @@ _WORK_LIMIT = 4e7
 @final
 @dataclass(frozen=True)
 class Grid:
-    """The contour that a price settled on, and the spot Greeks that came with it."""
+    """What a price settled on, and the spot Greeks that came with it.
+
+    `extent` is a contour's highest frequency, or a sum grid's range, size and kind.
+    """
 
     level: int
-    frequency: float
+    extent: Any
     greeks: dict[str, float]
 
 
@@ -42,7 +46,9 @@ class QuadratureEngine(PricingEngine):
     """Recursion over any fixing schedule on a one-dimensional state, with whole curves."""
 
     name = "quadrature"
-    coverage = (Coverage(LevyModel, "floating fixed discrete multiplier early_end"),)
+    coverage = (
+        Coverage(LevyModel, "floating fixed asian average_strike discrete multiplier early_end"),
+    )
 
     def cost(self, contract: Any, model: LevyModel) -> float:
         return 0.3 + 0.01 * len(contract.fixings)
@@ -54,6 +60,8 @@ class QuadratureEngine(PricingEngine):
         self, contracts: Sequence[Any], model: LevyModel, request: Request
     ) -> list[Result]:
         first = contracts[0]
+        if isinstance(first, Asian):
+            return _on_sum_grids(contracts, model, request)
         walk = Walk(model, np.array((0.0, *first.fixings)))
         if len(contracts) == 1 and first.level == model.spot and first.linear and walk.is_regular:
             if request.grid is None or not request.grid.greeks:
@@ -110,9 +118,9 @@ def _on_contours(
     """Refine the contour until `price` settles. `distances` are those of the payoff's kinks."""
     model, end = walk.model, walk.times[-1]
     tolerance = request.tolerance / model.spot
-    if request.grid is not None and request.grid.frequency:
+    if request.grid is not None and request.grid.extent:
         start = last = request.grid.level
-        frequency = request.grid.frequency
+        frequency = request.grid.extent
     else:
         # The extra digits are for gamma, which weighs high frequencies more than the price does.
         frequency = walk.bandwidth(1e-4 * tolerance, limit=30 / tolerance)
@@ -135,12 +143,70 @@ def _on_contours(
         memory=0.001 if gaussian else 0.2,
     )
     floor = model.spot * (1e-3 * tolerance + 1e-15 * (100 + len(walk)))
+    return _results(refined, floor, start + refined.level, frequency)
+
+
+def _on_sum_grids(contracts: Sequence[Asian], model: LevyModel, request: Request) -> list[Result]:
+    first = contracts[0]
+    times = np.unique((0.0, *first.fixings, *((first.expiry,) if first.floating else ())))
+    walk, tolerance = Walk(model, times, inverse=first.floating), request.tolerance / model.spot
+    largest = max(
+        max(contract.strike or 0.0 for contract in contracts) / model.spot, first.multiplier, 1.0
+    )
+    if request.grid:
+        low, high, size, direct = request.grid.extent
+    else:
+        low, high = averages.bounds(first, walk, 1e-2 * tolerance / min(largest, 1e3))
+        # The grid resolves the spread of the whole average, not that of a single step.
+        weights = np.arange(len(walk), 0, -1) / len(walk)
+        spread = model.volatility(times[-1]) * math.sqrt(
+            np.diff(times) @ weights[:: -1 if first.floating else 1] ** 2
+        )
+        step = min(spread, 1.2) * 4.5 / -math.log(min(tolerance, 1e-6))
+        size = int(
+            np.clip((high - low) / max(step, 1e-12), 32, _WORK_LIMIT / 40 / max(len(walk), 20))
+        )
+        direct = False
+        if isinstance(model, Lognormal) and not first.floating:
+            narrowest = math.sqrt(np.diff(model.variance(times)).min())
+            resolving = (
+                (high - low)
+                / (min(narrowest, 0.7) + 1e-300)
+                * math.sqrt(-math.log(min(tolerance, 1e-6)) / 12)
+            )
+            if direct := resolving < (400 if walk.is_regular else 100):
+                size = math.ceil(resolving)
+
+    def price(level: int) -> Array:
+        points = 2 * fft.next_fast_len(math.ceil(size * 1.5**level / 2), real=True)
+        return averages.average_prices(contracts, walk, low, high, points, direct)
+
+    gaussian = isinstance(model, Lognormal)
+    refined = refine(
+        price,
+        0.9 * request.tolerance,
+        max(int(math.log(_WORK_LIMIT / 4 / size / max(len(walk), 20), 1.5)), 2),
+        least_level=1 if gaussian else 2,
+        safety=2.0,
+        memory=0.01 if gaussian else 0.2,
+        held=request.grid and request.grid.level,
+    )
+    floor = (
+        model.spot
+        * (0.03 * tolerance + 1e-15 * (100 + len(walk)))
+        * max(model.discount(first.expiry), 1.0)
+    )
+    return _results(refined, floor, refined.level, (low, high, size, direct))
+
+
+def _results(refined: Refined, floor: float, level: int, extent: Any) -> list[Result]:
+    """A result for each column of prices, deltas and gammas."""
     errors = np.broadcast_to(refined.error, refined.values[0].shape)
     return [
         Result(
             value=value,
             error_estimate=error + floor + 1e-14 * abs(value),
-            grid=Grid(start + refined.level, frequency, dict(zip(("delta", "gamma"), greeks))),
+            grid=Grid(level, extent, dict(zip(("delta", "gamma"), greeks))),
         )
         for (value, *greeks), error in zip(refined.values.T.tolist(), errors.tolist())
     ]

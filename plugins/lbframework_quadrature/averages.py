@@ -1,0 +1,152 @@
+"""Arithmetic averages by a recursion on the logarithm of a sum.
+
+Counted back from the last fixing, R = ln(sum of fixings / S) obeys R' = step + ln(1 + exp(R))
+(Carverhill and Clewlow). Under the stock numeraire, ln(sum so far / S) obeys it forwards. The law
+of R is held as masses on a uniform grid, for which the trapezoid rule converges spectrally. The
+step is applied by FFT from its characteristic function, so a peaked density does no harm.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import final
+
+import numpy as np
+from scipy import fft
+from scipy.special import ndtr
+
+from lbframework import Asian
+from lbframework.numerics import Array
+from lbframework.numerics.black_scholes import density
+from lbframework.numerics.interpolation import lagrange
+
+from .walk import Walk
+
+_ORDER = 14
+
+
+@final
+class SumGrid:
+    """`size` nodes from `low` to `high`. Laws are transforms of R - `low` at the points `z`."""
+
+    def __init__(self, low: float, high: float, size: int) -> None:
+        self.low, self.high, self.size = low, high, size
+        step = (high - low) / size
+        frequencies = np.arange(size // 2 + 1)
+        self.z = -2j * math.pi / (high - low) * frequencies
+        self._taper = np.exp(-36 * (frequencies / frequencies[-1]) ** 24)
+        targets = (np.logaddexp(0.0, low + step * np.arange(size)) - low) / step
+        indices, self._weights = lagrange(targets.clip(max=size - 1), size, _ORDER)
+        self._indices = indices.ravel()
+
+    def run(self, start: float, factors: Array, steps: Iterator[Array]) -> Array:
+        """The law after `steps`, from a point mass at `start`; one row for each row of
+        `factors`.
+        """
+        laws = factors * (np.exp(self.z * (start - self.low)) * self._taper * next(steps))
+        for step in steps:
+            for law in laws:
+                spread = self._weights * fft.irfft(law, self.size)[:, None]
+                law[:] = fft.rfft(np.bincount(self._indices, spread.ravel(), self.size))
+            laws *= step * self._taper
+        return laws
+
+    def put(self, laws: Array, strike: float) -> Array:
+        """E[(strike - exp(R))+], by the Fourier series of the payoff."""
+        if strike <= math.exp(self.low):
+            return np.zeros(len(laws))
+        length, z = min(math.log(strike), self.high) - self.low, self.z[1:]
+        bottom, phase = math.exp(self.low), np.exp(-z * length)
+        top = bottom * math.exp(length)
+        coefficients = 2 * (strike * (1 - phase) / z - (top * phase - bottom) / (1 - z))
+        series = laws @ np.append(strike * length - top + bottom, coefficients)
+        return series.real / (self.high - self.low)
+
+
+def _gaussian_puts(walk: Walk, nodes: Array, strikes: list[float]) -> Array:
+    """`SumGrid.put` with its two derivatives, where `nodes` resolve every normal step directly.
+
+    With few fixings one small matrix is faster than the FFTs.
+    """
+    variances = np.diff(walk.model.variance(walk.times))[::-1]
+    means, deviations = (
+        np.diff(walk.model.carry(walk.times))[::-1] - variances / 2,
+        np.sqrt(variances),
+    )
+    points, masses, sums, regular = (
+        np.zeros(1),
+        np.ones(1),
+        np.logaddexp(0.0, nodes),
+        walk.is_regular,
+    )
+    for i, (mean, deviation) in enumerate(zip(means[:-1].tolist(), deviations.tolist())):
+        if i < 2 or not regular:
+            scores = (nodes - (points + mean)[:, None]).clip(
+                -30 * deviation, 30 * deviation
+            ) / deviation
+            kernel = density(scores) * ((nodes[1] - nodes[0]) / deviation)
+        points, masses = sums, masses @ kernel
+    s, forwards = deviations[-1], np.exp(points + means[-1] + variances[-1] / 2)
+    strike = np.array(strikes)[:, None]
+    d = np.log(forwards / strike) / s + s / 2
+    held = forwards * ndtr(-d)
+    return (np.array([strike * ndtr(s - d) - held, -held, forwards * density(d) / s]) @ masses).T
+
+
+def bounds(contract: Asian, walk: Walk, tail: float) -> tuple[float, float]:
+    """A range for R that it leaves with a chance below `tail`."""
+    model, times, sign = walk.model, walk.times, -1 if contract.floating else 1
+    tilt = float(contract.floating)
+    down, up = (model.reach(times, side * sign, tail, tilt) for side in (-1, 1))
+    # R starts afresh at each step, so the carry that counts is the most over any stretch of time.
+    swing = float(np.ptp(model.carry(times)))
+    past = contract.past_sum / model.spot if contract.floating else 0.0
+    low = min(math.log(past or 1.0), 0.0) - down - swing
+    return low, math.log(len(walk) + past) + up + swing * (not model.is_constant)
+
+
+def average_prices(
+    contracts: Sequence[Asian], walk: Walk, low: float, high: float, size: int, direct: bool
+) -> Array:
+    """Rows of prices, deltas and gammas. The bounded put is computed, and parity gives the call."""
+    model, first = walk.model, contracts[0]
+    spot, count = model.spot, first.count
+    forwards = float(np.exp(model.carry(np.array(first.fixings))).sum())
+    if first.floating:
+        final = first.multiplier * count * model.forward(first.expiry) / spot
+        puts = [_average_strike(first, walk, SumGrid(low, high, size))]
+        parities = [[forwards + first.past_sum / spot - final, forwards - final, 0.0]]
+    else:
+        strikes = [(count * (c.strike or 0.0) - first.past_sum) / spot for c in contracts]
+        if direct:
+            puts = list(_gaussian_puts(walk, np.linspace(low, high, size), strikes))
+        else:
+            grid = SumGrid(low, high, size)
+            law, z = grid.run(0.0, np.ones((1, 1)), walk.transforms(grid.z, backwards=True)), grid.z
+            puts = [grid.put(law * np.stack([z**0, z, z * (z - 1)]), strike) for strike in strikes]
+        parities = [[forwards - strike, forwards, 0.0] for strike in strikes]
+        # Beyond the grid the call is worthless, whatever the spot.
+        puts = [
+            -np.array(parity) if strike > math.exp(high) else put
+            for put, parity, strike in zip(puts, parities, strikes)
+        ]
+    values = (np.array(puts) + (first.side > 0) * np.array(parities)).T
+    return model.discount(first.expiry) / count * values * spot ** (1 - np.arange(3.0))[:, None]
+
+
+def _average_strike(contract: Asian, walk: Walk, grid: SumGrid) -> Array:
+    """E[(a n S(T) - sum)+] over the spot, and S**(k - 1) times its k-th derivatives."""
+    z, steps = grid.z, walk.transforms(grid.z)
+    # A fixing at expiry adds exactly 1 to the ratio, which is the same as lowering the strike.
+    strike = contract.multiplier * contract.count - (contract.fixings[-1] == contract.expiry)
+    if contract.past_count:
+        start = math.log(contract.past_sum / walk.model.spot)
+        return grid.put(grid.run(start, np.stack([z**0, 1 - z, z * (z - 1)]), steps), strike)
+    mass = next(steps)[0].real
+    value = (
+        max(strike, 0.0)
+        if len(walk) == 1
+        else grid.put(grid.run(0.0, np.ones((1, 1)), steps), strike)[0]
+    )
+    return mass * value * np.array([1.0, 1.0, 0.0])

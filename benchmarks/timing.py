@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 # Every call gets a volatility of its own, too close to the true one to move a price by 1e-10.
-_NUDGES = (1 + 2e-16 * n for n in itertools.count(1))
+_NUDGES = (1 + 1e-15 * n for n in itertools.count(1))
 
 Call = Callable[[float], float]
 """Takes a factor for the volatility, and returns the error of its price as a fraction of spot."""

@@ -230,3 +230,56 @@ def heston() -> Iterator[Line]:
     ]
     ours, peer = race(*calls, rounds=1)
     yield Line("Heston put, 252 fixings", ours, "monte_carlo", peer, 10, 1e-4)
+
+
+TEN_FIXINGS = {"spot": 100.0, "rate": 0.05, "sigma": 0.2, "expiry": 1.0, "fixing_count": 10}
+
+
+@workload(10)
+def asian() -> Iterator[Line]:
+    exact, sigma = 6.234515453347, ql.SimpleQuote(0.2)
+    call = row_call(
+        TEN_FIXINGS | {"kind": "asian", "type": "call", "strike": 100.0}, exact, tolerance=1e-8
+    )
+
+    def cosine(nudge: float) -> float:
+        forward, model = foureng.ForwardSpec(100.0, 0.05, 0.0, 1.0), foureng.BsmParams(0.2 * nudge)
+        value = foureng.levy_arithmetic_asian_price(
+            "bsm",
+            forward,
+            model,
+            strike=100.0,
+            monitoring_times=np.arange(1, 11) / 10,
+            n_cos=24,
+            n_quad=32,
+            L=6,
+        )
+        return abs(value - exact) / 100
+
+    dates = [TODAY + 36 * n for n in range(1, 11)]
+    terms = dates, ql.PlainVanillaPayoff(ql.Option.Call, 100.0), ql.EuropeanExercise(dates[-1])
+    option = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, *terms)
+    process = flat_process(ql.SimpleQuote(100.0), sigma, dividend=0.0)
+    option.setPricingEngine(ql.FdBlackScholesAsianEngine(process, 200, 400, 400))
+
+    def finite_differences(nudge: float) -> float:
+        sigma.setValue(0.2 * nudge)
+        option.recalculate()  # this engine does not observe its process
+        return abs(option.NPV() - exact) / 100
+
+    ours, peer = race(call, cosine, repeat=10)
+    yield Line("Asian, 10 fixings", ours, "foureng", peer, 1.5, 1e-8)
+    yield Line(
+        "Asian, 10 fixings", ours, "QuantLib FD", race(finite_differences, rounds=1)[0], 1000, 1e-8
+    )
+
+
+@workload(11)
+def american() -> Iterator[Line]:
+    row = TEN_FIXINGS | {
+        "kind": "floating",
+        "type": "put",
+        "exercise": "american",
+        "exercise_from": 0.1,
+    }
+    yield against_yardstick("American put, 10 fixings", row_call(row, 10.684105), 1 / 5, 1e-6)

@@ -14,6 +14,7 @@ from .errors import (
     PluginWarning,
     UnsupportedError,
 )
+from .files.reading import read_book
 from .hooks import hookimpl
 from .live.asians import DiscreteAveragingAsianOption
 from .live.barriers import BarrierLookbackOption
@@ -102,4 +103,5 @@ __all__ = [
     "make_engine",
     "models",
     "price_book",
+    "read_book",
 ]

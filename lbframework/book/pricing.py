@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -14,19 +15,18 @@ from ..auto import AutoEngine
 from ..contracts import Contract, PathOption
 from ..engine import PricingEngine
 from ..errors import AccuracyWarning, InputError, LookbackError
-from ..models import Model
+from ..files.reading import read_book
 from ..numerics import Array
 from ..registry import default_engines, make_engine
 from ..results import GREEKS, Result
+from .portfolio import Freezer, Position, is_portfolio
 from .schema import read_row
 from .table import Table, as_table
 from .vectorised import ColumnEngine, plain_rows
+from .work import price_ladders
 
 # Columns of this many rows stay in the processor's cache.
 _BLOCK = 8192
-
-Ladder = tuple[Model, list[Contract]]
-"""Contracts that differ only in strike, and their model."""
 
 
 def price_book(
@@ -39,6 +39,8 @@ def price_book(
 ) -> dict[str, Array]:
     """Price every row, and return columns in input order.
 
+    `rows` is an iterable of dicts or of (instrument, process) pairs, a mapping of columns, a pandas
+    frame, a path, or what `read_book` returns. `executor` is any `concurrent.futures` executor.
     A row that cannot be priced has `npv` NaN and a `message`; a missed tolerance also sets
     `message`. `tolerance` defaults to the engine's, which is 1e-6 for all but `monte_carlo`.
     Further keywords go to the engine.
@@ -47,45 +49,60 @@ def price_book(
         engine = make_engine(engine, tolerance=tolerance, **settings)
     elif settings or tolerance is not None:
         raise InputError("give settings with an engine's name, or an engine that already has them")
-    table = as_table(rows)
-    output = _blank(table, greeks)
-    ladders: dict[Any, list[tuple[int, Contract, float]]] = {}
-    for index, cells in _general_rows(table, engine, greeks, output):
-        try:
-            contract, model, quantity = read_row(cells)
-        except LookbackError as error:
-            output["message"][index] = str(error)
-            continue
-        ladders.setdefault((model, _sans_strike(contract)), []).append((index, contract, quantity))
-    work = [
-        (model, [contract for _, contract, _ in rungs]) for (model, _), rungs in ladders.items()
-    ]
-    mapper = map if executor is None else executor.map
-    outcomes = mapper(price_ladder, [engine] * len(work), work, [greeks] * len(work))
-    missed = 0
-    for rungs, results in zip(ladders.values(), outcomes):
-        for (index, _, quantity), result in zip(rungs, results):
-            missed += _record(output, index, result, quantity)
+    if isinstance(rows, str | os.PathLike):
+        rows = read_book(rows)
+    elif isinstance(rows, Iterator | tuple | list):
+        rows = list(rows)
+    if not (isinstance(rows, list) and is_portfolio(rows)):
+        rows = as_table(rows)
+    output, missed = price_rows(rows, engine, greeks, executor)
     if missed:
-        message = f"{missed} of {table.length} rows missed the tolerance; see their message"
+        message = f"{missed} of {len(output['npv'])} rows missed the tolerance; see their message"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return output
 
 
-def price_ladder(engine: PricingEngine, ladder: Ladder, greeks: bool) -> list[Result | str]:
-    """A result for each contract, or the reason that it has none."""
-    model, contracts = ladder
-    try:
-        results = engine.evaluate_many(contracts, model)
-        if greeks:
-            results = [engine.add_greeks(c, model, r, GREEKS) for c, r in zip(contracts, results)]
-    except Exception as error:  # a plugin's fault must cost its own rows only
-        if len(contracts) > 1:
-            return [price_ladder(engine, (model, [c]), greeks)[0] for c in contracts]
-        return [
-            str(error) if isinstance(error, LookbackError) else f"{type(error).__name__}: {error}"
-        ]
-    return [result.but(grid=None, details={}) for result in results]
+def price_rows(
+    book: Table | list[Any],
+    engine: PricingEngine,
+    greeks: bool,
+    executor: Executor | None,
+    progress: Callable[[int], None] = lambda done: None,
+) -> tuple[dict[str, Array], int]:
+    """Price a table or a list of pairs; return the columns and how many rows missed the
+    tolerance.
+    """
+    output = _blank(book if isinstance(book, Table) else Table(len(book)), greeks)
+    read: Callable[[Any], Position | Result] = Freezer()
+    pending: Iterable[tuple[int, Any]]
+    if isinstance(book, Table):
+        read, pending = (
+            lambda cells: (*read_row(cells), {}),
+            _general_rows(book, engine, greeks, output),
+        )
+    else:
+        pending = enumerate(book)
+    ladders: dict[Any, list[tuple[int, Position]]] = {}
+    for index, source in pending:
+        try:
+            position = read(source)
+        except LookbackError as error:
+            output["message"][index] = str(error)
+            continue
+        if isinstance(position, Result):
+            _record(output, index, position, 1.0, {})
+        else:
+            key = position[1], _sans_strike(position[0])
+            ladders.setdefault(key, []).append((index, position))
+    rungs = list(ladders.values())
+    work = [(rows[0][1][1], [position[0] for _, position in rows]) for rows in rungs]
+    missed, done = 0, len(output["npv"]) - sum(map(len, rungs))
+    for number, outcomes in price_ladders(engine, work, greeks, executor):
+        for (index, position), outcome in zip(rungs[number], outcomes):
+            missed += _record(output, index, outcome, *position[2:])
+        done += len(outcomes)
+        progress(done)
+    return output, missed
 
 
 def _sans_strike(contract: Contract) -> Contract:
@@ -127,7 +144,13 @@ def _general_rows(
             yield from zip((start + rest).tolist(), block.rows(rest))
 
 
-def _record(output: dict[str, Array], index: int, result: Result | str, quantity: float) -> bool:
+def _record(
+    output: dict[str, Array],
+    index: int,
+    result: Result | str,
+    quantity: float,
+    units: dict[str, float],
+) -> bool:
     """Write one row's outcome; return whether it missed the tolerance."""
     if isinstance(result, str):
         output["message"][index] = result
@@ -137,5 +160,5 @@ def _record(output: dict[str, Array], index: int, result: Result | str, quantity
     output["error_estimate"][index] = result.error_estimate
     output["message"][index] = "; ".join(map(str, result.warnings))
     for name in output.keys() & result.greeks.keys():
-        output[name][index] = result.greeks[name]
+        output[name][index] = result.greeks[name] * units.get(name, 1.0)
     return any(isinstance(warning, AccuracyWarning) for warning in result.warnings)

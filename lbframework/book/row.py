@@ -40,7 +40,9 @@ def _letters(name: str) -> str:
 
 def normal_word(text: Any) -> str:
     """Lower case, with underscores for spaces and hyphens."""
-    return "_".join(str(text).lower().replace("-", " ").split())
+    return "_".join(
+        str(text).lower().replace("-", " ").replace("\ufeff", "").replace("\u200b", "").split()
+    )
 
 
 def is_absent(cell: Any) -> bool:

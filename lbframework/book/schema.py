@@ -38,6 +38,15 @@ def known_columns() -> frozenset[str]:
     return frozenset(known)
 
 
+@cache
+def list_columns() -> frozenset[str]:
+    """The columns whose cells are lists."""
+    models = [model_columns(process.model) for process in available_processes().values()]
+    return frozenset(
+        {"fixing_times"} | {k for m in models for k, field in m.items() if is_list(field)}
+    )
+
+
 def read_row(cells: Mapping[str, Any]) -> tuple[Contract, Model, float]:
     """The contract, the model and the quantity stated by a row's non-empty cells."""
     row = Row(cells)

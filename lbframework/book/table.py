@@ -13,9 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..numerics import Array
 from .row import is_absent, normal_word
-from .schema import known_columns
-
-_LISTS = ("fixing_times", "sigmas", "generator", "jump_probabilities", "jump_means")
+from .schema import known_columns, list_columns
 
 
 @final
@@ -25,6 +23,8 @@ class Table:
 
     length: int
     columns: dict[str, Array] = field(default_factory=dict)
+    lines: Array | None = None
+    """Each row's number in the file that it came from."""
 
     def slice(self, start: int, stop: int) -> Table:
         stop = min(stop, self.length)
@@ -51,6 +51,8 @@ def objects(cells: Iterable[Any]) -> Array:
 
 def as_table(book: Any) -> Table:
     """Read an iterable of dicts, a mapping of columns or a pandas frame."""
+    if isinstance(book, Table):
+        return book
     if hasattr(book, "columns") and hasattr(book, "iloc"):
         named = [(name, book.iloc[:, i].to_numpy()) for i, name in enumerate(book.columns)]
         return Table(len(book), recognised(named))
@@ -85,7 +87,9 @@ def _from_columns(given: dict[str, Any]) -> Table:
         scalar = isinstance(cells, str) or not hasattr(cells, "__len__")
         if isinstance(cells, np.ndarray | np.generic) and np.ndim(cells) == 0:
             cells, scalar = np.asarray(cells)[()], True
-        if not scalar and name in _LISTS:  # a flat list of numbers is one schedule for every row
+        if (
+            not scalar and name in list_columns()
+        ):  # a flat list of numbers is one schedule for every row
             scalar = len(cells) > 0 and all(isinstance(c, int | float) and c == c for c in cells)
         if scalar:
             columns[name] = objects([cells])

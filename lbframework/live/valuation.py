@@ -22,7 +22,7 @@ from .processes import StochasticProcess
 from .terms import Terms
 
 _SETTINGS = ql.Settings.instance()
-_EXPIRED = Result(
+EXPIRED = Result(
     value=0.0, error_estimate=0.0, greeks=dict.fromkeys(GREEKS, 0.0), notes=("expired",)
 )
 
@@ -120,7 +120,7 @@ class Valuation:
     def _calculate(self) -> Result:
         if self._frozen is None or self._frozen[0].today == self.terms.expiry:
             if has_passed(self.terms.expiry):
-                return _EXPIRED
+                return EXPIRED
             if self.engine is None:
                 raise InputError("no pricing engine is set: call setPricingEngine first")
             if not isinstance(self.engine, PricingEngine):

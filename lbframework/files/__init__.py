@@ -1,0 +1,1 @@
+"""Books in files: reading them as people save them, and writing results safely."""

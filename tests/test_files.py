@@ -1,0 +1,118 @@
+"""Files as people save them give the clean file's prices, or a message that settles it."""
+
+import datetime
+import json
+
+import numpy as np
+import openpyxl
+import pytest
+
+import lbframework as lb
+from lbframework.files import sheets
+
+HEADER = ["id", "kind", "type", "valuation_date", "expiry", "spot", "rate", "sigma", "fixing_times"]
+ROWS = [
+    ["Zürich", "floating", "put", "2027-01-04", "2027-04-03", "1234.5", "0.05", "0.3", ""],
+    ["b", "floating", "call", "2027-01-04", "0.5", "100", "-0.01", "0.25", "0.25 0.5"],
+]
+CLEAN = "\n".join(",".join(row) for row in [HEADER, *ROWS]) + "\n"
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+EXPECTED = lb.price_book([dict(zip(HEADER, row)) for row in ROWS])["npv"]
+
+
+def priced(tmp_path, content, name="book.csv", **options):
+    path = tmp_path / name
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return lb.price_book(lb.read_book(path, **options) if options else path)
+
+
+VARIANTS = {
+    "clean": CLEAN,
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    "semicolons": EUROPEAN,
+    "european thousands": EUROPEAN.replace("1234,5", "1.234,5"),
+    "spaced thousands": EUROPEAN.replace("1234,5", "1\u00a0234,5"),
+    "thousands": CLEAN.replace("1234.5", '"1,234.50"'),
+    "tabs": CLEAN.replace(",", "\t"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "title and blanks": "Book, desk 4\n\n" + CLEAN.replace("\n", "\n,,,\n\n"),
+    "case and spaces": CLEAN.replace("kind", " KIND ")
+    .replace("valuation_date", "Valuation Date")
+    .replace("put", " Put "),
+    "percent": CLEAN.replace("0.3,", "30%,").replace("0.05", "5 %"),
+    **{
+        date: CLEAN.replace("2027-04-03", f'"{date}"')
+        for date in ("3 Apr 2027", "April 3, 2027", "03-APR-27", "46480", "2027-04-03 00:00:00")
+    },
+    "json": json.dumps([dict(zip(HEADER, row)) for row in ROWS]),
+    "json columns": json.dumps(dict(zip(HEADER, map(list, zip(*ROWS))))),
+}
+
+
+@pytest.mark.parametrize("content", VARIANTS.values(), ids=VARIANTS)
+def test_variants_give_the_clean_result(tmp_path, content):
+    book = priced(tmp_path, content)
+    np.testing.assert_array_equal(book["npv"], EXPECTED)
+    assert list(book["id"]) == ["Zürich", "b"]
+
+
+@pytest.mark.parametrize(
+    "old, new, column, flag, option",
+    [
+        ("2027-04-03", "03/04/2027", "expiry", "--date-order", {"date_order": "dmy"}),
+        ("1234.5", '"1,234"', "spot", "--decimal", {"decimal": "."}),
+        ("0.3,", "30,", "sigma", "--percent", {"as_written": True}),
+    ],
+)
+def test_ambiguity_names_row_column_and_option(tmp_path, old, new, column, flag, option):
+    book = priced(tmp_path, CLEAN.replace(old, new))
+    assert np.isnan(book["npv"][0]) and book["npv"][1] == EXPECTED[1]
+    assert f"row 2, column {column}" in book["message"][0] and flag in book["message"][0]
+    assert np.isfinite(priced(tmp_path, CLEAN.replace(old, new), **option)["npv"]).all()
+
+
+def test_a_column_of_percentages(tmp_path):
+    content = CLEAN.replace("0.3,", "30,").replace("0.25,", "25,")
+    np.testing.assert_array_equal(priced(tmp_path, content, percent=["sigma"])["npv"], EXPECTED)
+
+
+def test_a_repeated_column(tmp_path):
+    content = CLEAN.replace("id,", "Spot,")
+    with pytest.raises(lb.InputError, match=r"'spot'.*--repeated"):
+        priced(tmp_path, content)
+    np.testing.assert_array_equal(priced(tmp_path, content, repeated="last")["npv"], EXPECTED)
+
+
+def test_an_unquoted_comma_does_not_shift_cells(tmp_path):
+    assert "more cells" in priced(tmp_path, CLEAN.replace(",100,", ",1,000,"))["message"][1]
+
+
+def test_workbook(tmp_path):
+    workbook = openpyxl.Workbook()
+    workbook.active.append(["Notes"])
+    sheet = workbook.create_sheet("Trades")
+    today, expiry = datetime.datetime(2027, 1, 4), datetime.date(2027, 4, 3)
+    first = ["a", "floating", "put", today, expiry, 1234.5, 0.05, 0.3]
+    for row in (["Book"], [], HEADER, first, ROWS[1], [*first, "=0.1*2"]):
+        sheet.append(row)
+    workbook.save(tmp_path / "book.xlsx")
+    book = lb.price_book(tmp_path / "book.xlsx")
+    np.testing.assert_array_equal(book["npv"], [*EXPECTED, np.nan])
+    assert "row 6" in book["message"][2] and "formula" in book["message"][2]
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["", "a,b\n1,2\n", b"PK\x03\x04junk", b"\x81\x00\xff" * 9, "[{", CLEAN.replace("Zürich", '"Z')],
+)
+def test_an_unusable_file(tmp_path, content):
+    with pytest.raises(lb.InputError, match=r"book\.csv"):
+        priced(tmp_path, content)
+
+
+def test_the_size_limit(tmp_path):
+    with open(tmp_path / "huge.csv", "wb") as file:
+        file.truncate(sheets.MAX_BYTES + 1)
+    with pytest.raises(lb.InputError, match="limit"):
+        lb.read_book(tmp_path / "huge.csv")

@@ -39,9 +39,9 @@ class Line:
         return self.ratio >= self.target and self.ours.error <= self.tolerance
 
 
-def race(*calls: Call, rounds: int = 9, repeat: int = 1) -> list[Timing]:
+def race(*calls: Call, rounds: int = 9, repeat: int = 1, warm: bool = True) -> list[Timing]:
     times: list[list[float]] = [[] for _ in calls]
-    errors = [call(next(_NUDGES)) for call in calls]
+    errors = [call(next(_NUDGES)) if warm else 0.0 for call in calls]
     for _ in range(rounds):
         for i, call in enumerate(calls):
             start = time.perf_counter()

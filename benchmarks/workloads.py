@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -283,3 +284,38 @@ def american() -> Iterator[Line]:
         "exercise_from": 0.1,
     }
     yield against_yardstick("American put, 10 fixings", row_call(row, 10.684105), 1 / 5, 1e-6)
+
+
+def mixed_book(count: int) -> list[dict[str, Any]]:
+    """Continuous and discrete lookbacks and Asians, a fifth of them with jumps; no two alike."""
+    random, rows = np.random.default_rng(count), []
+    kou = {"model": "kou", "jump_intensity": 2.0, "p_up": 0.3, "mean_up": 0.06, "mean_down": 0.12}
+    for i in range(count):
+        row = {
+            "kind": ("floating", "fixed", "asian")[i % 3],
+            "type": ("call", "put")[i % 2],
+            "spot": 100.0,
+        }
+        row |= {"rate": 0.04, "sigma": random.uniform(0.15, 0.4), "expiry": random.uniform(0.25, 2)}
+        row |= {"strike": random.uniform(90, 110)} if i % 3 else {}
+        row |= {"extremum": random.uniform(90, 110)} if i % 3 < 2 else {}
+        row |= {"fixing_count": int(random.choice([4, 12, 52]))} if i % 3 == 2 or i % 7 > 2 else {}
+        rows.append(row | (kou if i % 5 == 0 else {}))
+    return rows
+
+
+@workload(12)
+def scaling() -> Iterator[Line]:
+    def on(executor: Any, rows: list[dict[str, Any]]) -> Call:
+        def call(nudge: float) -> float:
+            nudged = [row | {"sigma": row["sigma"] * nudge} for row in rows]
+            return float(np.max(lb.price_book(nudged, executor=executor)["error_estimate"])) / 100
+
+        return call
+
+    small, large = mixed_book(1_000), mixed_book(10_000)
+    with ProcessPoolExecutor(1) as one, ProcessPoolExecutor(2) as two:
+        tenth, _ = race(on(two, small), on(one, small), rounds=3)
+        both, single = race(on(two, large), on(one, large), rounds=1, warm=False)
+    yield Line("10,000 mixed rows, 2 workers", both, "1 worker", single, 1.6, 1e-6)
+    yield Line("10,000 mixed rows, 2 workers", both, "1,000 rows", tenth, 1 / 11, 1e-6)

@@ -26,7 +26,7 @@ from .settled import known_value, simplified
 if TYPE_CHECKING:
     from .live.processes import StochasticProcess
 
-_PHRASES = {
+FEATURES = {
     "floating": "floating-strike lookbacks",
     "fixed": "fixed-strike lookbacks",
     "asian": "average-price options",
@@ -236,7 +236,7 @@ class PricingEngine(ABC):
         missing = min((features - line.features for line in lines), key=len)
         if all(any(name in line.features for line in lines) for name in missing):
             missing = features
-        return "does not handle " + " with ".join(sorted(_PHRASES.get(f, f) for f in missing))
+        return "does not handle " + " with ".join(sorted(FEATURES.get(f, f) for f in missing))
 
     def _finished(
         self, result: Result, contract: Contract, model: Model, flattened: bool

@@ -1,11 +1,15 @@
-"""The outcome of a cross-validation, as a table."""
+"""The outcome of a cross-validation, as a table or a picture."""
 
 from __future__ import annotations
 
+import html
 import math
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import final
+from typing import Any, final
+
+from .errors import InputError
 
 
 @final
@@ -29,11 +33,17 @@ class Report:
 
     entries: tuple[Entry, ...]
     reference: str
+    spot: float
 
     @property
     def agree(self) -> bool:
         """Whether no engine disagrees."""
         return all(entry.agrees is not False for entry in self.entries)
+
+    @property
+    def witnesses(self) -> int:
+        """How many engines agree, the reference included."""
+        return sum(bool(entry.agrees) for entry in self.entries)
 
     def __iter__(self) -> Iterator[Entry]:
         return iter(self.entries)
@@ -60,7 +70,7 @@ class Report:
     def verdict(self) -> str:
         if not self.agree:
             return "DISAGREEMENT: " + ", ".join(e.engine for e in self.entries if e.agrees is False)
-        count = sum(bool(entry.agrees) for entry in self.entries)
+        count = self.witnesses
         return f"all {count} engines agree" if count > 1 else "only one engine applies: not checked"
 
     def __repr__(self) -> str:
@@ -74,3 +84,45 @@ class Report:
             for row in rows
         ]
         return "\n".join([*lines, self.verdict])
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+            for row, tag in zip(self._cells(), ["th"] + ["td"] * len(self.entries))
+        )
+        return f"<table><caption>{html.escape(self.verdict)}</caption>{rows}</table>"
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """Draw error against time for each engine; return the figure, saved to `path` if given."""
+        figure = plot_reports([self])
+        if path is not None:
+            figure.savefig(path)
+        return figure
+
+
+def new_figure() -> Any:
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise InputError("drawing needs matplotlib, which the plot extra installs") from None
+    return Figure(figsize=(8, 4.5), layout="constrained")
+
+
+def plot_reports(reports: Sequence[Report]) -> Any:
+    """A point for each engine and contract. The reference's error is its own estimate."""
+    points: dict[str, list[tuple[float, float]]] = {}
+    for report in reports:
+        for entry in report:
+            error = entry.error_estimate if entry.engine == report.reference else entry.difference
+            if entry.agrees is not None and error is not None and math.isfinite(error):
+                point = 1e3 * entry.seconds, max(abs(error) / report.spot, 1e-16)
+                points.setdefault(entry.engine, []).append(point)
+    figure = new_figure()
+    axes = figure.subplots()
+    for i, (engine, found) in enumerate(sorted(points.items())):
+        axes.loglog(*zip(*found), "os^vDP<>X*h"[i % 11], label=engine, alpha=0.8)
+    axes.set(xlabel="milliseconds", ylabel="error / spot", title="Error against time")
+    axes.grid(alpha=0.3)
+    if points:
+        figure.legend(loc="outside right upper")
+    return figure

@@ -59,7 +59,7 @@ def cross_validate(
         if agrees is None and not math.isnan(margin + best_margin):
             agrees = bool(abs(difference) <= margin + best_margin + 1e-11 * model.spot)
         entries.append(replace(entry, difference=difference, agrees=agrees))
-    return Report(entries=tuple(entries), reference=best.engine)
+    return Report(entries=tuple(entries), reference=best.engine, spot=model.spot)
 
 
 def _engines(

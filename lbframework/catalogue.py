@@ -1,0 +1,35 @@
+"""What prices what, from the engines' own declarations."""
+
+from __future__ import annotations
+
+from .engine import FEATURES, PricingEngine
+from .models import LocalVolatilityModel, LognormalPair, Model
+from .registry import available_engines, available_processes
+
+
+def declarations(engine: type[PricingEngine]) -> list[tuple[list[str], list[str]]]:
+    """Each set of features that an engine declares, with the known models that it covers."""
+    # No book row can state the last two, so no process announces them.
+    known: list[type[Model]] = [process.model for process in available_processes().values()]
+    known += [LocalVolatilityModel, LognormalPair]
+    lines: dict[frozenset[str], list[str]] = {}
+    for line in engine.coverage:
+        names = lines.setdefault(line.features, [])
+        names += [m.name for m in known if issubclass(m, line.capability) and m.name not in names]
+    order = {feature: place for place, feature in enumerate(FEATURES)}
+    return [
+        (names, sorted(features, key=lambda feature: (order.get(feature, len(order)), feature)))
+        for features, names in lines.items()
+    ]
+
+
+def markdown_table() -> str:
+    """The table in the manual's page on engines."""
+    rows = ["| Engine | Models | Any mix of | Curves |", "|---|---|---|---|"]
+    for name, engine in available_engines().items():
+        curves = "flattened" if engine.needs_constants else "whole"
+        rows += [
+            f"| `{name}` | {', '.join(models)} | {', '.join(features)} | {curves} |"
+            for models, features in declarations(engine)
+        ]
+    return "\n".join(rows)

@@ -12,6 +12,7 @@ import numpy as np
 from . import curves
 from .contracts import Contract, Lookback, PathOption, PayoffLookback
 from .models import Model
+from .results import GREEKS
 
 Pricer = Callable[[Contract, Model], float]
 
@@ -23,6 +24,17 @@ def fixes_today(contract: Contract, spot: float) -> bool:
     if not isinstance(contract, Lookback) or contract.level is None:
         return True
     return contract.side * (spot - contract.level) > 0
+
+
+def natural_scales(contract: Contract, model: Model) -> dict[str, float]:
+    """The size that each Greek has for an option near the money, against which errors
+    are judged.
+    """
+    expiry = contract.expiry
+    spread, rho = model.spot * model.volatility(expiry) * math.sqrt(expiry), model.spot * expiry
+    return dict(
+        zip(GREEKS, (1.0, 1 / spread, spread / model.vega_scale(expiry), spread / expiry, rho, rho))
+    )
 
 
 def bumped_greeks(

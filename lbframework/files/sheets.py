@@ -7,6 +7,8 @@ import csv
 import io
 import itertools
 import json
+import re
+import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -85,6 +87,11 @@ def _encoding(data: bytes) -> str:
     try:
         data.isascii() or data.decode("utf-8")
     except UnicodeDecodeError:
+        # Western text has accents here and there. A run of them is some other code page.
+        if run := re.search(rb"[\x80-\xff]{4}|\xc3[\x80-\xbf]", data):
+            line = data.count(b"\n", 0, run.start()) + 1
+            message = f"row {line} does not look like Windows-1252, as which it is read"
+            warnings.warn(f"{message}; give --encoding if ids come out garbled", stacklevel=2)
         return "cp1252"
     return "utf-8-sig"
 

@@ -13,7 +13,7 @@ import pytest
 from ..contracts import Asian, Contract, Lookback, PathOption
 from ..engine import PricingEngine
 from ..errors import AccuracyWarning, UnsupportedError
-from ..greeks import bumped_greeks
+from ..greeks import bumped_greeks, natural_scales
 from ..live.reference import quantlib_entry
 from ..models import BlackScholes, LevyModel, Model
 from ..registry import default_engines
@@ -195,11 +195,9 @@ class EngineChecks:
         expected = bumped_greeks(
             lambda c, m: rival.evaluate(c, m).value, contract, model, GREEKS, 0.04
         )
-        sigma, expiry = model.volatility(contract.expiry), contract.expiry
-        spread = model.spot * sigma * math.sqrt(expiry)
-        scales = (1, 1 / spread, spread / sigma, spread / expiry, *[model.spot * expiry] * 2)
-        slack = 1e-4 + 200 * error / spread + 0.05 * (rival.bump > PricingEngine.bump)
-        for name, scale in zip(GREEKS, scales):
+        scales = natural_scales(contract, model)
+        slack = 1e-4 + 200 * error * scales["gamma"] + 0.05 * (rival.bump > PricingEngine.bump)
+        for name, scale in scales.items():
             assert abs(greeks[name] - expected[name]) <= slack * scale, name
 
     def test_repeats_and_pickles(self) -> None:

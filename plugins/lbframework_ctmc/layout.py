@@ -61,9 +61,7 @@ class Scales:
         cell = min(narrowest / 2.5, 0.3, narrowest**2 / (carry + 1e-300))
         if contract.fixings or not contract.watching or contract.window[1] < expiry:
             gaps = np.diff(np.unique((0.0, *contract.events)))
-            cell = min(
-                cell, narrowest * math.sqrt(max(gaps.min(), np.median(gaps) / 9) / expiry) / 1.5
-            )
+            cell = min(cell, narrowest * math.sqrt(max(gaps.min(), np.median(gaps) / 9) / expiry))
         centre = axis.coordinate(spot)
         below = centre - (0.0 if absorbed else axis.coordinate(low))
         return Scales(axis, spread, drift, below, axis.coordinate(high) - centre, cell)

@@ -134,9 +134,12 @@ class Problem:
         """A uniform lattice cannot hold the starting points; it is fine enough to interpolate."""
         scales, count = self.scales, 2 * fft.next_fast_len(int(mesh.cells.sum()) // 2) << level
         low, high = (
-            min(self.starts.min(), 0.0) - scales.below,
+            min(self.starts.min(), 0.0),
             max(self.starts.max(), 0.0) + scales.above,
         )
+        # The lowest start stands for the highest level, whose weight magnifies any wrapping.
+        times = np.array([0.0, self.contract.expiry])
+        low -= self.model.reach(times, -1, math.exp(max(low - self.digits, -40)) / 30)
         step, origin = (high - low) / count, round((count >> level) * low / (low - high)) << level
         return JumpChain(self.model, step, count, origin, self.contract.side), step * (
             np.arange(count) - origin
@@ -185,7 +188,7 @@ class Problem:
             edges = np.union1d(
                 edges, distinct(knots[np.abs(knots[:, None] - edges).min(axis=1) > 1e-9])
             )
-        damping = math.ceil(self.digits / 4)
+        damping = math.ceil(self.digits / 4.7)
         drift = min(self.scales.drift / self.scales.spread, 30.0)
         periods = []
         for start, end, on_a_cut in zip(edges, edges[1:], np.isin(edges[1:], cuts)):
@@ -196,7 +199,9 @@ class Problem:
                 steps = max(math.ceil((6 + drift) * share) << level, damping * rough)
             else:
                 jumps = level * isinstance(model, JumpMeasure)
-                steps = max(math.ceil((2 * damping + drift + 2 * jumps) * share), damping * rough)
+                steps = max(
+                    math.ceil((2 * damping + 2 + drift + 2 * jumps) * share), damping * rough
+                )
             fractions = np.linspace(0, 1, steps + 1) ** (2 if split and rough else 1)
             periods.append((end, end - (end - start) * fractions, bool(on_a_cut)))
         return periods[::-1]

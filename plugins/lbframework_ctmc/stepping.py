@@ -61,7 +61,7 @@ class PadeChain(Chain):
             key = (round(math.log(dt), 9), alive is None) if constant else (start, end)
             if key != self._known[0]:
                 self._known = key, [self.resolvent(q / dt, start, end, alive) for q, _ in _pade()]
-            source = values.astype(complex)
+            source = values + (1e-100 + 1e-100j)  # a tail that decays to subnormals is very slow
             values = np.sum(
                 [(w / dt * solve(source)).real for (_, w), solve in zip(_pade(), self._known[1])],
                 axis=0,

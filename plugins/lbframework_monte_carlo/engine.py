@@ -9,7 +9,7 @@ from typing import Any, final
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from lbframework import Contract, Coverage, PricingEngine, Request, Result, checks
+from lbframework import Contract, Coverage, Lookback, PricingEngine, Request, Result, checks
 from lbframework.models import LognormalPair, PathSampler
 from lbframework.numerics import Array
 from lbframework.numerics.sampling import Draws
@@ -125,7 +125,9 @@ class MonteCarloEngine(PricingEngine):
             )
         if model.sampling_note:
             notes.append(model.sampling_note)
-        error = discount * error + model.spot * _unseen(contract, model, count)
+        # Paths that all pay the same show no spread, though the next one might not.
+        least = _surprise(contract, model) / count
+        error = discount * max(error, least) + model.spot * _unseen(contract, model, count)
         return Result(
             value=discount * mean,
             error_estimate=error,
@@ -156,3 +158,13 @@ def _unseen(contract: Contract, model: PathSampler, count: int) -> float:
     beyond = max(float(ndtr(spread + ndtri(1 / count))) - 30 / count, 0.0)
     growth = model.discount(contract.expiry) * math.exp(model.carry(contract.expiry))
     return 0.5 * growth * spread * max(1.0, spread) * beyond
+
+
+def _surprise(contract: Contract, model: PathSampler) -> float:
+    """Roughly what one path unlike all the others would add to the sum of the payoffs."""
+    spread = model.spot * model.volatility(contract.expiry) * math.sqrt(contract.expiry)
+    if (
+        isinstance(contract, Lookback) and contract.barrier
+    ):  # it may pass the barrier, and pay in full
+        return spread + float(contract.payoff(model.spot, contract.extremum or model.spot))
+    return 0.05 * spread

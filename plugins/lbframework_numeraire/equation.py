@@ -22,6 +22,8 @@ from lbframework.numerics.banded import neighbour_rates
 from lbframework.numerics.interpolation import lagrange
 
 _ORDER = 6
+# Where the option is worthless f would decay into subnormal numbers, which are very slow.
+_NO_SUBNORMALS = 1e-100
 
 
 @final
@@ -123,7 +125,7 @@ class Equation:
         """
         carry, variance, dividend = market
         down, total, up = self._rates(carry, variance)
-        weight, f = implicit * dt, f * math.exp(-dividend * dt)
+        weight, f = implicit * dt, f * math.exp(-dividend * dt) + _NO_SUBNORMALS
         jumps = self._jumps(f) if self._intensity else 0.0
         right = f
         if implicit < 1:

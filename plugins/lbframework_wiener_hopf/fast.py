@@ -137,9 +137,11 @@ class WienerHopfEngine(PricingEngine):
             last["prices"], last["step"] = prices(step, reach), step
             return float(last["prices"][0])
 
+        coarsest = at(0)
         refined = refine(
-            at,
-            request.tolerance / 2,
+            lambda level: at(level) if level else coarsest,
+            # A finer lattice cannot mend the inversion's own error.
+            max(request.tolerance / 2, theorem.inversion_error(last["prices"])),
             2 if self.step else _LAST_LEVEL,
             extrapolate=three_point,
             least_level=2 if self.step else 3,

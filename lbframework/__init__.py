@@ -1,7 +1,9 @@
 """Lookback and discrete Asian options for QuantLib, with engines as plugins."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from . import models
-from .book.pricing import price_book
 from .contracts import Asian, Barrier, Contract, EarlyExercise, Lookback, PayoffLookback
 from .curves import Curve
 from .engine import Coverage, PricingEngine, Request
@@ -14,8 +16,6 @@ from .errors import (
     PluginWarning,
     UnsupportedError,
 )
-from .files.reading import read_book
-from .hooks import hookimpl
 from .live.asians import DiscreteAveragingAsianOption
 from .live.barriers import BarrierLookbackOption
 from .live.bridge import attach
@@ -46,9 +46,38 @@ from .live.markov import (
 from .live.payoffs import PayoffLookbackOption, TwoAssetLookbackOption, TwoAssetProcess
 from .live.processes import StochasticProcess
 from .live.terms import Terms
-from .registry import available_engines, available_instruments, available_processes, make_engine
 from .results import Result
-from .validation import cross_validate
+
+if TYPE_CHECKING:
+    from .book.pricing import price_book
+    from .files.reading import read_book
+    from .hooks import hookimpl
+    from .registry import available_engines, available_instruments, available_processes, make_engine
+    from .validation import cross_validate
+
+# These bring in pluggy, package metadata and file readers, so they wait until they are used.
+_ON_DEMAND = {
+    "available_engines": "registry",
+    "available_instruments": "registry",
+    "available_processes": "registry",
+    "make_engine": "registry",
+    "hookimpl": "hooks",
+    "price_book": "book.pricing",
+    "read_book": "files.reading",
+    "cross_validate": "validation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_DEMAND:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f".{_ON_DEMAND[name]}", __name__), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_ON_DEMAND})
+
 
 __all__ = [
     "AccuracyWarning",

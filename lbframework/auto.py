@@ -30,19 +30,23 @@ class AutoEngine(PricingEngine):
     def _engines(self) -> dict[str, PricingEngine]:
         return {engine.name: engine for engine in default_engines(self.tolerance)}
 
+    @cached_property
+    def _honouring(self) -> dict[Any, list[PricingEngine]]:
+        """The engines that cover a kind of problem without flattening it."""
+        return {}
+
     def candidates(self, contract: Contract, model: Model) -> list[PricingEngine]:
         """The engines that can price the pair, fastest first; names break ties."""
         terms = simplified(contract.observed(model.spot), model)
         if known_value(terms, model) is not None:
             return list(self._engines.values())[:1]
-        features = terms.features
-        able = [
-            e
-            for e in self._engines.values()
-            if any(features <= line.features for line in e.coverage)
-        ]
-        able = [e for e in able if not e._refusal(terms, e._market(terms, model))]
-        able = [engine for engine in able if not engine.flattens(terms, model)] or able
+        key = terms.features, type(model), model.is_constant
+        if key not in self._honouring:
+            covering = [e for e in self._engines.values() if e._lines(model, terms.features)]
+            self._honouring[key] = [e for e in covering if not e.flattens(terms, model)]
+        if able := [e for e in self._honouring[key] if not e.objection(terms, model)]:
+            return sorted(able, key=lambda engine: engine.cost(terms, model))
+        able = [e for e in self._engines.values() if not e._refusal(terms, e._market(terms, model))]
         return sorted(able, key=lambda engine: engine.cost(terms, engine._market(terms, model)))
 
     def refusal(self, contract: Contract, model: Model) -> str | None:

@@ -183,7 +183,8 @@ class CTMCEngine(PricingEngine):
             error_estimate=refined.error
             + model.discount(problem.contract.expiry) * (rule_error + tail)
             + floor,
-            grid=replace(grid, level=refined.level),
+            # Differences magnify what error is left, so bumps use the next level if it is cheap.
+            grid=replace(grid, level=refined.level + (grid.variances is None and not self.states)),
             details={
                 "states": int(mesh.cells.sum() << refined.level) + 1,
                 "nodes": len(levels.weights),

@@ -30,8 +30,11 @@ _WORK_LIMIT = 4e8
 
 def mean_extremum(
     model: LocalVolatility, prices: Array, start: int, record: int, times: Array
-) -> float:
-    """`prices` run towards the extremum's side; the spot and the record are at the given nodes."""
+) -> Array:
+    """`prices` run towards the extremum's side; the spot and the record are at the given nodes.
+
+    Returns the mean with its first two derivatives in the spot, taken from inside.
+    """
     from scipy.linalg import solve_banded
 
     diagonal = np.arange(record, len(prices))  # row k is for M = prices[diagonal[k]]
@@ -67,7 +70,14 @@ def mean_extremum(
             band[2 - k, k:] = -share * response[rows[k:], diagonal[:-k]]
             right[:-k] += share * values[rows[k:], diagonal[:-k]]
         values += solve_banded((0, 2), band, right, check_finite=False)[:, None] * response
-    return float(values[0, start])
+    inside = slice(max(start - 5, 0), start + 1)
+    width = prices[start] - prices[start - 1]
+    offsets = (prices[inside] - prices[start]) / width
+    return np.linalg.solve(np.vander(offsets, increasing=True), values[0, inside])[:3] * [
+        1,
+        1 / width,
+        2 / width**2,
+    ]
 
 
 @final
@@ -103,6 +113,11 @@ class FiniteDifferenceEngine(PricingEngine):
     def cost(self, contract: Lookback, model: LocalVolatility) -> float:
         return 2000.0
 
+    def own_greeks(
+        self, contract: Lookback, model: LocalVolatility, result: Result
+    ) -> dict[str, float]:
+        return dict(zip(("delta", "gamma"), result.grid[2]))
+
     def solve(self, contract: Lookback, model: LocalVolatility, request: Request) -> Result:
         side, expiry, level = contract.side, contract.expiry, contract.level or model.spot
         scales = Scales.of(contract, model, min(self.tolerance, 1e-5))
@@ -117,25 +132,24 @@ class FiniteDifferenceEngine(PricingEngine):
             if self.states is None
             else np.ptp(points) * most
         )
-        held, cells = request.grid or (None, np.empty(0))
+        held, cells, _ = request.grid or (None, np.empty(0), None)
         if len(cells) != len(points) - 1:
-            cells = np.ceil(np.diff(points) / cell).astype(int)
+            cells = np.ceil(np.diff(points) / cell).astype(int).clip(2)
         mesh, knots = Mesh(points, cells), model.knots[model.knots < expiry * (1 - 1e-9)]
         edges = np.unique([0.0, expiry, *(knots if len(knots) < 16 else ())])
         clock = Mesh(edges, np.ceil(np.diff(edges) / expiry * cells.sum() / 6).astype(int))
 
-        def price(fineness: int) -> float:
+        def price(fineness: int) -> Array:
             prices = scales.axis.price(mesh.nodes(fineness))
             nodes = mesh.index([centre, record], fineness)
             nodes = nodes if side > 0 else len(prices) - 1 - nodes
             mean = mean_extremum(
                 model, prices[::side], nodes[0], nodes[1], clock.nodes(fineness)[::-1]
             )
-            return float(
-                contract.value_from_excess(
-                    side * (mean - level), model.discount(expiry), model.forward(expiry)
-                )
-            )
+            discount, forward = model.discount(expiry), model.forward(expiry)
+            value = contract.value_from_excess(side * (mean[0] - level), discount, forward)
+            delta = mean[1] - contract.floating * forward / model.spot
+            return np.array([value, side * discount * delta, side * discount * mean[2]])
 
         work = cells.sum() ** 2 * clock.cells.sum() / (2 if model.is_constant else 1)
         refined = refine(
@@ -149,4 +163,8 @@ class FiniteDifferenceEngine(PricingEngine):
             held=held,
         )
         error = refined.error + model.spot * min(self.tolerance, 1e-5) / 20
-        return Result(value=refined.values[0], error_estimate=error, grid=(refined.level, cells))
+        return Result(
+            value=refined.values[0],
+            error_estimate=error,
+            grid=(refined.level, cells, refined.values[1:]),
+        )

@@ -202,6 +202,10 @@ class Problem:
                 steps = max(
                     math.ceil((2 * damping + 2 + drift + 2 * jumps) * share), damping * rough
                 )
+            if (
+                start == 0 and rough and not split
+            ):  # gamma sees what a jump leaves in the last steps
+                steps = max(steps, 3 * damping)
             fractions = np.linspace(0, 1, steps + 1) ** (2 if split and rough else 1)
             periods.append((end, end - (end - start) * fractions, bool(on_a_cut)))
         return periods[::-1]

@@ -70,6 +70,6 @@ class ContourEngine(PricingEngine):
         value, inversion = refined.values
         rounding = 3e-15 * accuracy ** (-0.5 if accuracy >= 1e-10 else -0.25)
         error = refined.error + inversion + (abs(value) + size) * (10 * accuracy + rounding)
-        return Result(
-            value=value, error_estimate=error, grid=(refined.level, frequency, accuracy, digits)
-        )
+        # Differences magnify what error is left, so bumps use the next level.
+        grid = min(refined.level + 1, _LAST_LEVEL), frequency, accuracy, digits
+        return Result(value=value, error_estimate=error, grid=grid)

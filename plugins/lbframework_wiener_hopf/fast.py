@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any, final
 
 import numpy as np
@@ -11,7 +12,8 @@ from scipy import fft
 from lbframework import Coverage, InputError, Lookback, PricingEngine, Request, Result, checks
 from lbframework.models import LevyModel
 from lbframework.numerics import Array, laplace
-from lbframework.numerics.refinement import refine, three_point
+from lbframework.numerics.interpolation import lagrange
+from lbframework.numerics.refinement import refine, richardson, three_point
 
 from . import theorem
 
@@ -54,8 +56,12 @@ class Lattice:
         return model.cumulant(z, 1.0) + drift * (np.expm1(step * z) / step - z)
 
     def shift(self, distance: float, sharp: bool = False) -> Array:
+        """Between nodes a mass is shared among four, which keeps three of its moments."""
         whole, part = divmod(distance / self.step, 1.0)
-        return np.exp(-whole * self.step * self.z) * (1 - part + part * np.exp(-self.step * self.z))
+        weights = lagrange(np.array([1 + part]), 4, 4)[1][0]
+        return np.exp((1 - whole) * self.step * self.z) * np.polyval(
+            weights[::-1], np.exp(-self.step * self.z)
+        )
 
     def mass_above(self, transform: Array) -> Any:
         return (transform @ self._above).real
@@ -84,6 +90,7 @@ class WienerHopfEngine(PricingEngine):
     name = "wiener_hopf"
     coverage = (Coverage(LevyModel, theorem.FEATURES),)
     needs_constants = True
+    bump = 0.09
 
     def __init__(
         self,
@@ -143,7 +150,8 @@ class WienerHopfEngine(PricingEngine):
             # A finer lattice cannot mend the inversion's own error.
             max(request.tolerance / 2, theorem.inversion_error(last["prices"])),
             2 if self.step else _LAST_LEVEL,
-            extrapolate=three_point,
+            # An estimated order would itself move with each bump.
+            extrapolate=three_point if held is None else partial(richardson, orders=(1, 2)),
             least_level=2 if self.step else 3,
             safety=3.0,
             memory=0.5,

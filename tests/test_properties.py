@@ -1,0 +1,51 @@
+"""A quick, seeded slice of the stress run, and properties that every price must have."""
+
+import itertools
+from dataclasses import replace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from random_cases import MODELS, draw
+from stress import FAULTS, trials
+from support import REFERENCE, frozen
+
+import lbframework as lb
+
+QUICK = {name: MODELS[name] for name in ("black_scholes", "curves", "merton", "nig")}
+SEEDS = st.integers(0, 10**6)
+
+
+@given(SEEDS)
+def test_a_price_is_within_its_estimate(seed):
+    assert not [trial for trial in trials(seed, 1e-4, QUICK) if trial.verdict in FAULTS]
+
+
+@pytest.mark.parametrize("seed", [73, 127, 253])
+def test_inputs_that_once_broke_the_promise(seed):
+    assert not [trial for trial in trials(seed) if trial.verdict in FAULTS]
+
+
+@given(SEEDS, st.floats(1.001, 1.5))
+def test_a_further_extremum_is_worth_more(seed, factor):
+    contract, model, _ = draw(seed, {"black_scholes": 1.0})
+    if (
+        isinstance(contract, lb.Lookback)
+        and contract.extremum
+        and not (contract.exercise or contract.barrier)
+    ):
+        further = replace(contract, extremum=contract.extremum * factor**contract.side)
+        low, high = (lb.make_engine("auto").evaluate(c, model) for c in (contract, further))
+        assert high.value + high.error_estimate >= low.value - low.error_estimate
+
+
+def test_auto_has_an_engine_or_a_reason_for_every_row():
+    models = {row["model"]: frozen(row)[1] for row in REFERENCE.values()}
+    contracts = {frozen(row)[0].features: frozen(row)[0] for row in REFERENCE.values()}
+    auto = lb.make_engine("auto")
+    for contract, model in itertools.product(contracts.values(), models.values()):
+        reason = auto.refusal(contract, model)
+        assert (reason is not None) == bool(
+            contract.exercise and model.name not in ("black_scholes", "merton", "kou")
+        )
+        assert reason is None or "American" in reason

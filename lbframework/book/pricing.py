@@ -6,7 +6,6 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -105,9 +104,10 @@ def price_rows(
     return output, missed
 
 
-def _sans_strike(contract: Contract) -> Contract:
-    if isinstance(contract, PathOption) and contract.strike is not None:
-        return replace(contract, strike=1.0)
+def _sans_strike(contract: Contract) -> Any:
+    """A key that the contracts of one ladder share."""
+    if isinstance(contract, PathOption):
+        return type(contract), *(term for name, term in vars(contract).items() if name != "strike")
     return contract
 
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, final
 
 import numpy as np
@@ -40,9 +41,13 @@ def _letters(name: str) -> str:
 
 def normal_word(text: Any) -> str:
     """Lower case, with underscores for spaces and hyphens."""
-    return "_".join(
-        str(text).lower().replace("-", " ").replace("\ufeff", "").replace("\u200b", "").split()
-    )
+    return _normal(str(text))
+
+
+@lru_cache(maxsize=4096)
+def _normal(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("\u200b", "")
+    return "_".join(text.lower().replace("-", " ").split())
 
 
 def is_absent(cell: Any) -> bool:

@@ -6,7 +6,7 @@ Numerically Inverting Laplace Transforms.
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -38,10 +38,16 @@ def euler(t: float, terms: int, accuracy: float) -> tuple[Array, Array]:
     It needs F only to the right of the imaginary axis. Aliasing is `accuracy` times f(3t). Rounding
     grows like the root of 1 / `accuracy`, so below 1e-10 the nodes are set twice as densely.
     """
+    nodes, weights = _euler_at_one(terms, accuracy)
+    return nodes / t, weights / t
+
+
+@lru_cache(maxsize=64)
+def _euler_at_one(terms: int, accuracy: float) -> tuple[Array, Array]:
     density = 1 if accuracy >= 1e-10 else 2
     shift = -math.log(accuracy) / (2 * density)
     k = np.arange(density * (terms + 1))
-    weights = math.exp(shift) / (density * t) * np.exp(1j * math.pi * k / density)
+    weights = math.exp(shift) / density * np.exp(1j * math.pi * k / density)
     weights[0] /= 2
     rows = []
     for last in (terms, terms - 2, terms - 5):
@@ -49,7 +55,7 @@ def euler(t: float, terms: int, accuracy: float) -> tuple[Array, Array]:
         tapered = np.cumsum([math.comb(order, j) for j in range(order + 1)])[::-1] / 2.0**order
         taper = np.concatenate([np.ones(last - order), tapered, np.zeros(terms - last)])
         rows.append(weights * np.repeat(taper, density))
-    return (shift + 1j * math.pi * k / density) / t, np.array(rows)
+    return shift + 1j * math.pi * k / density, np.array(rows)
 
 
 def talbot(t: float, terms: int) -> tuple[Array, Array]:

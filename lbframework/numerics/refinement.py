@@ -49,6 +49,7 @@ def refine(
     least_level: int = 1,
     safety: float = 1.0,
     memory: float = 0.0,
+    doubt: float = 0.0,
     held: int | None = None,
 ) -> Refined:
     """Call `compute(0)`, `compute(1)`, ... until the answer moves by less than `tolerance`.
@@ -56,7 +57,8 @@ def refine(
     `compute` returns a price, or an array whose first entry (or row) holds prices and whose other
     entries, such as Greeks, ride along. The error estimate is `safety` times the last move. Where
     convergence is irregular two levels can agree by luck; `memory` guards against that, as the
-    least fraction of the move before last that the estimate admits.
+    least fraction of the move before last that the estimate admits. Where the order
+    of convergence drifts, `doubt` is the share of the extrapolation that counts as error.
 
     With `held`, the answer at that level is returned whatever its error: a bumped price must come
     from the same grids as the price it is compared with.
@@ -73,7 +75,7 @@ def refine(
         if previous is None:
             continue
         earlier, move = move, np.abs(best[0] - previous[0])
-        error = safety * np.maximum(move, memory * earlier)
+        error = safety * np.maximum(move, memory * earlier) + doubt * np.abs(best[0] - raw[-1][0])
         if held is None and level >= least_level and np.all(error <= tolerance):
             break
     return Refined(values=best, error=error, level=level)

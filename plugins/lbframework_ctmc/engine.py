@@ -13,7 +13,7 @@ from typing import Any, final
 import numpy as np
 
 from lbframework import Coverage, InputError, Lookback, PricingEngine, Request, Result, checks
-from lbframework.models import JumpMeasure, LocalVolatility, Regimes, StochasticVolatility
+from lbframework.models import JumpMeasure, LocalVolatility, PureJump, Regimes, StochasticVolatility
 from lbframework.numerics.refinement import refine, richardson, three_point
 
 from .grids import Mesh
@@ -82,6 +82,8 @@ class CTMCEngine(PricingEngine):
         return self.states is None and self.nodes is None
 
     def objection(self, contract: Lookback, model: Any) -> str | None:
+        if isinstance(model, PureJump):
+            return None
         return None if model.volatility(contract.expiry) > 1e-6 else "needs a positive volatility"
 
     def cost(self, contract: Lookback, model: Any) -> float:
@@ -97,7 +99,7 @@ class CTMCEngine(PricingEngine):
                 return _by_transform(contract, model, variances, tolerance, request)
         jumps = isinstance(model, JumpMeasure)
         order, stretch = (
-            (held.order, held.stretch) if held else (math.ceil(-math.log(tolerance) / 2.4) + 1, 1.0)
+            (held.order, held.stretch) if held else (math.ceil(-math.log(tolerance) / 2.0) + 1, 1.0)
         )
         for _ in range(4):  # try the rule on the coarsest chain, and widen or enrich it as needed
             scales = Scales.of(contract, model, tolerance, stretch)
@@ -172,6 +174,7 @@ class CTMCEngine(PricingEngine):
             least_level=3 if jumps and not self.states else 2,
             safety=3.0 if jumps else 1.5,
             memory=0.3 if jumps else 0.03 if irregular else 0.004,
+            doubt=_doubt(model, problem.contract.expiry) if jumps else 0.0,
             held=request.grid and request.grid.level,
         )
         rule_error, tail = (
@@ -190,6 +193,13 @@ class CTMCEngine(PricingEngine):
                 "nodes": len(levels.weights),
             },
         )
+
+
+def _doubt(model: JumpMeasure, expiry: float) -> float:
+    """A law that is still nearly an atom at expiry gives errors like h ln h, which mislead."""
+    frequency = 10 / (model.volatility(expiry) * math.sqrt(expiry))
+    peak = math.exp(model.cumulant(np.array([0.5 + 1j * frequency]), expiry)[0].real)
+    return min(peak, 0.15)
 
 
 def _rule_errors(levels: Levels, chances: Any, jumps: bool) -> tuple[float, float]:

@@ -37,8 +37,11 @@ class SumGrid:
         self.z = -2j * math.pi / (high - low) * frequencies
         self._taper = np.exp(-36 * (frequencies / frequencies[-1]) ** 24)
         targets = (np.logaddexp(0.0, low + step * np.arange(size)) - low) / step
-        indices, self._weights = lagrange(targets.clip(max=size - 1), size, _ORDER)
-        self._indices = indices.ravel()
+        # Stencils wrap around the ends: one-sided ones would amplify rounding from step to step.
+        indices, self._weights = lagrange(
+            targets.clip(max=size - 1) + _ORDER, size + 2 * _ORDER, _ORDER
+        )
+        self._indices = (indices.ravel() - _ORDER) % size
 
     def run(self, start: float, factors: Array, steps: Iterator[Array]) -> Array:
         """The law after `steps`, from a point mass at `start`; one row for each row of

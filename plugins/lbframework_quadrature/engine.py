@@ -178,7 +178,9 @@ def _on_sum_grids(contracts: Sequence[Asian], model: LevyModel, request: Request
                 size = math.ceil(resolving)
 
     def price(level: int) -> Array:
-        points = 2 * fft.next_fast_len(math.ceil(size * 1.5**level / 2), real=True)
+        points = 2 * fft.next_fast_len(
+            math.ceil(size * (1.25 if direct else 1.5) ** level / 2), real=True
+        )
         return averages.average_prices(contracts, walk, low, high, points, direct)
 
     gaussian = isinstance(model, Lognormal)

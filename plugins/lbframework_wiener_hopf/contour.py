@@ -39,7 +39,10 @@ class ContourEngine(PricingEngine):
     def solve(self, contract: Lookback, model: LevyModel, request: Request) -> Result:
         spot = model.spot
         size = max(model.discount(contract.expiry) * max(spot, contract.level or 0.0), spot)
-        digits = -math.log(min(self.tolerance * spot / size / contract.notional, 1e-5))
+        digits = (
+            math.ceil(-2 * math.log(min(self.tolerance * spot / size / contract.notional, 1e-5)))
+            / 2
+        )
         nearest = (
             min(abs(math.log(contract.barrier.level / spot)), 1.0) if contract.barrier else 1.0
         )

@@ -49,3 +49,8 @@ def test_auto_has_an_engine_or_a_reason_for_every_row():
             contract.exercise and model.name not in ("black_scholes", "merton", "kou")
         )
         assert reason is None or "American" in reason
+
+
+def test_a_minimum_with_nothing_on_record_under_heston():
+    report = lb.cross_validate(*draw(1280)[:2], tolerance=1e-3)
+    assert report.agree and report["ctmc"].error_estimate < 1e-3 * report.spot

@@ -77,7 +77,7 @@ def plain_rows(table: Table) -> tuple[Array, LookbackColumns, Any]:
         strike = np.where(floating, multiplier, strike)
         ok = ok & (np.minimum(np.minimum(spot, sigma), np.minimum(expiry, strike)) > 0)
         ok = ok & (expiry <= checks.MAX_YEARS) & ~((extremum <= 0) | (extremum == np.inf))
-        ok = ok & (np.abs(rate) + np.abs(dividend) + sigma < 5)
+        ok = ok & (np.abs(rate) + np.abs(dividend) < 3) & (sigma < 100)
         ok = ok & np.isfinite(spot + strike + quantity)
     ok = np.broadcast_to(ok, table.length)
     everything = bool(ok.all())

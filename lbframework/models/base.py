@@ -33,9 +33,9 @@ class Model(ABC):
     def __post_init__(self) -> None:
         checks.positive("spot", self.spot)
         if not isinstance(self.rate, Curve):
-            checks.finite("rate", self.rate)
+            checks.between("rate", self.rate, -3.0, 3.0)
         if not isinstance(self.dividend, Curve):
-            checks.finite("dividend", self.dividend)
+            checks.between("dividend", self.dividend, -3.0, 3.0)
 
     @abstractmethod
     def volatility(self, expiry: float) -> float:

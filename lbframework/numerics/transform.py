@@ -101,6 +101,12 @@ class Contour:
     def points(self) -> Array:
         return np.append(self.z[self.half :], [1.0, 0.0])
 
+    def point_mass(self, x: float) -> Array:
+        """The law on `points` of a walk that starts at `x`."""
+        if x == 0:
+            return np.ones(len(self.points))
+        return np.append(self.shift(-x)[self.half :], [math.exp(x), 1.0])
+
     def reflect(self, law: Array, side: int) -> Array:
         """The law of max(U, 0), or for `side` -1 of min(U, 0), on `points`."""
         if len(self.z) > _DENSE_NODES:

@@ -15,11 +15,13 @@ import numpy as np
 from lbframework import Coverage, InputError, Lookback, PricingEngine, Request, Result, checks
 from lbframework.models import JumpMeasure, LocalVolatility, PureJump, Regimes, StochasticVolatility
 from lbframework.numerics.refinement import refine, richardson, three_point
+from lbframework.numerics.transform import contour
 
 from .grids import Mesh
 from .layout import RULES, Levels, Scales, gauss_levels, single_rule
 from .passage import Problem
-from .variance_chain import Variances, discrete_excess, variance_cells
+from .variance_chain import Variances, variance_cells
+from .variance_walk import discrete_price
 
 _FEATURES = "floating fixed continuous discrete multiplier late_start early_end"
 # States times time steps in one level: some ten seconds.
@@ -30,7 +32,10 @@ _LATTICE = 1024
 @final
 @dataclass(frozen=True)
 class Grid:
-    """The choices behind a price, which a bumped price repeats."""
+    """The choices behind a price, which a bumped price repeats.
+
+    `stretch` widens the truncated range; where the price has no grid, it is the contour's step.
+    """
 
     level: int
     order: int
@@ -95,7 +100,7 @@ class CTMCEngine(PricingEngine):
         held, variances = request.grid, None
         if isinstance(model, StochasticVolatility):
             variances = held.variances if held else variance_cells(model, contract.expiry)
-            if contract.fixings and contract.linear and not model.has_leverage and self.refines:
+            if contract.fixings and not model.has_leverage and self.refines:
                 return _by_transform(contract, model, variances, tolerance, request)
         jumps = isinstance(model, JumpMeasure)
         order, stretch = (
@@ -232,26 +237,29 @@ def _last_level(problem: Problem, mesh: Mesh) -> int:
 def _by_transform(
     contract: Lookback, model: StochasticVolatility, cells: Any, tolerance: float, request: Request
 ) -> Result:
-    discount, forward = model.discount(contract.expiry), model.forward(contract.expiry)
-    step, frequency = 1.3 / -math.log(tolerance), 0.1 / tolerance
+    step, frequency = 1.3 / -math.log(tolerance) / (1 if contract.linear else 1.5), 0.1 / tolerance
 
-    def excess(level: int, step: float = step) -> float:
+    def price(level: int, step: float) -> float:
         variances = Variances(model, contract.expiry, cells, level)
-        return discrete_excess(contract, model, variances, step, frequency)
+        return discrete_price(contract, model, variances, contour(step, frequency))
 
-    rough = excess(0)
-    correction = excess(0, step / 2) - rough  # the contour's error hardly depends on the chain
+    # The contour's error hardly depends on the chain, so it is measured on the coarsest.
+    step = request.grid.stretch if request.grid else step
+    rough, finer = price(0, step), price(0, step / 2)
+    while not request.grid and abs(finer - rough) > request.tolerance / 2 and step > 0.02:
+        step, rough = step / 2, finer
+        finer = price(0, step / 2)
     refined = refine(
-        lambda level: excess(level) if level else rough,
-        0.7 * request.tolerance / discount,
-        4,
+        lambda level: price(level, step) if level else rough,
+        0.45 * request.tolerance,
+        4 if step > 0.05 else 3,
         extrapolate=partial(richardson, orders=(2, 4)),
         memory=0.02,
         held=request.grid and request.grid.level,
     )
     return Result(
-        value=contract.value_from_excess(refined.values[0] + correction, discount, forward),
-        error_estimate=discount * (refined.error + abs(correction)) + model.spot * tolerance / 20,
+        value=refined.values[0] + finer - rough,
+        error_estimate=refined.error + abs(finer - rough) + model.spot * tolerance / 20,
         notes=("a chain for the variance, with the price's moves in closed form",),
-        grid=Grid(refined.level, 0, 1.0, None, cells),
+        grid=Grid(refined.level, 0, step, None, cells),
     )

@@ -32,6 +32,7 @@ class Scales:
 
     spread, drift: the width and the displacement of the price's law at expiry.
     below, above: how far the price can get, at the tolerance asked for.
+    inner: how far it can get by the first observation, away from the extremum's side.
     cell: the coarsest step that resolves the contract.
     """
 
@@ -40,6 +41,7 @@ class Scales:
     drift: float
     below: float
     above: float
+    inner: float
     cell: float
 
     @staticmethod
@@ -49,7 +51,8 @@ class Scales:
         carry = float(np.abs(model.carry(expiry * np.arange(1, 9) / 8)).max())
         drift = carry + spread**2 / 2
         deviations = stretch * math.sqrt(-2 * math.log(tolerance / 30))
-        low, high = _reach(model, expiry, deviations, tolerance**stretch / 30)
+        tail = tolerance**stretch / 30
+        low, high = _reach(model, expiry, deviations, tail)
         low, high = spot * math.exp(-low - carry), spot * math.exp(high + carry)
         absorbed = low < 1e-12 * spot and not is_homogeneous(model)
         axis = Axis(0.1 * spot if absorbed else 1e-6 * low)
@@ -64,7 +67,12 @@ class Scales:
             cell = min(cell, narrowest * math.sqrt(max(gaps.min(), np.median(gaps) / 9) / expiry))
         centre = axis.coordinate(spot)
         below = centre - (0.0 if absorbed else axis.coordinate(low))
-        return Scales(axis, spread, drift, below, axis.coordinate(high) - centre, cell)
+        above, inner, side = axis.coordinate(high) - centre, 0.0, contract.side
+        if opens := contract.window[0]:
+            distance = _reach(model, opens, deviations, tail)[side < 0] + abs(model.carry(opens))
+            inner = abs(axis.coordinate(spot * math.exp(-side * distance)) - centre)
+        inner = min(inner, 0.999 * (below if side > 0 else above))
+        return Scales(axis, spread, drift, below, above, inner, cell)
 
     def reach(self, side: int) -> float:
         return self.above if side > 0 else self.below
@@ -163,7 +171,7 @@ class Levels:
 def _span(contract: Lookback, scales: Scales, spot: float) -> tuple[float, float, float]:
     """The spot's coordinate, and the distances from it at which the integral starts and ends."""
     side, centre = contract.side, scales.axis.coordinate(spot)
-    first = -0.999 * scales.reach(-side)
+    first = -scales.inner
     if contract.level:
         first = max(first, side * (scales.axis.coordinate(contract.level) - centre))
     last = max(scales.reach(side), first + scales.spread)

@@ -12,11 +12,9 @@ from typing import final
 
 import numpy as np
 
-from lbframework import Lookback
 from lbframework.models import StochasticVolatility
 from lbframework.numerics import Array
 from lbframework.numerics.banded import Tridiagonal, neighbour_rates, neighbour_sum
-from lbframework.numerics.transform import contour
 
 from .grids import Axis, Mesh, price_rates
 from .stepping import Chain
@@ -99,48 +97,3 @@ class VarianceChain(Chain):
         first = across(in_variance, in_price.solve(explicit))
         second = across(in_variance, in_price.solve(explicit + dt / 2 * generator(first) - first))
         return values + first + second
-
-
-def discrete_excess(
-    contract: Lookback,
-    model: StochasticVolatility,
-    variances: Variances,
-    step: float,
-    frequency: float,
-) -> float:
-    """The mean excess of a discrete extremum over `contract.level`, for a model without leverage.
-
-    Between fixings nothing is killed, so the price needs no grid: given the variance chain, its
-    moves are diagonal in the transform. The extremum then follows Lindley's recursion backwards.
-    """
-    line, v = contour(step, frequency), variances.nodes
-    z = line.points[:, None, None]
-    generators = variances.generator + z * variances.mixed + 0.5 * z * (z - 1) * np.diag(v)
-    times = np.array((0.0, *(contract.fixings or ())))
-    steps: dict[float, Array] = {}
-    law = np.ones((len(v), len(z)), dtype=complex)
-    for i, (dt, carry) in enumerate(zip(np.diff(times)[::-1], np.diff(model.carry(times))[::-1])):
-        key = round(math.log(dt), 9)
-        if key not in steps:
-            steps = {
-                **dict(list(steps.items())[-7:]),
-                key: _exponential(dt * generators, 6 if dt < 0.05 else 8),
-            }
-        law = line.reflect(law, contract.side) if i else law
-        law = np.ascontiguousarray(
-            (steps[key] @ law.T[..., None])[..., 0].T * np.exp(carry * line.points)
-        )
-    if not contract.level:
-        return contract.side * model.spot * float(law[variances.start, -2].real)
-    distance = math.log(contract.level / model.spot)
-    return model.spot * float(line.option(law[variances.start], contract.side, distance))
-
-
-def _exponential(matrices: Array, squarings: int) -> Array:
-    """Square a (1, 2) Padé step. It damps stiff modes, so the count need not grow with the norm."""
-    a, identity = matrices / 2**squarings, np.eye(matrices.shape[-1])
-    power = np.linalg.solve(identity - 2 * a / 3 + a @ a / 6, identity + a / 3)
-    for _ in range(squarings):
-        power[np.abs(power) < 1e-40] = 0  # subnormal products are a hundred times slower
-        power = power @ power
-    return np.where(np.abs(power) < 1e-40, 0, power)

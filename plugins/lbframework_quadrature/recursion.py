@@ -59,8 +59,7 @@ def by_ratio(contract: Lookback, walk: Walk, line: Contour) -> Array:
     steps = walk.transforms(z)
     law = next(steps)
     if contract.extremum:
-        start = math.log(contract.extremum / model.spot)
-        shift = np.append(line.shift(-start)[line.half :], [math.exp(start), 1.0]) if start else 1.0
+        shift = line.point_mass(math.log(contract.extremum / model.spot))
         # The price is S f(ln M - ln S), so these factors give S delta and S**2 gamma.
         law = law * shift * np.stack([z**0, 1 - z, z * (z - 1)])
     else:  # the first fixing becomes the extremum

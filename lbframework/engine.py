@@ -197,7 +197,7 @@ class PricingEngine(ABC):
             return value * terms.notional
 
         greeks |= bumped_greeks(price, contract, model, wanted - set(greeks), self.bump)
-        return result.but(greeks={**greeks, **result.greeks})
+        return result.but(greeks={k: float(v) for k, v in greeks.items()} | dict(result.greeks))
 
     def refusal(self, contract: Contract, model: Model) -> str | None:
         """Why this engine cannot price the pair, or None if it can."""

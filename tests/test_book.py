@@ -89,3 +89,10 @@ def test_columns_that_look_misspelt_or_uneven():
     with pytest.raises(lb.InputError, match="differ in length"):
         lb.price_book(ROW | {"spot": [1, 2], "sigma": [0.1, 0.2, 0.3]})
     assert len(lb.price_book([])["npv"]) == 0
+
+
+def test_no_fixing_left():
+    average = ROW | {"kind": "asian", "strike": 105, "past_sum": 300, "past_count": 3}
+    book = lb.price_book([average | {"fixing_count": 0}, average, ROW | {"fixing_count": 0}])
+    assert book["npv"][0] == pytest.approx(5 * np.exp(-0.025))
+    assert "fixing_count" in book["message"][1] and "extremum" in book["message"][2]

@@ -137,8 +137,10 @@ class Row:
         if "fixing_count" in self:
             if "fixing_times" in self:
                 raise InputError("give fixing_count or fixing_times, not both")
-            count = checks.whole("fixing_count", self.number("fixing_count"), 1, checks.MAX_FIXINGS)
-            return expiry * (np.arange(1, count + 1) / count) if expiry else (0.0,)
+            count = checks.whole("fixing_count", self.number("fixing_count"), 0, checks.MAX_FIXINGS)
+            return (
+                expiry * (np.arange(1, count + 1) / count) if expiry and count else (0.0,)[:count]
+            )
         if "fixing_times" not in self:
             return None
         items = self._items("fixing_times")

@@ -167,7 +167,7 @@ class TermReader:
                 self._known[key] = read(timeline, *more)
             except InputError:
                 raise
-            except RuntimeError as cause:
+            except (RuntimeError, ValueError) as cause:  # the second: a discount factor of 0
                 raise InputError(
                     f"{self.name} cannot be read up to {iso(timeline.last)}: {cause}"
                 ) from cause

@@ -204,7 +204,7 @@ def _doubt(model: JumpMeasure, expiry: float) -> float:
     """A law that is still nearly an atom at expiry gives errors like h ln h, which mislead."""
     frequency = 10 / (model.volatility(expiry) * math.sqrt(expiry))
     peak = math.exp(model.cumulant(np.array([0.5 + 1j * frequency]), expiry)[0].real)
-    return min(peak, 0.15)
+    return min(peak + 0.02 * bool(model.bare_drift()), 0.15)
 
 
 def _rule_errors(levels: Levels, chances: Any, jumps: bool) -> tuple[float, float]:

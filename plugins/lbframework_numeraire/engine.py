@@ -129,7 +129,7 @@ class NumerairePDEEngine(PricingEngine):
 
     def _plan(self, contract: Any, model: Any) -> Plan:
         expiry, periods = contract.expiry, np.diff(_dates(contract))
-        tail, variance = min(self.tolerance, 1e-6) / 30, model.variance(expiry)
+        tail, variance = min(self.tolerance, 1e-6) / 300, model.variance(expiry)
 
         def reach(years: float) -> float:
             times = np.array([0.0, years])

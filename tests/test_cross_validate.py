@@ -65,3 +65,10 @@ def test_a_wrong_engine_is_caught():
     option = lb.DiscreteFloatingLookbackOption(110.0, [TODAY + 9, TODAY + 90], PUT, european(90))
     report = lb.cross_validate(option, market(), engines=["quadrature", Wrong()])
     assert not report.agree and "DISAGREEMENT: wrong" in str(report)
+
+
+def test_the_report_in_a_notebook(tmp_path):
+    report = lb.cross_validate(put(), market(), engines=["analytic", "integral"])
+    assert report._repr_html_().count("<tr>") == 4
+    assert len(report.plot(tmp_path / "errors.png").axes[0].lines) == 3
+    assert (tmp_path / "errors.png").stat().st_size

@@ -316,3 +316,14 @@ def test_a_curve_that_ends_too_soon_is_named():
     short = ql.YieldTermStructureHandle(ql.ZeroCurve([TODAY, TODAY + 90], [0.05, 0.05], DAYS))
     with pytest.raises(lb.InputError, match="risk-free curve"):
         priced(new_put(), ql.BlackScholesProcess(quote(100.0), short, flat_volatility(0.2))).NPV()
+
+
+def test_freeze_holds_the_price():
+    spot = ql.SimpleQuote(100.0)
+    option = priced(new_put(), market(spot))
+    before = option.NPV()
+    option.freeze()
+    spot.setValue(90.0)
+    assert option.NPV() == before
+    option.unfreeze()
+    assert option.NPV() == priced(new_put(), market(90.0)).NPV()

@@ -15,13 +15,12 @@ import numpy as np
 from lbframework import Coverage, InputError, Lookback, PricingEngine, Request, Result, checks
 from lbframework.models import JumpMeasure, LocalVolatility, PureJump, Regimes, StochasticVolatility
 from lbframework.numerics.refinement import refine, richardson, three_point
-from lbframework.numerics.transform import contour
 
 from .grids import Mesh
 from .layout import RULES, Levels, Scales, gauss_levels, single_rule
 from .passage import Problem
-from .variance_chain import Variances, variance_cells
-from .variance_walk import discrete_price
+from .variance_chain import variance_cells
+from .variance_walk import by_transform
 
 _FEATURES = "floating fixed continuous discrete multiplier late_start early_end"
 # States times time steps in one level: some ten seconds.
@@ -32,10 +31,7 @@ _LATTICE = 1024
 @final
 @dataclass(frozen=True)
 class Grid:
-    """The choices behind a price, which a bumped price repeats.
-
-    `stretch` widens the truncated range; where the price has no grid, it is the contour's step.
-    """
+    """The choices behind a price, which a bumped price repeats."""
 
     level: int
     order: int
@@ -99,9 +95,9 @@ class CTMCEngine(PricingEngine):
         tolerance = min(self.tolerance / contract.notional, 1e-4)
         held, variances = request.grid, None
         if isinstance(model, StochasticVolatility):
-            variances = held.variances if held else variance_cells(model, contract.expiry)
             if contract.fixings and not model.has_leverage and self.refines:
-                return _by_transform(contract, model, variances, tolerance, request)
+                return by_transform(contract, model, tolerance, request)
+            variances = held.variances if held else variance_cells(model, contract.expiry)
         jumps = isinstance(model, JumpMeasure)
         order, stretch = (
             (held.order, held.stretch) if held else (math.ceil(-math.log(tolerance) / 2.0) + 1, 1.0)
@@ -232,34 +228,3 @@ def _last_level(problem: Problem, mesh: Mesh) -> int:
     elif model.varies_between_knots or len(model.knots) > 48:
         growth = 2.5 if fixings else 4.0
     return int(np.clip(math.log(_WORK_LIMIT / work, growth), 2 + isinstance(model, JumpMeasure), 8))
-
-
-def _by_transform(
-    contract: Lookback, model: StochasticVolatility, cells: Any, tolerance: float, request: Request
-) -> Result:
-    step, frequency = 1.3 / -math.log(tolerance) / (1 if contract.linear else 1.5), 0.1 / tolerance
-
-    def price(level: int, step: float) -> float:
-        variances = Variances(model, contract.expiry, cells, level)
-        return discrete_price(contract, model, variances, contour(step, frequency))
-
-    # The contour's error hardly depends on the chain, so it is measured on the coarsest.
-    step = request.grid.stretch if request.grid else step
-    rough, finer = price(0, step), price(0, step / 2)
-    while not request.grid and abs(finer - rough) > request.tolerance / 2 and step > 0.02:
-        step, rough = step / 2, finer
-        finer = price(0, step / 2)
-    refined = refine(
-        lambda level: price(level, step) if level else rough,
-        0.45 * request.tolerance,
-        4 if step > 0.05 else 3,
-        extrapolate=partial(richardson, orders=(2, 4)),
-        memory=0.02,
-        held=request.grid and request.grid.level,
-    )
-    return Result(
-        value=refined.values[0] + finer - rough,
-        error_estimate=refined.error + abs(finer - rough) + model.spot * tolerance / 20,
-        notes=("a chain for the variance, with the price's moves in closed form",),
-        grid=Grid(refined.level, 0, step, None, cells),
-    )

@@ -9,18 +9,51 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from lbframework import Lookback
+from lbframework import Lookback, Request, Result
 from lbframework.models import StochasticVolatility
 from lbframework.numerics import Array
-from lbframework.numerics.transform import Contour
+from lbframework.numerics.refinement import refine, richardson
+from lbframework.numerics.transform import Contour, contour
 
-from .variance_chain import Variances
+from .variance_chain import Variances, variance_cells
 
 
-def discrete_price(
+def by_transform(
+    contract: Lookback, model: StochasticVolatility, tolerance: float, request: Request
+) -> Result:
+    step, frequency = 1.3 / -math.log(tolerance) / (1 if contract.linear else 1.5), 0.1 / tolerance
+
+    def price(level: int, step: float) -> float:
+        variances = Variances(model, contract.expiry, cells, level)
+        return _price(contract, model, variances, contour(step, frequency))
+
+    # The contour's error hardly depends on the chain, so it is measured on the coarsest.
+    held, step, cells = request.grid or (None, step, variance_cells(model, contract.expiry))
+    rough, finer = price(0, step), price(0, step / 2)
+    while not request.grid and abs(finer - rough) > request.tolerance / 2 and step > 0.02:
+        step, rough = step / 2, finer
+        finer = price(0, step / 2)
+    refined = refine(
+        lambda level: price(level, step) if level else rough,
+        0.45 * request.tolerance,
+        4 if step > 0.05 else 3,
+        extrapolate=partial(richardson, orders=(2, 4)),
+        memory=0.02,
+        held=held,
+    )
+    return Result(
+        value=refined.values[0] + finer - rough,
+        error_estimate=refined.error + abs(finer - rough) + model.spot * tolerance / 20,
+        notes=("a chain for the variance, with the price's moves in closed form",),
+        grid=(refined.level, step, cells),
+    )
+
+
+def _price(
     contract: Lookback, model: StochasticVolatility, variances: Variances, line: Contour
 ) -> float:
     side, spot, z = contract.side, model.spot, line.points

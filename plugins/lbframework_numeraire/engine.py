@@ -8,41 +8,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, final
 
 import numpy as np
 
-from lbframework import Asian, Coverage, PricingEngine, Request, Result, checks, curves
+from lbframework import Asian, Coverage, PricingEngine, Request, Result, checks
 from lbframework.models import JumpDiffusion, Lognormal
-from lbframework.numerics import Array
 from lbframework.numerics.refinement import refine, richardson
 
-from .equation import Equation, Grid, larger
-from .states import state_of
+from .marching import Plan, intrinsic, key_times, march
 
 # Nodes times time steps in one level: a few seconds.
 _WORK_LIMIT = 1e8
 _MOST_NODES = 1500
-
-
-@final
-@dataclass(frozen=True)
-class Plan:
-    """The coarsest grid; each level halves its steps in space and in time."""
-
-    step: float
-    inner: int
-    outer: int
-    time_steps: Array
-    jump_reach: float
-    level: int = 0
-    greeks: tuple[float, ...] = ()
-
-
-def _dates(contract: Any) -> Array:
-    return np.unique((0.0, *contract.events))
 
 
 @final
@@ -91,7 +71,7 @@ class NumerairePDEEngine(PricingEngine):
 
     def solve_many(self, contracts: Sequence[Any], model: Any, request: Request) -> list[Result]:
         first, plan = contracts[0], request.grid
-        if plan is None or len(plan.time_steps) != len(_dates(first)) - 1:
+        if plan is None or len(plan.time_steps) != len(key_times(first)) - 1:
             plan = self._plan(first, model)
         boundary: list[tuple[float, float]] = []
         # Each step has a fixed cost worth a thousand nodes.
@@ -103,7 +83,7 @@ class NumerairePDEEngine(PricingEngine):
             for n in range(9)
         ]
         refined = refine(
-            lambda level: _solve(contracts, model, plan, level, boundary),
+            lambda level: march(contracts, model, plan, level, boundary),
             0.9 * request.tolerance,
             2 if self.nodes else max(int(np.searchsorted(work, _WORK_LIMIT)) - 1, 2),
             extrapolate=partial(richardson, orders=(2,) if first.exercise else (2, 3)),
@@ -119,7 +99,7 @@ class NumerairePDEEngine(PricingEngine):
         errors = np.broadcast_to(refined.error, len(contracts)) + floor
         return [
             Result(
-                value=max(value, _intrinsic(first, model)),
+                value=max(value, intrinsic(first, model)),
                 error_estimate=error,
                 grid=replace(plan, level=refined.level, greeks=tuple(greeks)),
                 details=details,
@@ -128,7 +108,7 @@ class NumerairePDEEngine(PricingEngine):
         ]
 
     def _plan(self, contract: Any, model: Any) -> Plan:
-        expiry, periods = contract.expiry, np.diff(_dates(contract))
+        expiry, periods = contract.expiry, np.diff(key_times(contract))
         tail, variance = min(self.tolerance, 1e-6) / 300, model.variance(expiry)
 
         def reach(years: float) -> float:
@@ -180,83 +160,3 @@ class NumerairePDEEngine(PricingEngine):
             np.ceil(steps).clip(2).astype(int),
             jump_reach,
         )
-
-
-def _exercisable(contract: Any, t: float) -> bool:
-    exercise = contract.exercise
-    return bool(exercise) and (
-        t >= exercise.start if exercise.times is None else t in exercise.times
-    )
-
-
-def _intrinsic(contract: Any, model: Any) -> float:
-    """What exercise would pay today, or minus infinity if it is not allowed."""
-    if not _exercisable(contract, 0.0):
-        return -math.inf
-    if isinstance(contract, Asian):
-        record = contract.past_sum / contract.past_count if contract.past_count else None
-    else:
-        record = contract.extremum
-    return -math.inf if record is None else float(contract.payoff(model.spot, record))
-
-
-def _solve(
-    contracts: Sequence[Any],
-    model: Any,
-    plan: Plan,
-    level: int,
-    boundary: list[tuple[float, float]],
-) -> Array:
-    """Rows of prices, deltas and gammas from one level's grid; `boundary` is filled on the way."""
-    contract = contracts[0]
-    side = 1 if contract.kind == "asian" else contract.side
-    grid = Grid(plan.step / 2**level, plan.inner << level, plan.outer << level, side)
-    equation = Equation(model, grid, contract.fixings is None, plan.jump_reach)
-    state, dates = state_of(contract, model, grid), _dates(contract).tolist()
-    last, values, taken = state.terminal()
-    gain, american = state.gain(), bool(contract.exercise) and contract.exercise.times is None
-    boundary.clear()
-    for start, end, steps in reversed(list(zip(dates, dates[1:], plan.time_steps << level))):
-        if end > last:
-            continue
-        # Bermudan exercise comes after the day's fixing. American exercise may also come before it.
-        if not american and _exercisable(contract, end) and state.has_record(taken):
-            pays = np.flatnonzero(gain > np.maximum(values[0], 0.0))
-            boundary.append((end, grid.x[pays[0]] if pays.size else math.nan))
-            values = larger(values[0], gain)[None]
-        if taken and state.fixings[taken - 1] == end:
-            taken -= 1
-            values = state.before_fixing(values, taken)
-        early = american and _exercisable(contract, start) and state.has_record(taken)
-        if early and state.fixings:
-            values = larger(values[0], gain)[None]
-        for t, dt, market, implicit in _steps(model, start, end, steps, graded=early):
-            values = equation.step(values, dt, market, implicit, gain if early else None)
-            if early:
-                boundary.append((t, equation.boundary))
-    columns = []
-    for each in contracts:
-        row, ratio = state.start(each)
-        at = np.array([1.0 if ratio is None else ratio])
-        deflated = np.array([grid.read(values[row], at, order)[0] for order in range(3)])
-        if _intrinsic(each, model) > model.spot * deflated[0] and ratio:
-            deflated = side * np.array([ratio - contract.multiplier, ratio, ratio])
-        columns.append(state.price(each, deflated))
-    return np.array(columns).T
-
-
-def _steps(model: Any, start: float, end: float, count: int, graded: bool) -> list[Any]:
-    """Steps back over one period: the time reached, the length, the market, the implicit weight.
-
-    The first two are each replaced by two implicit halves, which damp the kink left by a fixing.
-    With early exercise the steps are `graded`, since the boundary moves like the root of the time.
-    """
-    fractions = np.append([0.0, 0.5, 1.0, 1.5], np.arange(2, count + 1)) / count
-    times = end - (end - start) * fractions ** (1 + graded)
-    lengths = -np.diff(times)
-    if model.is_constant:
-        markets = [(model.carry(1.0), model.variance(1.0), model.dividend)] * len(lengths)
-    else:
-        totals = model.carry(times), model.variance(times), curves.integral(model.dividend, times)
-        markets = list(zip(*((-np.diff(total) / lengths).tolist() for total in totals)))
-    return list(zip(times[1:].tolist(), lengths.tolist(), markets, [1.0] * 4 + [0.5] * count))

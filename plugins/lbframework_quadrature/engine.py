@@ -3,42 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, final
 
 import numpy as np
-from scipy import fft
 
 from lbframework import Asian, Coverage, Lookback, PricingEngine, Request, Result
 from lbframework.models import LevyModel, Lognormal
 from lbframework.numerics import Array
-from lbframework.numerics.refinement import Refined, refine
-from lbframework.numerics.transform import Contour, contour
+from lbframework.numerics.transform import Contour
 
-from . import averages, spitzer
+from . import spitzer
 from .recursion import by_extremum, by_ratio
+from .refining import Grid, on_contours, on_sum_grids
 from .walk import Walk
-
-# The most work that one level may take, in nodes times fixings: a few seconds.
-_WORK_LIMIT = 4e7
-
-
-@final
-@dataclass(frozen=True)
-class Grid:
-    """What a price settled on, and the spot Greeks that came with it.
-
-    `extent` is a contour's highest frequency, or a sum grid's range, size and kind.
-    """
-
-    level: int
-    extent: Any
-    greeks: dict[str, float]
-
-
-def _step(level: int) -> float:
-    return 0.25 * 2 ** (-level / 2)
 
 
 @final
@@ -61,7 +40,7 @@ class QuadratureEngine(PricingEngine):
     ) -> list[Result]:
         first = contracts[0]
         if isinstance(first, Asian):
-            return _on_sum_grids(contracts, model, request)
+            return on_sum_grids(contracts, model, request)
         walk = Walk(model, np.array((0.0, *first.fixings)))
         if len(contracts) == 1 and first.level == model.spot and first.linear and walk.is_regular:
             if request.grid is None or not request.grid.greeks:
@@ -92,7 +71,7 @@ class QuadratureEngine(PricingEngine):
             error = 1e-14 * (40 + len(walk) ** 0.5) * (abs(value) + model.spot)
             results = [Result(value=value, error_estimate=error, grid=Grid(0, 0.0, {}))]
         else:
-            results = _on_contours(price, walk, request, [0.0])
+            results = on_contours(price, walk, request, [0.0])
         return [replace(results[0], notes=("by Spitzer's identity",))]
 
     def _recursion(
@@ -101,114 +80,12 @@ class QuadratureEngine(PricingEngine):
         first, spot = contracts[0], walk.model.spot
         distances = [math.log((contract.level or spot) / spot) for contract in contracts]
         if first.linear:
-            return _on_contours(
+            return on_contours(
                 lambda line: by_extremum(contracts, walk, line), walk, request, distances
             )
         inverse = Walk(walk.model, np.union1d(walk.times, [first.expiry]), inverse=True)
         distances.append(math.log(first.multiplier))
-        result = _on_contours(
+        result = on_contours(
             lambda line: by_ratio(first, inverse, line), inverse, request, distances
         )
         return result * len(contracts)
-
-
-def _on_contours(
-    price: Callable[[Contour], Array], walk: Walk, request: Request, distances: list[float]
-) -> list[Result]:
-    """Refine the contour until `price` settles. `distances` are those of the payoff's kinks."""
-    model, end = walk.model, walk.times[-1]
-    tolerance = request.tolerance / model.spot
-    if request.grid is not None and request.grid.extent:
-        start = last = request.grid.level
-        frequency = request.grid.extent
-    else:
-        # The extra digits are for gamma, which weighs high frequencies more than the price does.
-        frequency = walk.bandwidth(1e-4 * tolerance, limit=30 / tolerance)
-        # Start where the rule can be expected to work: the error falls like exp(-2.4 / step), and
-        # a feature at distance x with the walk's own width must be resolved.
-        spread = model.volatility(end) * math.sqrt(end)
-        digits = math.log(len(walk) ** 0.5 / min(tolerance, 1e-5))
-        drift = max(abs(model.carry(end)), min(max(map(abs, distances)), 6 * spread))
-        step = min(2.4 / digits, 8 * spread / (digits * drift) if drift else 1.0)
-        nodes = 2 * math.asinh(2 * frequency) * len(walk)
-        last = min(max(int(2 * math.log2(_step(0) * _WORK_LIMIT / nodes)), 3), 16)
-        start = min(max(math.ceil(2 * math.log2(_step(0) / max(step, 1e-9))), 0), last - 2)
-    gaussian = isinstance(model, Lognormal)
-    refined = refine(
-        lambda level: price(contour(_step(start + level), frequency)),
-        request.tolerance,
-        last - start,
-        least_level=1 if gaussian or frequency * tolerance < 1 else 2,
-        safety=2.0 if gaussian else 3.0,
-        memory=0.001 if gaussian else 0.2,
-    )
-    floor = model.spot * (1e-3 * tolerance + 1e-15 * (100 + len(walk)))
-    return _results(refined, floor, start + refined.level, frequency)
-
-
-def _on_sum_grids(contracts: Sequence[Asian], model: LevyModel, request: Request) -> list[Result]:
-    first = contracts[0]
-    times = np.unique((0.0, *first.fixings, *((first.expiry,) if first.floating else ())))
-    walk, tolerance = Walk(model, times, inverse=first.floating), request.tolerance / model.spot
-    largest = max(
-        max(contract.strike or 0.0 for contract in contracts) / model.spot, first.multiplier, 1.0
-    )
-    if request.grid:
-        low, high, size, direct = request.grid.extent
-    else:
-        low, high = averages.bounds(first, walk, 1e-2 * tolerance / min(largest, 1e3))
-        # The grid resolves the spread of the whole average, not that of a single step.
-        weights = np.arange(len(walk), 0, -1) / len(walk)
-        spread = model.volatility(times[-1]) * math.sqrt(
-            np.diff(times) @ weights[:: -1 if first.floating else 1] ** 2
-        )
-        step = min(spread, 1.2) * 4.5 / -math.log(min(tolerance, 1e-6))
-        size = int(
-            np.clip((high - low) / max(step, 1e-12), 32, _WORK_LIMIT / 40 / max(len(walk), 20))
-        )
-        direct = False
-        if isinstance(model, Lognormal) and not first.floating:
-            narrowest = math.sqrt(np.diff(model.variance(times)).min())
-            resolving = (
-                (high - low)
-                / (min(narrowest, 0.7) + 1e-300)
-                * math.sqrt(-math.log(min(tolerance, 1e-6)) / 12)
-            )
-            if direct := resolving < (400 if walk.is_regular else 100):
-                size = math.ceil(resolving)
-
-    def price(level: int) -> Array:
-        points = 2 * fft.next_fast_len(
-            math.ceil(size * (1.25 if direct else 1.5) ** level / 2), real=True
-        )
-        return averages.average_prices(contracts, walk, low, high, points, direct)
-
-    gaussian = isinstance(model, Lognormal)
-    refined = refine(
-        price,
-        0.9 * request.tolerance,
-        max(int(math.log(_WORK_LIMIT / 4 / size / max(len(walk), 20), 1.5)), 2),
-        least_level=1 if gaussian else 2,
-        safety=2.0,
-        memory=0.01 if gaussian else 0.2,
-        held=request.grid and request.grid.level,
-    )
-    floor = (
-        model.spot
-        * (0.03 * tolerance + 1e-15 * (100 + len(walk)))
-        * max(model.discount(first.expiry), 1.0)
-    )
-    return _results(refined, floor, refined.level, (low, high, size, direct))
-
-
-def _results(refined: Refined, floor: float, level: int, extent: Any) -> list[Result]:
-    """A result for each column of prices, deltas and gammas."""
-    errors = np.broadcast_to(refined.error, refined.values[0].shape)
-    return [
-        Result(
-            value=value,
-            error_estimate=error + floor + 1e-14 * abs(value),
-            grid=Grid(level, extent, dict(zip(("delta", "gamma"), greeks))),
-        )
-        for (value, *greeks), error in zip(refined.values.T.tolist(), errors.tolist())
-    ]

@@ -1,0 +1,114 @@
+"""Solving one grid from expiry back to today, through the fixings and the exercise dates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, final
+
+import numpy as np
+
+from lbframework import Asian, curves
+from lbframework.numerics import Array
+
+from .equation import Equation, Grid, larger
+from .states import state_of
+
+
+@final
+@dataclass(frozen=True)
+class Plan:
+    """The coarsest grid; each level halves its steps in space and in time."""
+
+    step: float
+    inner: int
+    outer: int
+    time_steps: Array
+    jump_reach: float
+    level: int = 0
+    greeks: tuple[float, ...] = ()
+
+
+def key_times(contract: Any) -> Array:
+    return np.unique((0.0, *contract.events))
+
+
+def _exercisable(contract: Any, t: float) -> bool:
+    exercise = contract.exercise
+    return bool(exercise) and (
+        t >= exercise.start if exercise.times is None else t in exercise.times
+    )
+
+
+def intrinsic(contract: Any, model: Any) -> float:
+    """What exercise would pay today, or minus infinity if it is not allowed."""
+    if not _exercisable(contract, 0.0):
+        return -math.inf
+    if isinstance(contract, Asian):
+        record = contract.past_sum / contract.past_count if contract.past_count else None
+    else:
+        record = contract.extremum
+    return -math.inf if record is None else float(contract.payoff(model.spot, record))
+
+
+def march(
+    contracts: Sequence[Any],
+    model: Any,
+    plan: Plan,
+    level: int,
+    boundary: list[tuple[float, float]],
+) -> Array:
+    """Rows of prices, deltas and gammas from one level's grid; `boundary` is filled on the way."""
+    contract = contracts[0]
+    side = 1 if contract.kind == "asian" else contract.side
+    grid = Grid(plan.step / 2**level, plan.inner << level, plan.outer << level, side)
+    equation = Equation(model, grid, contract.fixings is None, plan.jump_reach)
+    state, dates = state_of(contract, model, grid), key_times(contract).tolist()
+    last, values, taken = state.terminal()
+    gain, american = state.gain(), bool(contract.exercise) and contract.exercise.times is None
+    boundary.clear()
+    for start, end, steps in reversed(list(zip(dates, dates[1:], plan.time_steps << level))):
+        if end > last:
+            continue
+        # Bermudan exercise comes after the day's fixing. American exercise may also come before it.
+        if not american and _exercisable(contract, end) and state.has_record(taken):
+            pays = np.flatnonzero(gain > np.maximum(values[0], 0.0))
+            boundary.append((end, grid.x[pays[0]] if pays.size else math.nan))
+            values = larger(values[0], gain)[None]
+        if taken and state.fixings[taken - 1] == end:
+            taken -= 1
+            values = state.before_fixing(values, taken)
+        early = american and _exercisable(contract, start) and state.has_record(taken)
+        if early and state.fixings:
+            values = larger(values[0], gain)[None]
+        for t, dt, market, implicit in _steps(model, start, end, steps, graded=early):
+            values = equation.step(values, dt, market, implicit, gain if early else None)
+            if early:
+                boundary.append((t, equation.boundary))
+    columns = []
+    for each in contracts:
+        row, ratio = state.start(each)
+        at = np.array([1.0 if ratio is None else ratio])
+        deflated = np.array([grid.read(values[row], at, order)[0] for order in range(3)])
+        if intrinsic(each, model) > model.spot * deflated[0] and ratio:
+            deflated = side * np.array([ratio - contract.multiplier, ratio, ratio])
+        columns.append(state.price(each, deflated))
+    return np.array(columns).T
+
+
+def _steps(model: Any, start: float, end: float, count: int, graded: bool) -> list[Any]:
+    """Steps back over one period: the time reached, the length, the market, the implicit weight.
+
+    The first two are each replaced by two implicit halves, which damp the kink left by a fixing.
+    With early exercise the steps are `graded`, since the boundary moves like the root of the time.
+    """
+    fractions = np.append([0.0, 0.5, 1.0, 1.5], np.arange(2, count + 1)) / count
+    times = end - (end - start) * fractions ** (1 + graded)
+    lengths = -np.diff(times)
+    if model.is_constant:
+        markets = [(model.carry(1.0), model.variance(1.0), model.dividend)] * len(lengths)
+    else:
+        totals = model.carry(times), model.variance(times), curves.integral(model.dividend, times)
+        markets = list(zip(*((-np.diff(total) / lengths).tolist() for total in totals)))
+    return list(zip(times[1:].tolist(), lengths.tolist(), markets, [1.0] * 4 + [0.5] * count))

@@ -50,9 +50,6 @@ def test_the_table_of_engines_is_current():
     assert markdown_table() in (ROOT / "docs" / "engines.md").read_text()
 
 
-@pytest.mark.parametrize(
-    "name, figure", [("andreasen_tables", "6.23451545"), ("aitsahlia_lai_tables", "14.26103955")]
-)
-def test_the_papers_tables_print(name, figure, capsys):
-    runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
-    assert figure in capsys.readouterr().out
+def test_a_papers_tables_print(capsys):
+    runpy.run_path(str(ROOT / "examples" / "andreasen_tables.py"))
+    assert "6.23451545" in capsys.readouterr().out

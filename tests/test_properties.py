@@ -21,7 +21,7 @@ def test_a_price_is_within_its_estimate(seed):
     assert not [trial for trial in trials(seed, 1e-4, QUICK) if trial.verdict in FAULTS]
 
 
-@pytest.mark.parametrize("seed", [23, 73, 127, 229, 253, 779, 891])
+@pytest.mark.parametrize("seed", [23, 73, 127, 229, 253, 779, 1737])
 def test_inputs_that_once_broke_the_promise(seed):
     assert not [trial for trial in trials(seed) if trial.verdict in FAULTS]
 

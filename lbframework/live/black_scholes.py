@@ -69,7 +69,7 @@ class BlackScholesProcess(StochasticProcess):
                     implied = [
                         black.blackForwardVol(t, t + dt, strike, True) for dt in (1 / 365, 1e-4)
                     ]
-                    found = local.localVol(t, strike, True)
+                    found = abs(local.localVol(t, strike, True))
                     mismatch += min(abs(found - sigma) for sigma in implied)
             except RuntimeError:
                 return False  # reading the market proper will name the fault

@@ -100,7 +100,9 @@ class CTMCEngine(PricingEngine):
             variances = held.variances if held else variance_cells(model, contract.expiry)
         jumps = isinstance(model, JumpMeasure)
         order, stretch = (
-            (held.order, held.stretch) if held else (math.ceil(-math.log(tolerance) / 2.0) + 1, 1.0)
+            (held.order, held.stretch)
+            if held
+            else (math.ceil(-math.log(tolerance) / 2.0) + 1 + 4 * (variances is not None), 1.0)
         )
         for _ in range(4):  # try the rule on the coarsest chain, and widen or enrich it as needed
             scales = Scales.of(contract, model, tolerance, stretch)

@@ -117,6 +117,9 @@ class NumerairePDEEngine(PricingEngine):
 
         swing = float(np.ptp(model.carry(np.linspace(0, expiry, 9))))
         outer = reach(expiry) + abs(math.log(contract.multiplier))
+        if contract.kind == "average_strike" and contract.past_count:
+            # Later fixings pull the mean towards the spot, across the payoff's kink perhaps.
+            outer += abs(math.log(contract.past_sum / contract.past_count / model.spot))
         inner, typical = outer, max(np.median(periods), expiry / len(periods) / 4) / expiry
         step = math.sqrt(variance) * min(1 / 8, 2 * math.sqrt(typical))
         if not isinstance(contract, Asian):

@@ -159,7 +159,9 @@ class WienerHopfEngine(PricingEngine):
         )
         value, error = (
             refined.values[0],
-            refined.error + 2 * theorem.inversion_error(last["prices"]),
+            refined.error
+            + 4 * theorem.inversion_error(last["prices"])
+            + _drift_error(contract, model),
         )
         if self.step:
             value, error = last["prices"][0], error + abs(last["prices"][0] - value)
@@ -167,3 +169,14 @@ class WienerHopfEngine(PricingEngine):
             error += 2 * abs(prices(4 * last["step"], safe)[0] - prices(4 * last["step"], reach)[0])
         floor = 1e-7 * (abs(value) + model.spot)  # rounding, as Stehfest's weights amplify it
         return Result(value=value, error_estimate=error + floor, grid=(refined.level, safe))
+
+
+def _drift_error(contract: Lookback, model: LevyModel) -> float:
+    """Stehfest's rule needs a price that is smooth in time, and cannot tell when it is not.
+
+    That happens once the drift outruns the spread and carries the law across a kink.
+    """
+    expiry = contract.expiry
+    drift = max(abs(model.carry(expiry)), abs(model.bare_drift()) * expiry)
+    spread = model.volatility(expiry) * math.sqrt(expiry) + 1e-300
+    return 0.1 * model.spot * drift * float(np.clip(drift / spread - 1.25, 0.0, 1.0))

@@ -100,9 +100,7 @@ class CTMCEngine(PricingEngine):
             variances = held.variances if held else variance_cells(model, contract.expiry)
         jumps = isinstance(model, JumpMeasure)
         order, stretch = (
-            (held.order, held.stretch)
-            if held
-            else (math.ceil(-math.log(tolerance) / 2.0) + 1 + 4 * (variances is not None), 1.0)
+            (held.order, held.stretch) if held else (_first_order(model, tolerance), 1.0)
         )
         for _ in range(4):  # try the rule on the coarsest chain, and widen or enrich it as needed
             scales = Scales.of(contract, model, tolerance, stretch)
@@ -196,6 +194,16 @@ class CTMCEngine(PricingEngine):
                 "nodes": len(levels.weights),
             },
         )
+
+
+def _first_order(model: Any, tolerance: float) -> int:
+    """The Gauss nodes in a panel to try first."""
+    digits = -math.log(tolerance)
+    if not isinstance(model, StochasticVolatility):
+        return math.ceil(digits / 2) + 1
+    # A variance that reaches zero makes the integrand steep in a way that coarse chains hide.
+    drift, variance, _ = model.variance_dynamics(np.array([0.0, 1.0]))
+    return math.ceil(digits / 2.4) + 1 + 4 * bool(variance[1] > 2 * drift[0])
 
 
 def _doubt(model: JumpMeasure, expiry: float) -> float:

@@ -61,7 +61,7 @@ def integrate(
             part = slice(first, first + _BATCH)
             values = function(rows[part], starts[part, None] + widths[part, None] * _NODES)
             moments = values[0] @ _COLUMNS
-            sums[part], errors[part] = moments[:, 0], np.abs(moments[:, 1:]).sum(axis=1) / 2
+            sums[part], errors[part] = moments[:, 0], np.abs(moments[:, 1:]).sum(axis=1)
             if len(values) > 1:
                 inner[part] = values[1] @ _COLUMNS[:, 0]
         budget.left -= len(rows) * len(_NODES)

@@ -175,7 +175,7 @@ class CTMCEngine(PricingEngine):
             least_level=3 if jumps and not self.states else 2,
             safety=3.0 if jumps else 1.5,
             memory=0.3 if jumps else 0.03 if irregular else 0.004,
-            doubt=_doubt(model, problem.contract.expiry) if jumps else 0.0,
+            doubt=_doubt(model, problem.contract) if jumps else 0.0,
             held=request.grid and request.grid.level,
         )
         rule_error, tail = (
@@ -206,11 +206,12 @@ def _first_order(model: Any, tolerance: float) -> int:
     return math.ceil(digits / 2.4) + 1 + 4 * bool(variance[1] > 2 * drift[0])
 
 
-def _doubt(model: JumpMeasure, expiry: float) -> float:
-    """A law that is still nearly an atom at expiry gives errors like h ln h, which mislead."""
-    frequency = 10 / (model.volatility(expiry) * math.sqrt(expiry))
-    peak = math.exp(model.cumulant(np.array([0.5 + 1j * frequency]), expiry)[0].real)
-    return min(peak + 0.02 * bool(model.bare_drift()), 0.15)
+def _doubt(model: JumpMeasure, contract: Lookback) -> float:
+    """A law that is still nearly an atom when observed gives errors like h ln h, which mislead."""
+    horizon = contract.expiry / len(contract.fixings or [0])
+    frequency = 10 / (model.volatility(horizon) * math.sqrt(horizon))
+    peak = math.exp(model.cumulant(np.array([0.5 + 1j * frequency]), horizon)[0].real)
+    return min(peak + 0.02 * bool(model.bare_drift()), 0.3 if contract.fixings else 0.15)
 
 
 def _rule_errors(levels: Levels, chances: Any, jumps: bool) -> tuple[float, float]:

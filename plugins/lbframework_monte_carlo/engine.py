@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from lbframework import Contract, Coverage, Lookback, PricingEngine, Request, Result, checks
-from lbframework.models import LognormalPair, PathSampler
+from lbframework.models import JumpMeasure, LognormalPair, PathSampler
 from lbframework.numerics import Array
 from lbframework.numerics.sampling import Draws
 
@@ -162,9 +162,12 @@ def _unseen(contract: Contract, model: PathSampler, count: int) -> float:
 
 def _surprise(contract: Contract, model: PathSampler) -> float:
     """Roughly what one path unlike all the others would add to the sum of the payoffs."""
-    spread = model.spot * model.volatility(contract.expiry) * math.sqrt(contract.expiry)
-    if (
-        isinstance(contract, Lookback) and contract.barrier
-    ):  # it may pass the barrier, and pay in full
-        return spread + float(contract.payoff(model.spot, contract.extremum or model.spot))
-    return 0.05 * spread
+    spread = model.volatility(contract.expiry) * math.sqrt(contract.expiry)
+    overshoot = spread / 8
+    if isinstance(model, JumpMeasure):  # a rare jump is large, however short the time
+        times = np.array([0.0, contract.expiry])
+        overshoot = min(max(model.reach(times, side, 1e-5) for side in (1, -1)) / 10, 1.0)
+    if isinstance(contract, Lookback) and contract.barrier:  # it may survive, and pay in full
+        full = float(contract.payoff(model.spot, contract.extremum or model.spot))
+        return model.spot * max(spread, overshoot) + full
+    return model.spot * overshoot

@@ -43,9 +43,7 @@ class ContourEngine(PricingEngine):
             math.ceil(-2 * math.log(min(self.tolerance * spot / size / contract.notional, 1e-5)))
             / 2
         )
-        nearest = (
-            min(abs(math.log(contract.barrier.level / spot)), 1.0) if contract.barrier else 1.0
-        )
+        nearest = theorem.barrier_scale(contract, spot)
         # The integrands fall like ln(frequency) / frequency**2, from the barrier's own scale on.
         frequency, accuracy = (
             min(math.exp(digits + 7) / nearest, 1e18),

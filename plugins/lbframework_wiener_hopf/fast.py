@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import partial
+from functools import cache, partial
 from typing import Any, final
 
 import numpy as np
@@ -14,6 +14,7 @@ from lbframework.models import LevyModel
 from lbframework.numerics import Array, laplace
 from lbframework.numerics.interpolation import lagrange
 from lbframework.numerics.refinement import refine, richardson, three_point
+from lbframework.numerics.transform import contour
 
 from . import theorem
 
@@ -123,32 +124,25 @@ class WienerHopfEngine(PricingEngine):
         safe += max(theorem.distances(contract, model.spot))
         held, safe = request.grid or (None, safe)
 
-        def prices(step: float, reach: float) -> Array:
+        def price(step: float, reach: float) -> float:
             points = 2 * fft.next_fast_len(math.ceil(reach / step - 1e-9), real=True)
             if points > _MOST_POINTS:
                 raise InputError(
                     f"step {step:g} needs {points:,} points; the limit is {_MOST_POINTS:,}"
                 )
             lattice = Lattice(step, points)
-            return theorem.Theorem(
-                lattice, model, lattice.exponent(model), laplace.gaver_stehfest
-            ).price(contract)
+            kappa = lattice.exponent(model)
+            return theorem.Theorem(lattice, model, kappa, laplace.gaver_stehfest).price(contract)[0]
 
         reach = safe if self.range_scale is None else self.range_scale * math.log(2)
-        last: dict[str, Any] = {}
-
-        def at(level: int) -> float:
-            step = (
-                self.step * 2 ** (2 - level) if self.step else 2 * reach / (_FIRST_POINTS << level)
-            )
-            last["prices"], last["step"] = prices(step, reach), step
-            return float(last["prices"][0])
-
-        coarsest = at(0)
+        first_step = 4 * self.step if self.step else 2 * reach / _FIRST_POINTS
+        at = cache(lambda level: price(first_step / 2**level, reach))
+        exact, inversion = _on_a_contour(contract, model) if held is None else (0.0, 0.0)
+        floor = 1e-7 * (abs(at(0)) + model.spot)  # rounding, as Stehfest's weights amplify it
         refined = refine(
-            lambda level: at(level) if level else coarsest,
+            at,
             # A finer lattice cannot mend the inversion's own error.
-            max(request.tolerance / 2, theorem.inversion_error(last["prices"])),
+            max(request.tolerance - inversion - floor, inversion / 2, floor),
             2 if self.step else _LAST_LEVEL,
             # An estimated order would itself move with each bump.
             extrapolate=three_point if held is None else partial(richardson, orders=(1, 2)),
@@ -157,26 +151,27 @@ class WienerHopfEngine(PricingEngine):
             memory=0.5,
             held=held,
         )
-        value, error = (
-            refined.values[0],
-            refined.error
-            + 4 * theorem.inversion_error(last["prices"])
-            + _drift_error(contract, model),
-        )
-        if self.step:
-            value, error = last["prices"][0], error + abs(last["prices"][0] - value)
+        value = at(2) if self.step else refined.values[0]
+        error = refined.error + abs(value - refined.values[0]) + inversion + floor
+        if theorem.barrier_scale(contract, model.spot) < 8 * first_step / 2**refined.level:
+            # Within a few nodes of the barrier, successive lattices agree on a wrong price.
+            error += 1.5 * abs(value - exact)
         if reach < safe and held is None:
-            error += 2 * abs(prices(4 * last["step"], safe)[0] - prices(4 * last["step"], reach)[0])
-        floor = 1e-7 * (abs(value) + model.spot)  # rounding, as Stehfest's weights amplify it
-        return Result(value=value, error_estimate=error + floor, grid=(refined.level, safe))
+            coarse = refined.level - 2
+            error += 2 * abs(price(first_step / 2**coarse, safe) - at(coarse))
+        return Result(value=value, error_estimate=error, grid=(refined.level, safe))
 
 
-def _drift_error(contract: Lookback, model: LevyModel) -> float:
-    """Stehfest's rule needs a price that is smooth in time, and cannot tell when it is not.
+def _on_a_contour(contract: Lookback, model: LevyModel) -> tuple[float, float]:
+    """The price by Euler's inversion on one contour, and what Stehfest's rule loses against it.
 
-    That happens once the drift outruns the spread and carries the law across a kink.
+    The rule needs a price that is smooth in time, and its own terms do not show when it is not: as
+    when the drift outruns the spread, and carries the law across a kink.
     """
-    expiry = contract.expiry
-    drift = max(abs(model.carry(expiry)), abs(model.bare_drift()) * expiry)
-    spread = model.volatility(expiry) * math.sqrt(expiry) + 1e-300
-    return 0.1 * model.spot * drift * float(np.clip(drift / spread - 1.25, 0.0, 1.0))
+    line = contour(1 / 16, 1e9 / theorem.barrier_scale(contract, model.spot))
+    kappa = model.cumulant(np.append(line.z, 1.0), 1.0)
+    stehfest, euler = (
+        theorem.Theorem(line, model, kappa, rule).price(contract)
+        for rule in (laplace.gaver_stehfest, partial(laplace.euler, terms=40, accuracy=1e-9))
+    )
+    return euler[0], 1.5 * abs(stehfest[0] - euler[0]) + 3 * theorem.inversion_error(euler)

@@ -165,6 +165,11 @@ def distances(contract: Lookback, spot: float) -> list[float]:
     return [abs(math.log(price / spot)) for price in prices if price]
 
 
+def barrier_scale(contract: Lookback, spot: float) -> float:
+    """The distance to the barrier in log price, or 1 if none is as near as that."""
+    return min(abs(math.log(contract.barrier.level / spot)), 1.0) if contract.barrier else 1.0
+
+
 def inversion_error(prices: Array) -> float:
     """The spread of a rule's three rows; the third guards against two agreeing by luck."""
     return float(max(abs(prices[0] - prices[1]), abs(prices[0] - prices[2]) / 20))

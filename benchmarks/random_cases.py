@@ -216,14 +216,17 @@ def _contract(
     side = lb.Lookback(**terms).side
     if random.random() < 0.5:
         extremum = (None, model.spot, price(side), price(side), price(-side))[random.integers(5)]
-        return lb.Lookback(**terms, fixings=_fixings(random, expiry, wide), extremum=extremum)
-    terms["extremum"] = (None, model.spot, price(side), price(side))[random.integers(4)]
-    shape = 1.0 if "exercise" in terms else random.random()
-    if shape < 0.1:
-        terms["window_start"] = expiry * random.uniform(0.05, 0.9)
-    elif shape < 0.2:
-        terms["window_end"] = expiry * random.uniform(0.1, 0.95)
-    elif shape < 0.4:
+        terms |= {"fixings": _fixings(random, expiry, wide), "extremum": extremum}
+        barrier = random.random() < 0.04 and "exercise" not in terms
+    else:
+        terms["extremum"] = (None, model.spot, price(side), price(side))[random.integers(4)]
+        shape = 1.0 if "exercise" in terms else random.random()
+        if shape < 0.1:
+            terms["window_start"] = expiry * random.uniform(0.05, 0.9)
+        elif shape < 0.2:
+            terms["window_end"] = expiry * random.uniform(0.1, 0.95)
+        barrier = 0.2 <= shape < 0.4
+    if barrier:
         where = side if random.random() < 0.9 else -side
         name = ("down", "up")[where > 0] + ("_out", "_in")[random.integers(2)]
         end = expiry * float(random.choice([1, random.uniform(0.1, 0.9)]))

@@ -1,15 +1,14 @@
-"""Zhang and Li's Markov-chain method, and the finite-difference scheme that they
-compare it with.
-"""
+"""Markov chains: Zhang and Li's method, their baseline, and recursions on the same chains."""
 
 from lbframework import hookimpl
 
 from .engine import CTMCEngine
 from .finite_difference import FiniteDifferenceEngine
+from .recursion import ChainRecursionEngine
 
-__all__ = ["CTMCEngine", "FiniteDifferenceEngine"]
+__all__ = ["CTMCEngine", "ChainRecursionEngine", "FiniteDifferenceEngine"]
 
 
 @hookimpl
 def lookback_engines() -> list[type]:
-    return [CTMCEngine, FiniteDifferenceEngine]
+    return [CTMCEngine, ChainRecursionEngine, FiniteDifferenceEngine]

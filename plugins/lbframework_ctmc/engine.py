@@ -17,10 +17,11 @@ from lbframework.models import JumpMeasure, LocalVolatility, PureJump, Regimes, 
 from lbframework.numerics.refinement import refine, richardson, three_point
 
 from .grids import Mesh
+from .layered import by_transform
+from .layers import variance_cells
 from .layout import RULES, Levels, Scales, gauss_levels, single_rule
-from .passage import Problem
-from .variance_chain import variance_cells
-from .variance_walk import by_transform
+from .passage import Problem, by_laplace
+from .stepping import rates_vary
 
 _FEATURES = "floating fixed continuous discrete multiplier late_start early_end"
 # States times time steps in one level: some ten seconds.
@@ -51,9 +52,11 @@ class CTMCEngine(PricingEngine):
     """
 
     name = "ctmc"
-    coverage = tuple(
-        Coverage(capability, _FEATURES)
-        for capability in (LocalVolatility, Regimes, JumpMeasure, StochasticVolatility)
+    coverage = (
+        Coverage(LocalVolatility, _FEATURES + " barrier"),
+        Coverage(Regimes, _FEATURES + " barrier"),
+        Coverage(StochasticVolatility, _FEATURES + " barrier"),
+        Coverage(JumpMeasure, _FEATURES),
     )
 
     def __init__(
@@ -88,15 +91,14 @@ class CTMCEngine(PricingEngine):
         return None if model.volatility(contract.expiry) > 1e-6 else "needs a positive volatility"
 
     def cost(self, contract: Lookback, model: Any) -> float:
-        simple = isinstance(model, LocalVolatility) and model.is_constant and not contract.fixings
-        return 5.0 if simple else 300 + 3 * len(contract.fixings or ())
+        return 5.0 if by_laplace(contract, model) else 300 + 3 * len(contract.fixings or ())
 
     def solve(self, contract: Lookback, model: Any, request: Request) -> Result:
         tolerance = min(self.tolerance / contract.notional, 1e-4)
         held, variances = request.grid, None
         if isinstance(model, StochasticVolatility):
-            if contract.fixings and not model.has_leverage and self.refines:
-                return by_transform(contract, model, tolerance, request)
+            if contract.fixings and not (contract.barrier or model.has_leverage) and self.refines:
+                return by_transform(contract, model, request)
             variances = held.variances if held else variance_cells(model, contract.expiry)
         jumps = isinstance(model, JumpMeasure)
         order, stretch = (
@@ -164,6 +166,7 @@ class CTMCEngine(PricingEngine):
         irregular = (
             jumps
             or not problem.contract.linear
+            or problem.contract.barrier
             or not model.is_constant
             or grid.variances is not None
         )
@@ -226,7 +229,7 @@ def _last_level(problem: Problem, mesh: Mesh) -> int:
     columns = (1 if problem.single else len(problem.levels.weights)) * (1 if contract.linear else 2)
     fixings, growth = len(contract.fixings or ()), 2.0
     work = float(mesh.cells.sum()) * columns * (10 + 4 * fixings)
-    if problem.by_laplace:
+    if by_laplace(contract, model):
         work = 300.0 * mesh.cells.sum()
     elif isinstance(model, StochasticVolatility):
         work, growth = work * (0.4 if model.has_leverage else 4), 8.0
@@ -236,6 +239,6 @@ def _last_level(problem: Problem, mesh: Mesh) -> int:
             * columns
             * (0.4 * fixings + 20 if fixings else 200 + 2 * len(model.knots))
         )
-    elif model.varies_between_knots or len(model.knots) > 48:
+    elif rates_vary(model):
         growth = 2.5 if fixings else 4.0
     return int(np.clip(math.log(_WORK_LIMIT / work, growth), 2 + isinstance(model, JumpMeasure), 8))

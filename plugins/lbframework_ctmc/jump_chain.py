@@ -22,6 +22,8 @@ class JumpChain(PadeChain):
     is not felt. Killed on a half-line, it is inverted through its two triangular factors.
     """
 
+    steps_per_level = 2
+
     def __init__(self, model: JumpMeasure, step: float, count: int, origin: int, side: int) -> None:
         self.model, self._step, self._side = model, step, side
         self.prices = np.exp(step * (np.arange(count) - origin))
@@ -31,6 +33,7 @@ class JumpChain(PadeChain):
         self._lags = fft.fftfreq(count) * count
         self._small = small_up + small_down
         self._growth = self._jumps @ np.expm1(step * self._lags)
+        self._free: tuple[float, Array] = math.nan, np.empty(0)
         self._upwind = bool(model.bare_drift())
 
     def rates(self, start: float, end: float) -> Array:
@@ -58,10 +61,10 @@ class JumpChain(PadeChain):
             return super().march(values, times, alive)
         end, start = times[0], times[-1]
         key = round(math.log(end - start), 9) if self.model.is_constant else start
-        if key != self._known[0]:
+        if key != self._free[0]:
             factor = np.exp((end - start) * self._symbol(start, end)[: len(self.prices) // 2 + 1])
-            self._known = key, [lambda f: fft.irfft(fft.rfft(f) * factor)]
-        return self._known[1][0](values)
+            self._free = key, factor
+        return fft.irfft(fft.rfft(values) * self._free[1])
 
     def resolvent(self, q: complex, start: float, end: float, alive: Array | None) -> Resolvent:
         whole = q / (q - self._symbol(start, end))

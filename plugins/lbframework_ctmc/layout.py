@@ -8,7 +8,7 @@ from typing import Any, final
 
 import numpy as np
 
-from lbframework import Lookback
+from lbframework import Asian, Lookback
 from lbframework.models import (
     JumpMeasure,
     LocalVolatility,
@@ -20,6 +20,7 @@ from lbframework.numerics import Array
 from lbframework.numerics.quadrature import gauss_legendre, gauss_panels, graded
 
 from .grids import Axis, Mesh, distinct
+from .stepping import Pace
 
 RULES = ("gauss", "rectangle", "trapezoid", "simpson")
 _MOST_CELLS = 600
@@ -45,14 +46,14 @@ class Scales:
     cell: float
 
     @staticmethod
-    def of(contract: Lookback, model: Any, tolerance: float, stretch: float = 1.0) -> Scales:
+    def of(
+        contract: Lookback | Asian, model: Any, tolerance: float, stretch: float = 1.0
+    ) -> Scales:
         expiry, spot = contract.expiry, model.spot
         spread = model.volatility(expiry) * math.sqrt(expiry)
         carry = float(np.abs(model.carry(expiry * np.arange(1, 9) / 8)).max())
         drift = carry + spread**2 / 2
-        deviations = stretch * math.sqrt(-2 * math.log(tolerance / 30))
-        tail = tolerance**stretch / 30
-        low, high = _reach(model, expiry, deviations, tail)
+        low, high = log_reach(model, expiry, tolerance, stretch)
         low, high = spot * math.exp(-low - carry), spot * math.exp(high + carry)
         absorbed = low < 1e-12 * spot and not is_homogeneous(model)
         axis = Axis(0.1 * spot if absorbed else 1e-6 * low)
@@ -62,20 +63,25 @@ class Scales:
             else model.regimes()[0].min() * math.sqrt(expiry)
         )
         cell = min(narrowest / 2.5, 0.3, narrowest**2 / (carry + 1e-300))
-        if contract.fixings or not contract.watching or contract.window[1] < expiry:
-            gaps = np.diff(np.unique((0.0, *contract.events)))
+        if not isinstance(contract, Asian) and len(times := np.unique((0.0, *contract.events))) > 2:
+            gaps = np.diff(times)
             cell = min(cell, narrowest * math.sqrt(max(gaps.min(), np.median(gaps) / 9) / expiry))
         centre = axis.coordinate(spot)
         below = centre - (0.0 if absorbed else axis.coordinate(low))
         above, inner, side = axis.coordinate(high) - centre, 0.0, contract.side
-        if opens := contract.window[0]:
-            distance = _reach(model, opens, deviations, tail)[side < 0] + abs(model.carry(opens))
+        if isinstance(contract, Lookback) and (opens := contract.window[0]):
+            distance = log_reach(model, opens, tolerance, stretch)[side < 0] + abs(
+                model.carry(opens)
+            )
             inner = abs(axis.coordinate(spot * math.exp(-side * distance)) - centre)
         inner = min(inner, 0.999 * (below if side > 0 else above))
         return Scales(axis, spread, drift, below, above, inner, cell)
 
     def reach(self, side: int) -> float:
         return self.above if side > 0 else self.below
+
+    def pace(self, digits: float, level: int) -> Pace:
+        return Pace(digits, min(self.drift / self.spread, 30.0), level)
 
     def marks(self, reach: float) -> Array:
         """Distances from the spot that cut `reach` into panels: even over the bulk,
@@ -110,11 +116,14 @@ def is_homogeneous(model: Any) -> bool:
     return isinstance(model, Lognormal | Regimes | JumpMeasure)
 
 
-def _reach(model: Any, expiry: float, deviations: float, tail: float) -> tuple[float, float]:
+def log_reach(
+    model: Any, expiry: float, tolerance: float, stretch: float = 1.0
+) -> tuple[float, float]:
     """How far below and above the spot, in log price and apart from carry, the grid must go."""
     if isinstance(model, JumpMeasure):
-        times = np.array([0.0, expiry])
+        times, tail = np.array([0.0, expiry]), tolerance**stretch / 30
         return model.reach(times, -1, tail), model.reach(times, 1, tail, tilt=1.0)
+    deviations = stretch * math.sqrt(-2 * math.log(tolerance / 30))
     if isinstance(model, LocalVolatility) and not isinstance(model, Lognormal):
         return _walk(model, expiry, deviations, -1), _walk(model, expiry, deviations, 1)
     if isinstance(model, Lognormal):
@@ -184,14 +193,25 @@ def gauss_levels(
     """Gauss panels. They close in on the spot if the first observation is near, or on `grade`."""
     centre, first, last = _span(contract, scales, spot)
     edges = [scales.marks(last), -scales.marks(max(-first, 0.0)), np.array([first])]
-    width = scales.spread * math.sqrt(contract.window[0] / contract.expiry)
     if grade:
         edges.append(graded(0.0, scales.spread))
-    elif 0 < width < scales.spread / 2:
-        steps = 3 * width * 4.0 ** np.arange(math.ceil(math.log(scales.spread / width / 2, 4)))
-        edges += [steps, -steps]
+    else:
+        edges.append(_layer(scales, contract.window[0] / contract.expiry))
+    if (barrier := contract.barrier) and barrier.side == contract.side:
+        # The integrand has a kink here, and bends over the time by which the watches differ.
+        at = contract.side * (scales.axis.coordinate(barrier.level) - centre)
+        gap = abs(contract.window[1] - barrier.end) / contract.expiry
+        edges.append(at + np.append(0.0, _layer(scales, gap)))
     distances, weights = gauss_panels(distinct(np.concatenate(edges).clip(first, last)), order)
     return _levels(contract.side, scales.axis, centre, first, distances, weights, order)
+
+
+def _layer(scales: Scales, share: float) -> Array:
+    """Edges around 0 for a bend that forms within a small `share` of the time to expiry."""
+    if not 0 < share < 1 / 4:
+        return np.empty(0)
+    steps = 3 * scales.spread * math.sqrt(share) * 4.0 ** np.arange(math.log(0.5 / share**0.5, 4))
+    return np.append(steps, -steps)
 
 
 def _levels(

@@ -3,12 +3,14 @@
 For a payoff that is linear in the final price, equations (1) to (4) integrate the chance of
 reaching each level y. Any other floating put has (M - aS)+ = integral of 1{aS < y < M} dy: a
 vanilla put struck at the record, and beyond it the chance of reaching y and ending with aS < y.
+Under a knock-out barrier the same holds, with every chance restricted to paths that survive.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, final
 
 import numpy as np
@@ -19,13 +21,18 @@ from lbframework.models import JumpMeasure, LocalVolatility, Regimes, Stochastic
 from lbframework.numerics import Array
 
 from .diffusion_chain import DiffusionChain, RegimeChain
-from .grids import Mesh, distinct, short_of
+from .grids import Mesh, short_of
 from .jump_chain import JumpChain
+from .layers import Layers
 from .layout import Levels, Scales, is_homogeneous
 from .stepping import Chain
-from .variance_chain import VarianceChain, Variances
+from .variance_chain import VarianceChain
 
-_MOST_KNOTS = 48
+
+def by_laplace(contract: Lookback, model: Any) -> bool:
+    """Whether one Laplace transform gives the chance of reaching every level."""
+    plain = contract.watching and contract.window[1] == contract.expiry and not contract.barrier
+    return plain and contract.linear and isinstance(model, LocalVolatility) and model.is_constant
 
 
 @final
@@ -44,18 +51,14 @@ class Problem:
     variances: Any = None
 
     @property
-    def by_laplace(self) -> bool:
-        contract, model = self.contract, self.model
-        plain = contract.linear and contract.watching and contract.window[1] == contract.expiry
-        return plain and isinstance(model, LocalVolatility) and model.is_constant
-
-    @property
     def single(self) -> bool:
         """Section 2.5: one barrier at a price of 1, and a starting point for each level."""
-        return is_homogeneous(self.model) and not self.by_laplace
+        return is_homogeneous(self.model) and not (
+            self.contract.barrier or by_laplace(self.contract, self.model)
+        )
 
     @property
-    def barriers(self) -> Array:
+    def passage_prices(self) -> Array:
         return self.scales.axis.price(self.levels.coordinates)
 
     @property
@@ -63,7 +66,7 @@ class Problem:
         """In the single form: the log price from which to start for each level, and for
         the record.
         """
-        return np.log(self.model.spot / np.append(self.barriers, self.levels.start))
+        return np.log(self.model.spot / np.append(self.passage_prices, self.levels.start))
 
     def mesh(self) -> Mesh:
         contract, scales = self.contract, self.scales
@@ -76,7 +79,8 @@ class Problem:
                 low, high = (low, 0.0) if contract.side > 0 else (0.0, high)
             return scales.mesh(held, 0.0, low, high)
         centre = scales.axis.coordinate(self.model.spot)
-        prices = np.outer(shifts, np.append(self.barriers, self.levels.start))
+        prices = np.outer(shifts, np.append(self.passage_prices, self.levels.start))
+        prices = np.append(prices, [contract.barrier.level] if contract.barrier else [])
         held = np.append(scales.axis.coordinate(prices), centre)
         low = max(min(centre - scales.below, held.min() - scales.spread), 0.0)
         return scales.mesh(
@@ -99,19 +103,27 @@ class Problem:
             mesh.index(axis.coordinate(model.spot), level),
             mesh.index(self.levels.coordinates, level),
         )
-        if self.by_laplace:
+        if by_laplace(contract, model):
             assert isinstance(chain, DiffusionChain)
             drift = abs(model.carry(contract.expiry)) / self.scales.spread + self.scales.spread / 2
             return chain.passage(
                 contract.expiry, start, ends, contract.side, self.digits, drift
             ), 0.0
-        values = self._values(chain, chain.prices[ends], self.levels.start, level)[:, start]
-        return values[len(ends) : 2 * len(ends)] - values[: len(ends)], values[-1]
+        today = partial(self._values, chain, chain.prices[ends], self.levels.start, level)
+        if barrier := contract.barrier:
+            node = mesh.index(axis.coordinate(barrier.level), level)
+            values = today(barrier.side * (node - np.arange(len(nodes))) > 0)
+            values = values if barrier.knocks_out else today() - values
+        else:
+            values = today()
+        return values[len(ends) : -1, start] - values[: len(ends), start], values[-1, start]
 
     def price(self, chances: Array, vanilla: float) -> float:
         contract, model, side = self.contract, self.model, self.contract.side
         discount, forward = model.discount(contract.expiry), model.forward(contract.expiry)
         integral, start = self.levels.weights @ chances, self.levels.start
+        if contract.barrier:
+            return float(discount * (integral + vanilla))
         if contract.linear:  # short of `start`, every level is reached for sure
             excess = integral + side * (start - (contract.level or 0.0))
             return float(contract.value_from_excess(excess, discount, forward))
@@ -122,7 +134,9 @@ class Problem:
         model = self.model
         if isinstance(model, StochasticVolatility):
             return VarianceChain(
-                model, prices, Variances(model, self.contract.expiry, self.variances, level)
+                model,
+                prices,
+                Layers.of_diffusion(model, self.contract.expiry, self.variances, level),
             )
         return (
             RegimeChain(model, prices)
@@ -145,67 +159,48 @@ class Problem:
             np.arange(count) - origin
         )
 
-    def _values(self, chain: Chain, barriers: Array, record: float, level: int) -> Array:
-        """Today's values at each node: killed at each barrier, then not killed, then a
-        vanilla put.
+    def _values(
+        self, chain: Chain, levels: Array, record: float, level: int, inside: Array | None = None
+    ) -> Array:
+        """Today's values at each node: killed at each of `levels`, then not, then the vanilla part.
+
+        While a barrier is watched, every column is also killed off the nodes `inside` it.
         """
         contract, prices, side = self.contract, chain.prices, self.contract.side
-        count, (opens, closes) = len(barriers), contract.window
-        values = np.ones((count, len(prices)))
-        survives = short_of(prices, barriers, side)
-        alive = 1.0 * (side * (barriers[:, None] - prices) > 1e-10 * prices)
-        if not contract.linear:
-            ends_short = short_of(prices, barriers / contract.multiplier, side)
-            put = np.maximum(record - contract.multiplier * prices, 0.0)
-            values = np.vstack([ends_short, ends_short, put])
-            survives, alive = (
-                np.vstack([mask, np.ones((count + 1, len(prices)))]) for mask in (survives, alive)
-            )
+        (opens, closes), barrier_end = contract.window, 0.0
+        values = self._final_values(prices, levels, record)
+        spared = np.ones((len(values) - len(levels), len(prices)))
+        survives = np.vstack([short_of(prices, levels, side), spared])
+        alive = np.vstack([side * (levels[:, None] - prices) > 1e-10 * prices, spared])
+        masks = {(True, False): alive}
+        if contract.barrier and inside is not None:
+            barrier_end = contract.barrier.end
+            masks |= {(True, True): alive * inside, (False, True): np.ones_like(alive) * inside}
         values = np.repeat(values[None], chain.layers, axis=0)
-        cuts = np.array(contract.fixings or contract.window)
-        for end, times, after_a_cut in self._periods(cuts, isinstance(chain, VarianceChain), level):
-            watched = contract.fixings is None and opens < end <= closes
-            if contract.fixings and after_a_cut:
+        cuts = np.append(contract.fixings or contract.window, barrier_end)
+        fixings = set(contract.fixings or ())
+        for times in chain.periods(contract.expiry, cuts, self.scales.pace(self.digits, level)):
+            end = times[0]
+            if end in fixings:
                 values = values * survives
-            values = chain.march(
-                values * alive if watched else values, times, alive if watched else None
-            )
+            mask = masks.get((not fixings and opens < end <= closes, end <= barrier_end))
+            values = chain.march(values if mask is None else values * mask, times, mask)
         values = values[chain.layer]
-        return np.vstack([values, np.ones_like(values)]) if contract.linear else values
+        if len(values) == len(levels):
+            return np.vstack([values, np.ones(len(prices)), np.zeros(len(prices))])
+        return values
 
-    def _periods(self, cuts: Array, split: bool, level: int) -> list[tuple[float, Array, bool]]:
-        """From expiry back: each period's end, its falling step times, and whether it ends on a
-        cut.
-
-        Padé steps are all but exact while the rates are constant, so they multiply with the level
-        only if the rates vary within a period. Splitting steps always do, and close in on a cut.
-        """
-        model, expiry = self.model, self.contract.expiry
-        knots = model.knots[model.knots < expiry]
-        varying = model.varies_between_knots or len(knots) > _MOST_KNOTS
-        edges = np.unique([0.0, *cuts, expiry])
-        if 0 < len(knots) <= _MOST_KNOTS:
-            edges = np.union1d(
-                edges, distinct(knots[np.abs(knots[:, None] - edges).min(axis=1) > 1e-9])
-            )
-        damping = math.ceil(self.digits / 4.7)
-        drift = min(self.scales.drift / self.scales.spread, 30.0)
-        periods = []
-        for start, end, on_a_cut in zip(edges, edges[1:], np.isin(edges[1:], cuts)):
-            share, rough = (end - start) / expiry, on_a_cut or end == expiry
-            if split:
-                steps = max(math.ceil((6 + 2 * drift) * share**0.5), 1 + rough) << level
-            elif varying:
-                steps = max(math.ceil((6 + drift) * share) << level, damping * rough)
-            else:
-                jumps = level * isinstance(model, JumpMeasure)
-                steps = max(
-                    math.ceil((2 * damping + 2 + drift + 2 * jumps) * share), damping * rough
-                )
-            if (
-                start == 0 and rough and not split
-            ):  # gamma sees what a jump leaves in the last steps
-                steps = max(steps, 3 * damping)
-            fractions = np.linspace(0, 1, steps + 1) ** (2 if split and rough else 1)
-            periods.append((end, end - (end - start) * fractions, bool(on_a_cut)))
-        return periods[::-1]
+    def _final_values(self, prices: Array, levels: Array, record: float) -> Array:
+        """The columns of `_values` at expiry. Those that would stay constant are left out."""
+        contract, side = self.contract, self.contract.side
+        ones = np.ones((len(levels), len(prices)))
+        strike = (
+            contract.multiplier * prices if contract.strike is None else contract.strike * ones[0]
+        )
+        if contract.linear:
+            extra = [ones[0], side * (record - strike)] if contract.barrier else []
+            return np.vstack([ones, *extra])
+        # A put is bounded, as a periodic lattice needs; `price` makes it a call by parity.
+        vanilla = np.maximum((side if contract.barrier else 1) * (record - strike), 0.0)
+        ends_short = short_of(prices, levels / contract.multiplier, side)
+        return np.vstack([ends_short, ends_short, vanilla])

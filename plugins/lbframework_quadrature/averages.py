@@ -1,70 +1,27 @@
-"""Arithmetic averages by a recursion on the logarithm of a sum.
-
-Counted back from the last fixing, R = ln(sum of fixings / S) obeys R' = step + ln(1 + exp(R))
-(Carverhill and Clewlow). Under the stock numeraire, ln(sum so far / S) obeys it forwards. The law
-of R is held as masses on a uniform grid, for which the trapezoid rule converges spectrally. The
-step is applied by FFT from its characteristic function, so a peaked density does no harm.
-"""
+"""Arithmetic averages under a Lévy model, by the recursion of `SumGrid`."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import final
 
 import numpy as np
-from scipy import fft
 from scipy.special import ndtr
 
 from lbframework import Asian
 from lbframework.numerics import Array
 from lbframework.numerics.black_scholes import density
-from lbframework.numerics.interpolation import lagrange
+from lbframework.numerics.sums import SumGrid
 
 from .walk import Walk
 
-_ORDER = 14
 
-
-@final
-class SumGrid:
-    """`size` nodes from `low` to `high`. Laws are transforms of R - `low` at the points `z`."""
-
-    def __init__(self, low: float, high: float, size: int) -> None:
-        self.low, self.high, self.size = low, high, size
-        step = (high - low) / size
-        frequencies = np.arange(size // 2 + 1)
-        self.z = -2j * math.pi / (high - low) * frequencies
-        self._taper = np.exp(-36 * (frequencies / frequencies[-1]) ** 24)
-        targets = (np.logaddexp(0.0, low + step * np.arange(size)) - low) / step
-        # Stencils wrap around the ends: one-sided ones would amplify rounding from step to step.
-        indices, self._weights = lagrange(
-            targets.clip(max=size - 1) + _ORDER, size + 2 * _ORDER, _ORDER
-        )
-        self._indices = (indices.ravel() - _ORDER) % size
-
-    def run(self, start: float, factors: Array, steps: Iterator[Array]) -> Array:
-        """The law after `steps`, from a point mass at `start`; one row for each row of
-        `factors`.
-        """
-        laws = factors * (np.exp(self.z * (start - self.low)) * self._taper * next(steps))
-        for step in steps:
-            for law in laws:
-                spread = self._weights * fft.irfft(law, self.size)[:, None]
-                law[:] = fft.rfft(np.bincount(self._indices, spread.ravel(), self.size))
-            laws *= step * self._taper
-        return laws
-
-    def put(self, laws: Array, strike: float) -> Array:
-        """E[(strike - exp(R))+], by the Fourier series of the payoff."""
-        if strike <= math.exp(self.low):
-            return np.zeros(len(laws))
-        length, z = min(math.log(strike), self.high) - self.low, self.z[1:]
-        bottom, phase = math.exp(self.low), np.exp(-z * length)
-        top = bottom * math.exp(length)
-        coefficients = 2 * (strike * (1 - phase) / z - (top * phase - bottom) / (1 - z))
-        series = laws @ np.append(strike * length - top + bottom, coefficients)
-        return series.real / (self.high - self.low)
+def _run(grid: SumGrid, start: float, factors: Array, steps: Iterator[Array]) -> Array:
+    """The law after `steps`, from a point mass at `start`: a row for each row of `factors`."""
+    laws = factors * grid.point_mass(start) * next(steps)
+    for step in steps:
+        laws = grid.plus_one(laws) * step
+    return laws
 
 
 def _gaussian_puts(walk: Walk, nodes: Array, strikes: list[float]) -> Array:
@@ -126,7 +83,10 @@ def average_prices(
             puts = list(_gaussian_puts(walk, np.linspace(low, high, size), strikes))
         else:
             grid = SumGrid(low, high, size)
-            law, z = grid.run(0.0, np.ones((1, 1)), walk.transforms(grid.z, backwards=True)), grid.z
+            law, z = (
+                _run(grid, 0.0, np.ones((1, 1)), walk.transforms(grid.z, backwards=True)),
+                grid.z,
+            )
             puts = [grid.put(law * np.stack([z**0, z, z * (z - 1)]), strike) for strike in strikes]
         parities = [[forwards - strike, forwards, 0.0] for strike in strikes]
         # Beyond the grid the call is worthless, whatever the spot.
@@ -145,11 +105,11 @@ def _average_strike(contract: Asian, walk: Walk, grid: SumGrid) -> Array:
     strike = contract.multiplier * contract.count - (contract.fixings[-1] == contract.expiry)
     if contract.past_count:
         start = math.log(contract.past_sum / walk.model.spot)
-        return grid.put(grid.run(start, np.stack([z**0, 1 - z, z * (z - 1)]), steps), strike)
+        return grid.put(_run(grid, start, np.stack([z**0, 1 - z, z * (z - 1)]), steps), strike)
     mass = next(steps)[0].real
     value = (
         max(strike, 0.0)
         if len(walk) == 1
-        else grid.put(grid.run(0.0, np.ones((1, 1)), steps), strike)[0]
+        else grid.put(_run(grid, 0.0, np.ones((1, 1)), steps), strike)[0]
     )
     return mass * value * np.array([1.0, 1.0, 0.0])

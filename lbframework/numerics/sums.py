@@ -1,0 +1,60 @@
+"""The law of the logarithm of a sum of prices.
+
+Counted back from the last fixing, R = ln(sum of fixings / S) obeys R' = step + ln(1 + exp(R))
+(Carverhill and Clewlow). Under the stock numeraire, ln(sum so far / S) obeys it forwards. The law
+of R is held as masses on a uniform grid, for which the trapezoid rule converges spectrally. The
+step is applied by FFT from its characteristic function, so a peaked density does no harm.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import final
+
+import numpy as np
+from scipy import fft
+
+from . import Array
+from .interpolation import lagrange
+
+_ORDER = 14
+
+
+@final
+class SumGrid:
+    """`size` nodes from `low` to `high`. Laws are transforms of R - `low` at the points `z`."""
+
+    def __init__(self, low: float, high: float, size: int) -> None:
+        self.low, self.high, self.size = low, high, size
+        step = (high - low) / size
+        frequencies = np.arange(size // 2 + 1)
+        self.z = -2j * math.pi / (high - low) * frequencies
+        self._taper = np.exp(-36 * (frequencies / frequencies[-1]) ** 24)
+        targets = (np.logaddexp(0.0, low + step * np.arange(size)) - low) / step
+        # Stencils wrap around the ends: one-sided ones would amplify rounding from step to step.
+        indices, self._weights = lagrange(
+            targets.clip(max=size - 1) + _ORDER, size + 2 * _ORDER, _ORDER
+        )
+        self._indices = (indices.ravel() - _ORDER) % size
+
+    def point_mass(self, x: float) -> Array:
+        return np.exp(self.z * (x - self.low)) * self._taper
+
+    def plus_one(self, laws: Array) -> Array:
+        """The law of ln(1 + exp(R)), for each row of `laws`."""
+        moved = [
+            np.bincount(self._indices, (self._weights * masses[:, None]).ravel(), self.size)
+            for masses in fft.irfft(laws, self.size)
+        ]
+        return fft.rfft(np.array(moved)) * self._taper
+
+    def put(self, laws: Array, strike: float) -> Array:
+        """E[(strike - exp(R))+], by the Fourier series of the payoff."""
+        if strike <= math.exp(self.low):
+            return np.zeros(len(laws))
+        length, z = min(math.log(strike), self.high) - self.low, self.z[1:]
+        bottom, phase = math.exp(self.low), np.exp(-z * length)
+        top = bottom * math.exp(length)
+        coefficients = 2 * (strike * (1 - phase) / z - (top * phase - bottom) / (1 - z))
+        series = laws @ np.append(strike * length - top + bottom, coefficients)
+        return series.real / (self.high - self.low)

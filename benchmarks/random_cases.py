@@ -151,7 +151,7 @@ class _Skew:
 def _fixings(random: np.random.Generator, expiry: float, wide: Any) -> Any:
     count = int(_log_uniform(random, 1, 10_000 if wide() and wide() else 260))
     count = min(count, math.ceil(365 * expiry))
-    times, shape = expiry * np.arange(1, count + 1) / count, random.random()
+    times, shape = expiry * (np.arange(1, count + 1) / count), random.random()
     if shape < 0.2:  # valued between fixings, and perhaps paid later
         times = times - expiry / count * random.uniform(0, 0.95)
     elif shape < 0.35 and count > 1:

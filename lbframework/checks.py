@@ -75,10 +75,10 @@ def schedule(name: str, times: Iterable[float], expiry: float) -> tuple[float, .
         return ()
     if array.ndim != 1 or not np.isfinite(array).all():
         raise InputError(f"{name} must be a flat list of finite numbers, not {times!r}")
-    stalled = np.flatnonzero(array[1:] <= array[:-1])
+    stalled = np.flatnonzero(array[1:] <= array[:-1] * (1 + 1e-12))  # or equal but for rounding
     if stalled.size:
         before, after = array[stalled[0] : stalled[0] + 2]
-        fault = "is repeated" if before == after else f"follows {before:g}"
+        fault = "is repeated" if math.isclose(before, after) else f"follows {before:g}"
         raise InputError(f"{name} must be sorted and distinct: {after:g} {fault}")
     if array[0] < 0:
         raise InputError(f"{name} starts at {array[0]:g}, which is in the past")

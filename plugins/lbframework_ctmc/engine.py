@@ -27,6 +27,8 @@ _FEATURES = "floating fixed continuous discrete multiplier late_start early_end"
 # States times time steps in one level: some ten seconds.
 _WORK_LIMIT = 6e7
 _LATTICE = 1024
+# In standard deviations. Beyond it, central differences under stochastic volatility blow up.
+_MOST_DRIFT = 20
 
 
 @final
@@ -88,7 +90,13 @@ class CTMCEngine(PricingEngine):
     def objection(self, contract: Lookback, model: Any) -> str | None:
         if isinstance(model, PureJump):
             return None
-        return None if model.volatility(contract.expiry) > 1e-6 else "needs a positive volatility"
+        expiry = contract.expiry
+        if model.volatility(expiry) <= 1e-6:
+            return "needs a positive volatility"
+        drift = abs(model.carry(expiry)) / model.volatility(expiry) / math.sqrt(expiry)
+        if isinstance(model, StochasticVolatility) and drift > _MOST_DRIFT:
+            return f"is unstable when the carry exceeds {_MOST_DRIFT} standard deviations"
+        return None
 
     def cost(self, contract: Lookback, model: Any) -> float:
         return 5.0 if by_laplace(contract, model) else 300 + 3 * len(contract.fixings or ())
@@ -232,7 +240,8 @@ def _last_level(problem: Problem, mesh: Mesh) -> int:
     if by_laplace(contract, model):
         work = 300.0 * mesh.cells.sum()
     elif isinstance(model, StochasticVolatility):
-        work, growth = work * (0.4 if model.has_leverage else 4), 8.0
+        steps = 1 + problem.scales.pace(problem.digits, 0).drift / 3
+        work, growth = work * steps * (10 if problem.single else 20), 8.0
     elif isinstance(model, JumpMeasure):
         work = (
             float(mesh.cells.sum())

@@ -57,14 +57,12 @@ def distinct(points: Array) -> Array:
 
 
 def price_rates(
-    model: Any, prices: Array, start: float, end: float, variance: Any, signed: bool = False
+    model: Any, prices: Array, start: float, end: float, variance: Any
 ) -> tuple[Array, Array]:
-    """`neighbour_rates` for a period, where `variance` is that of the return at the
-    inner `prices`.
-    """
+    """`neighbour_rates` for a period, given the return's `variance` at the inner `prices`."""
     inner = prices[1:-1]
     carry = (model.carry(end) - model.carry(start)) / (end - start)
-    return neighbour_rates(prices, carry * inner, variance * inner**2, signed)
+    return neighbour_rates(prices, carry * inner, variance * inner**2)
 
 
 def short_of(prices: Array, levels: Array, side: int) -> Array:

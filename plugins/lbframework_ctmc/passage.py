@@ -164,7 +164,8 @@ class Problem:
     ) -> Array:
         """Today's values at each node: killed at each of `levels`, then not, then the vanilla part.
 
-        While a barrier is watched, every column is also killed off the nodes `inside` it.
+        Only differences between the first two kinds have a meaning. While a barrier is watched,
+        every column is also killed off the nodes `inside` it.
         """
         contract, prices, side = self.contract, chain.prices, self.contract.side
         (opens, closes), barrier_end = contract.window, 0.0
@@ -176,18 +177,23 @@ class Problem:
         if contract.barrier and inside is not None:
             barrier_end = contract.barrier.end
             masks |= {(True, True): alive * inside, (False, True): np.ones_like(alive) * inside}
-        values = np.repeat(values[None], chain.layers, axis=0)
+        # A far level has a huge weight and a tiny chance. Carrying survival less one keeps that
+        # chance's digits. A lattice gains nothing by it: its FFT rounds alike everywhere.
+        offset = np.ones((len(values), 1)) * (not isinstance(chain, JumpChain))
+        offset[max(len(levels), len(values) - 1) :] = 0.0
+        values = np.repeat((values - offset)[None], chain.layers, axis=0)
         cuts = np.append(contract.fixings or contract.window, barrier_end)
         fixings = set(contract.fixings or ())
         for times in chain.periods(contract.expiry, cuts, self.scales.pace(self.digits, level)):
             end = times[0]
-            if end in fixings:
-                values = values * survives
             mask = masks.get((not fixings and opens < end <= closes, end <= barrier_end))
-            values = chain.march(values if mask is None else values * mask, times, mask)
+            for kept in (survives if end in fixings else None, mask):
+                if kept is not None:
+                    values = values * kept + offset * (kept - 1)
+            values = chain.march(values, times, mask)
         values = values[chain.layer]
         if len(values) == len(levels):
-            return np.vstack([values, np.ones(len(prices)), np.zeros(len(prices))])
+            return np.vstack([values, 1 - offset[0] + 0 * prices, 0 * prices])
         return values
 
     def _final_values(self, prices: Array, levels: Array, record: float) -> Array:

@@ -11,7 +11,6 @@ from lbframework.models import StochasticVolatility
 from lbframework.numerics import Array
 from lbframework.numerics.banded import Tridiagonal, neighbour_rates, neighbour_sum
 
-from .grids import price_rates
 from .layers import Layers
 from .stepping import Chain, Pace
 
@@ -24,6 +23,10 @@ class VarianceChain(Chain):
     def __init__(self, model: StochasticVolatility, prices: Array, variances: Layers) -> None:
         self.model, self.prices, self._variances = model, prices, variances
         self.layers, self.layer = len(variances.variances), variances.start
+        # First derivatives weigh both neighbours alike. Exact weights on an uneven grid would give
+        # a node a positive rate of staying, and blow up where the variance is too low to damp it.
+        self._slope = np.pad(prices[1:-1] / (prices[2:] - prices[:-2]), 1)
+        self._curvature = neighbour_rates(prices, 0.0, prices[1:-1] ** 2)
 
     def fractions(self, share: float, rough: bool, first: bool, pace: Pace) -> Array:
         """Splitting steps are second order, and close in on a jump in the values."""
@@ -38,16 +41,12 @@ class VarianceChain(Chain):
     def _step(self, values: Array, start: float, end: float, mask: Array | float) -> Array:
         """One step of Hundsdorfer and Verwer's splitting: each chain is implicit in its turn."""
         chain, inner, dt = self._variances, self.prices[1:-1], end - start
-        square = self.model.leverage_square(start, end, inner)
+        square = np.pad(self.model.leverage_square(start, end, inner) * np.ones_like(inner), 1)
         variance = chain.variances[:, None, None] * square
-        down, up = (
-            r * mask
-            for r in price_rates(self.model, self.prices, start, end, variance, signed=True)
-        )
-        slope = [
-            r * mask
-            for r in neighbour_rates(self.prices, np.sqrt(square) * inner, 0.0, signed=True)
-        ]
+        drift = (self.model.carry(end) - self.model.carry(start)) / dt * self._slope
+        down = (variance * self._curvature[0] - drift) * mask
+        up = (variance * self._curvature[1] + drift) * mask
+        slope = np.sqrt(square) * self._slope * mask
         weight = _THETA * dt
         down, up = (np.broadcast_to(rate, values.shape) for rate in (down, up))
         in_price = Tridiagonal(-weight * down, 1 + weight * (down + up), -weight * up)
@@ -57,7 +56,7 @@ class VarianceChain(Chain):
             return (matrix @ f.reshape(self.layers, -1)).reshape(f.shape)
 
         def generator(f: Array) -> Array:
-            mixed = across(chain.mixed, neighbour_sum(slope[0], slope[1], f))
+            mixed = across(chain.mixed, neighbour_sum(-slope, slope, f))
             return neighbour_sum(down, up, f) + across(chain.generator, f) + mixed
 
         explicit = dt * generator(values)

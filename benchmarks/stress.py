@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 import lbframework as lb
 
 FAULTS = ("crash", "silent miss", "uncovered")
-GRID_METHODS = ("ctmc", "chain_recursion", "finite_difference", "numeraire_pde", "wiener_hopf")
+GRID_METHODS = ("ctmc", "chain_transform", "finite_difference", "numeraire_pde", "wiener_hopf")
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from lbframework import hookimpl
 
 from .engine import CTMCEngine
 from .finite_difference import FiniteDifferenceEngine
-from .recursion import ChainRecursionEngine
+from .transform import ChainTransformEngine
 
-__all__ = ["CTMCEngine", "ChainRecursionEngine", "FiniteDifferenceEngine"]
+__all__ = ["CTMCEngine", "ChainTransformEngine", "FiniteDifferenceEngine"]
 
 
 @hookimpl
 def lookback_engines() -> list[type]:
-    return [CTMCEngine, ChainRecursionEngine, FiniteDifferenceEngine]
+    return [CTMCEngine, ChainTransformEngine, FiniteDifferenceEngine]

@@ -240,8 +240,8 @@ def _last_level(problem: Problem, mesh: Mesh) -> int:
     if by_laplace(contract, model):
         work = 300.0 * mesh.cells.sum()
     elif isinstance(model, StochasticVolatility):
-        steps = 1 + problem.scales.pace(problem.digits, 0).drift / 3
-        work, growth = work * steps * (10 if problem.single else 20), 8.0
+        steps = 1 + problem.scales.pace(problem.digits, 0).drift / 6
+        work, growth = work * steps * (15 if problem.single else 30), 8.0
     elif isinstance(model, JumpMeasure):
         work = (
             float(mesh.cells.sum())

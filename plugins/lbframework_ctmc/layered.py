@@ -1,6 +1,7 @@
-"""Fixings under regimes or stochastic volatility: recursions on transforms, layer by layer.
+"""Regimes and stochastic volatility by transforms, layer by layer.
 
-An extremum follows Lindley's recursion on a `Contour`, and an average that of a `SumGrid`.
+Over fixings, an extremum follows Lindley's recursion on a `Contour`, and an average that of a
+`SumGrid`.
 """
 
 from __future__ import annotations
@@ -19,6 +20,7 @@ from lbframework.numerics.refinement import refine, richardson
 from lbframework.numerics.sums import SumGrid
 from lbframework.numerics.transform import Contour, contour
 
+from .factorised import continuous_price
 from .layers import Layers, variance_cells
 from .layout import log_reach
 
@@ -41,7 +43,7 @@ def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Re
     if isinstance(contract, Asian):
         pricer = _average(contract, model, tolerance)
     else:
-        pricer = _lookback(contract, model, tolerance)
+        pricer = (_lookback if contract.fixings else _continuous)(contract, model, tolerance)
 
     @cache
     def layers(level: int) -> Layers:
@@ -50,7 +52,7 @@ def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Re
         return Layers.of_diffusion(model, contract.expiry, cells, level)
 
     price = cache(lambda level, fineness: pricer(layers(level), fineness))
-    count, lengths = len(layers(0).variances), np.diff((0.0, *(contract.fixings or ())))
+    count, lengths = len(layers(0).variances), np.diff((0.0, *(contract.fixings or (1.0,))))
 
     def affordable(level: int, fineness: int) -> bool:
         size = count << level
@@ -83,6 +85,15 @@ def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Re
         notes=() if exact else ("a chain for the variance, with the price's moves in closed form",),
         grid=(level, fineness, cells, tolerance),
     )
+
+
+def _continuous(contract: Lookback, model: Any, tolerance: float) -> Pricer:
+    def price(layers: Layers, fineness: int) -> tuple[float, int]:
+        terms = round((6 - math.log(tolerance)) * 1.4**fineness)
+        value = continuous_price(contract, model, layers, terms, max(tolerance / 100, 1e-13))
+        return value, 16 * terms  # a factor costs as much as that many exponentials
+
+    return price
 
 
 def _lookback(contract: Lookback, model: Any, tolerance: float) -> Pricer:

@@ -30,7 +30,7 @@ class VarianceChain(Chain):
 
     def fractions(self, share: float, rough: bool, first: bool, pace: Pace) -> Array:
         """Splitting steps are second order, and close in on a jump in the values."""
-        steps = max(math.ceil((6 + 2 * pace.drift) * share**0.5), 1 + int(rough)) << pace.level
+        steps = max(math.ceil((12 + 2 * pace.drift) * share**0.5), 1 + int(rough)) << pace.level
         return np.linspace(0, 1, steps + 1) ** (2 if rough else 1)
 
     def march(self, values: Array, times: Array, alive: Array | None) -> Array:

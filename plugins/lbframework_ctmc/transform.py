@@ -1,0 +1,49 @@
+"""The `chain_transform` engine."""
+
+from __future__ import annotations
+
+from typing import Any, final
+
+from lbframework import Coverage, PricingEngine, Request, Result
+from lbframework.models import LocalVolatility, Regimes, StochasticVolatility
+
+from .characteristic import by_characteristic_function
+from .layered import by_transform
+
+_AVERAGES = "asian average_strike discrete multiplier"
+_CONTINUOUS = "floating fixed continuous multiplier"
+
+
+@final
+class ChainTransformEngine(PricingEngine):
+    """Transform methods on a Markov chain, for local volatility, regimes and Heston."""
+
+    name = "chain_transform"
+    coverage = (
+        Coverage(LocalVolatility, _AVERAGES),
+        Coverage(Regimes, _AVERAGES + " floating fixed early_end"),
+        Coverage(StochasticVolatility, _AVERAGES),
+        Coverage(Regimes, _CONTINUOUS),
+        Coverage(StochasticVolatility, _CONTINUOUS),
+    )
+
+    def objection(self, contract: Any, model: Any) -> str | None:
+        if isinstance(model, StochasticVolatility) and model.has_leverage:
+            return "cannot price with a leverage function"
+        if contract.fixings is None and not (model.is_constant and contract.linear):
+            return "needs constant rates, and a payoff linear in the spot, to monitor continuously"
+        horizon = contract.fixings[-1] if contract.fixings else contract.expiry
+        return None if model.volatility(horizon) > 1e-6 else "needs a positive volatility"
+
+    def cost(self, contract: Any, model: Any) -> float:
+        fixings = len(contract.fixings or ())
+        if isinstance(model, Regimes):
+            return 5 + 0.1 * fixings
+        if not fixings:  # it overtakes the chain of prices as that needs a fourth level
+            return 200.0 if self.tolerance < 5e-6 else 500.0
+        return 100 + 12 * fixings
+
+    def solve(self, contract: Any, model: Any, request: Request) -> Result:
+        if isinstance(model, LocalVolatility):
+            return by_characteristic_function(contract, model, request)
+        return by_transform(contract, model, request)

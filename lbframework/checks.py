@@ -48,6 +48,13 @@ def between(name: str, value: Any, low: float, high: float) -> float:
     return number
 
 
+def tolerance(value: Any) -> float:
+    number = positive("tolerance", value)
+    if number < MIN_TOLERANCE:
+        raise InputError(f"tolerance is {value!r}; the limit is {MIN_TOLERANCE}")
+    return number
+
+
 def whole(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
     number = finite(name, value)
     if number != int(number) or number < low:

@@ -14,7 +14,6 @@ from .contracts import Contract, Lookback, PathOption
 from .errors import (
     AccuracyWarning,
     FlattenedMarketWarning,
-    InputError,
     LookbackError,
     UnsupportedError,
 )
@@ -83,12 +82,10 @@ class PricingEngine(ABC):
     """The step of bumped Greeks; see `bumped_greeks`. Noisy methods want a larger one."""
 
     def __init__(self, process: Any = None, *, tolerance: float | None = None) -> None:
-        self.tolerance = self.default_tolerance
         self._tolerance_given = tolerance is not None
-        if tolerance is not None:
-            self.tolerance = checks.positive("tolerance", tolerance)
-            if self.tolerance < checks.MIN_TOLERANCE:
-                raise InputError(f"tolerance is {tolerance!r}; the limit is {checks.MIN_TOLERANCE}")
+        self.tolerance = checks.tolerance(
+            self.default_tolerance if tolerance is None else tolerance
+        )
         self.process: StochasticProcess | None = None
         if process is not None:
             from .live.adapters import as_process

@@ -12,7 +12,7 @@ from typing import Any, final
 
 import pluggy
 
-from . import hooks
+from . import checks, hooks
 from .engine import PricingEngine
 from .errors import InputError, PluginError, PluginWarning
 from .live.instrument import LookbackInstrument
@@ -38,11 +38,7 @@ class Registry:
             try:
                 announced = _announced_by(point.load())
             except (Exception, SystemExit) as cause:
-                self.failures[point.name] = (
-                    f"plugin {point.name!r} from {origin} failed to load: "
-                    f"{type(cause).__name__}: {cause}"
-                )
-                warnings.warn(self.failures[point.name], PluginWarning, stacklevel=2)
+                self.fail(point.name, origin, cause)
                 continue
             for kind, name, cls in announced:
                 if self.classes[kind].setdefault(name, cls) is not cls:
@@ -51,6 +47,14 @@ class Registry:
                         f"{self.origins[kind, name]} and one from {origin}; uninstall either"
                     )
                 self.origins[kind, name] = origin
+
+    def fail(self, name: str, origin: str, cause: BaseException) -> None:
+        """Record a plugin's failure, and warn of it once."""
+        if name not in self.failures:
+            self.failures[name] = (
+                f"plugin {name!r} from {origin} failed to load: {type(cause).__name__}: {cause}"
+            )
+            warnings.warn(self.failures[name], PluginWarning, stacklevel=3)
 
 
 def _announced_by(plugin: object) -> list[tuple[str, str, Any]]:
@@ -119,4 +123,12 @@ def make_engine(name: str, process: Any = None, **settings: Any) -> PricingEngin
 @lru_cache(maxsize=32)
 def default_engines(tolerance: float | None = None) -> tuple[PricingEngine, ...]:
     """Every engine that has a method of its own, with default settings, in order of name."""
-    return tuple(cls(tolerance=tolerance) for cls in available_engines().values() if cls.coverage)
+    if tolerance is not None:
+        checks.tolerance(tolerance)
+    registry, engines = installed(), []
+    for name, cls in available_engines().items():
+        try:
+            engines += [cls(None, tolerance=tolerance)] if cls.coverage else []
+        except Exception as cause:
+            registry.fail(name, registry.origins["engine", name], cause)
+    return tuple(engines)

@@ -15,7 +15,7 @@ from .errors import FlattenedMarketWarning, InputError, UnsupportedError
 from .live.native import twin_of
 from .live.reference import quantlib_entry
 from .models import Model
-from .registry import available_engines, make_engine
+from .registry import available_engines, default_engines, make_engine
 from .report import Entry, Report
 
 # A sound simulation strays further than this once in 16,000 runs.
@@ -76,7 +76,7 @@ def _engines(
 
     if chosen is not None:
         return [build(engine) if isinstance(engine, str) else engine for engine in chosen]
-    every = [build(name) for name, cls in available_engines().items() if cls.coverage]
+    every = [build(engine.name) for engine in default_engines()]
     return [engine for engine in every if not engine.refusal(contract, model)]
 
 

@@ -118,3 +118,38 @@ def test_a_geometric_average_is_refused():
 
 def test_a_frozen_asian_is_checked_against_choi():
     assert lb.cross_validate(*frozen("an_t1_k100"), engines=["quadrature"])["quantlib"].agrees
+
+
+def test_a_running_total_does_not_swallow_fixings_that_pass_before_the_first_price():
+    index = ql.EquityIndex("unpriced", ql.NullCalendar(), ql.USDCurrency())
+    option = lb.DiscreteAveragingAsianOption(
+        MEAN, 300.0, 3, AHEAD, CALL, european(180), index=index
+    )
+    ql.Settings.instance().evaluationDate = AHEAD[1] + 1
+    index.addFixings(AHEAD[:2], [130.0, 140.0], True)
+    contract = option.snapshot(market())[0]
+    assert (contract.past_sum, contract.past_count) == (570.0, 5)
+
+
+def test_an_attached_asian_has_our_greeks_and_keeps_its_terms():
+    option = ql.DiscreteAveragingAsianOption(MEAN, 0.0, 0, AHEAD, CALL, european(180))
+    twin = lb.attach(option, lb.make_engine("auto", market()), fixingDates=AHEAD)
+    assert (option.delta(), option.rho()) == (twin.delta(), twin.rho())
+    assert lb.price_book([(option, market())])["npv"][0] == pytest.approx(twin.NPV())
+    other = lb.attach(option, lb.make_engine("numeraire_pde", market()))
+    assert (twin.result.engine, other.result.engine) == ("quadrature", "numeraire_pde")
+    option.setPricingEngine(ql.TurnbullWakemanAsianEngine(market()))
+    assert 0 < abs(option.delta() - twin.delta()) < 0.01
+
+
+def test_attach_when_every_fixing_is_past():
+    option = ql.DiscreteAveragingAsianOption(MEAN, 210.0, 2, [], CALL, european(360))
+    terms = {"fixingDates": [], "runningAccumulator": 210.0, "pastFixings": 2}
+    lb.attach(option, lb.make_engine("auto", market()), **terms)
+    assert option.NPV() == pytest.approx(5 * market().riskFreeRate().discount(1.0))
+
+
+def test_quantlib_is_no_reference_for_a_value_given_today():
+    option = lb.DiscreteAveragingAsianOption(MEAN, [TODAY, *AHEAD], CALL, european(180), [120.0])
+    report = lb.cross_validate(option, market(), engines=["quadrature"])
+    assert report.agree and "today's fixing" in report["quantlib"].note

@@ -96,3 +96,31 @@ def test_no_fixing_left():
     book = lb.price_book([average | {"fixing_count": 0}, average, ROW | {"fixing_count": 0}])
     assert book["npv"][0] == pytest.approx(5 * np.exp(-0.025))
     assert "fixing_count" in book["message"][1] and "extremum" in book["message"][2]
+
+
+DATED = ROW | {"valuation_date": "2027-01-04", "expiry": "2027-07-05"}
+
+
+def test_a_list_of_dates_is_one_schedule():
+    row = DATED | {"kind": "asian", "strike": 100, "fixing_times": ["2027-04-05", "2027-07-05"]}
+    ladder = lb.price_book(row | {"strike": [100, 100]})["npv"]
+    np.testing.assert_allclose(ladder, [lb.price_book([row])["npv"][0]] * 2)
+
+
+def test_month_ends_under_30_360():
+    row = DATED | {"day_count": "30E/360", "fixing_times": "2027-03-30 2027-03-31 2027-07-05"}
+    late = row | {"valuation_date": "2027-03-31"}
+    book = lb.price_book([row, row | {"day_count": "Actual/360"}, late])
+    assert book["npv"][0] == pytest.approx(book["npv"][1], rel=0.01)
+    assert "2027-03-30" in book["message"][2]
+
+
+def test_an_expired_row_and_a_row_filled_with_zeros():
+    book = lb.price_book([DATED | {"expiry": "2026-12-31"}, ROW | {"strike": 0, "barrier": 0}, ROW])
+    assert book["npv"][0] == 0 and "expired" in book["message"][0]
+    assert book["npv"][1] == pytest.approx(book["npv"][2], rel=1e-12)
+
+
+def test_another_name_for_an_optional_column():
+    with pytest.warns(UserWarning, match="did you mean 'dividend'"):
+        lb.price_book([ROW | {"Dividend Yield": 0.02}])

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 import lbframework as lb
-from lbframework.files import sheets
+from lbframework.files import rows
 
 HEADER = ["id", "kind", "type", "valuation_date", "expiry", "spot", "rate", "sigma", "fixing_times"]
 ROWS = [
@@ -113,6 +113,46 @@ def test_an_unusable_file(tmp_path, content):
 
 def test_the_size_limit(tmp_path):
     with open(tmp_path / "huge.csv", "wb") as file:
-        file.truncate(sheets.MAX_BYTES + 1)
+        file.truncate(rows.MAX_BYTES + 1)
     with pytest.raises(lb.InputError, match="limit"):
         lb.read_book(tmp_path / "huge.csv")
+
+
+SHORT = "kind,type,expiry,rate,sigma,spot,extremum,quantity\n"
+SOUND = "floating,put,1,0.04,0.25,100,105,1\n"
+
+
+@pytest.mark.parametrize(
+    "content, message",
+    [
+        ((SHORT + "floating,put,1,4%,25%,100,105,1.500").replace(",", ";"), "--decimal"),
+        (
+            SHORT + 'floating,put,1,0.04,0.25,"100,5",,\nfloating,put,1,0.04,0.25,"1,500",,',
+            "--decimal",
+        ),
+        (SHORT.replace("quantity", "fixing_times") + 'floating,put,2,0.04,0.25,100,,"1,2"', "two"),
+        (SHORT + SOUND + "floating,put,1,0.04,0.25,4,820,,\n", "more cells"),
+        (SHORT + SOUND + "floating,put,1,0.04,0.25,10", "cut short"),
+    ],
+)
+def test_a_last_row_that_must_not_be_guessed_at(tmp_path, content, message):
+    book = priced(tmp_path, content)
+    assert np.isnan(book["npv"][-1]) and message in book["message"][-1]
+
+
+def test_spare_delimiters_and_a_note_over_two_lines(tmp_path):
+    expected = priced(tmp_path, SHORT + SOUND)["npv"][0]
+    assert priced(tmp_path, SHORT + SOUND.replace("\n", ",\n") * 2)["npv"][1] == expected
+    noted = "note," + SHORT + '"one, two, three,\nfour, five",' + SOUND
+    assert priced(tmp_path, noted)["npv"][0] == expected
+
+
+def test_a_cell_formatted_as_a_percentage_is_not_divided_again(tmp_path):
+    workbook = openpyxl.Workbook()
+    workbook.active.append(SHORT.strip().split(","))
+    for sigma in (0.25, 25):
+        workbook.active.append(["floating", "put", 1, 0.04, sigma, 100])
+    workbook.active["E2"].number_format = "0%"
+    workbook.save(tmp_path / "book.xlsx")
+    first, second = lb.price_book(lb.read_book(tmp_path / "book.xlsx", percent=["sigma"]))["npv"]
+    assert first == second

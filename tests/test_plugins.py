@@ -4,6 +4,7 @@ from importlib.metadata import Distribution
 import pytest
 
 import lbframework as lb
+from lbframework import registry
 from lbframework.registry import Registry
 
 ENGINE = """
@@ -42,11 +43,21 @@ def plugin(tmp_path, monkeypatch):
 def test_a_broken_plugin_is_named_and_the_rest_load(plugin, source):
     points = plugin("broken", source) + plugin("sound", ENGINE.format(hook="lookback_engines"))
     with pytest.warns(lb.PluginWarning, match="broken"):
-        registry = Registry(points)
-    assert list(registry.classes["engine"]) == ["mine"] and list(registry.failures) == ["broken"]
+        found = Registry(points)
+    assert list(found.classes["engine"]) == ["mine"] and list(found.failures) == ["broken"]
 
 
 def test_two_engines_with_one_name(plugin):
     source = ENGINE.format(hook="lookback_engines")
     with pytest.raises(lb.PluginError, match=r"first 1\.0.*second 1\.0"):
         Registry(plugin("first", source) + plugin("second", source))
+
+
+def test_an_engine_that_cannot_be_built_is_named_and_left_out(plugin, monkeypatch):
+    source = ENGINE.format(hook="lookback_engines").replace(
+        '"mine", ()', '"mine", (lb.Coverage(object, ""),)\n    def __init__(self, *_, **__): 1 / 0'
+    )
+    monkeypatch.setattr(registry, "installed", lambda: Registry(plugin_points))
+    plugin_points = plugin("unbuildable", source)
+    with pytest.warns(lb.PluginWarning, match="mine.*ZeroDivisionError"):
+        assert registry.default_engines.__wrapped__() == ()

@@ -15,10 +15,12 @@ from ..contracts import Contract, PathOption
 from ..engine import PricingEngine
 from ..errors import AccuracyWarning, InputError, LookbackError
 from ..files.reading import read_book
+from ..live.valuation import EXPIRED
 from ..numerics import Array
 from ..registry import default_engines, make_engine
 from ..results import GREEKS, Result
 from .portfolio import Freezer, Position, is_portfolio
+from .row import Expired
 from .schema import read_row
 from .table import Table, as_table
 from .vectorised import ColumnEngine, plain_rows
@@ -86,6 +88,8 @@ def price_rows(
         try:
             position = read(source)
         except LookbackError as error:
+            if isinstance(error, Expired):
+                _record(output, index, EXPIRED, 1.0, {})
             output["message"][index] = str(error)
             continue
         if isinstance(position, Result):

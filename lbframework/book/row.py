@@ -6,7 +6,7 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Mapping
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any, final
 
 import numpy as np
@@ -71,6 +71,11 @@ def as_date(cell: Any) -> Any:
 
 
 @final
+class Expired(InputError):
+    """A row's expiry date has passed. A book values it at 0."""
+
+
+@final
 class Row:
     """Typed access to the cells of a row that are not empty. It notes which ones were read."""
 
@@ -116,6 +121,8 @@ class Row:
 
     def option_fields(self) -> dict[str, Any]:
         """The fields that lookbacks and Asians share."""
+        if self._date("expiry", self.cell("expiry")) and self.time("expiry", past=True) < 0:
+            raise Expired(f"expired on {self.cell('expiry')}")
         expiry = self.time("expiry")
         exercise = None
         style = checks.one_of(
@@ -123,11 +130,12 @@ class Row:
         )
         if style == "american":
             exercise = EarlyExercise(start=max(self.time("exercise_from", 0.0, past=True), 0.0))
+        kind, strike = self.word("kind"), self.number("strike", None)
         return {
-            "kind": self.word("kind"),
+            "kind": kind,
             "option_type": self.word("type"),
             "expiry": expiry,
-            "strike": self.number("strike", None),
+            "strike": (strike or None) if kind in ("floating", "average_strike") else strike,
             "multiplier": self.number("multiplier", 1.0),
             "fixings": self._fixings(expiry),
             "exercise": exercise,
@@ -161,16 +169,34 @@ class Row:
         date = self._date(column, cell)
         if date is None:
             return _number(column, cell)
+        today, counter, per_day = self._clock
+        if per_day or date < today:
+            return float((date - today) * (per_day or 1 / 365))
+        return float(counter.yearFraction(today, date))
+
+    @cached_property
+    def _clock(self) -> tuple[Any, Any, float]:
+        """Today, the day counter, and the length of a day if time must be spread evenly.
+
+        It must where the day counter gives two fixings one time, as 30/360 does at month ends.
+        """
         today = self._date("valuation_date", self.cell("valuation_date"))
         if today is None:
             raise InputError(f"valuation_date must be a date, not {self.cell('valuation_date')!r}")
         name = str(self.cell("day_count")) if "day_count" in self else "Actual/365 Fixed"
-        if _letters(name) not in _day_counters():
+        counter = _day_counters().get(_letters(name))
+        if counter is None:
             raise InputError(
                 f"day_count {name!r} is not one of Actual/365 Fixed, Actual/360, Actual/Actual, "
                 "30/360, 30E/360"
             )
-        return float(_day_counters()[_letters(name)].yearFraction(today, date))
+        expiry = self._date("expiry", self.cell("expiry"))
+        if expiry and expiry > today and "fixing_times" in self and "30" in counter.name():
+            dates = (self._date("fixing_times", item) for item in self._items("fixing_times"))
+            ahead = {today, expiry, *(date for date in dates if date and date > today)}
+            if len({counter.dayCount(today, date) for date in ahead}) < len(ahead):
+                return today, counter, counter.yearFraction(today, expiry) / (expiry - today)
+        return today, counter, 0.0
 
     @staticmethod
     def _date(column: str, cell: Any) -> Any:

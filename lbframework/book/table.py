@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -12,8 +13,21 @@ import numpy as np
 
 from ..errors import InputError
 from ..numerics import Array
-from .row import is_absent, normal_word
+from .row import as_date, is_absent, normal_word
 from .schema import known_columns, list_columns
+
+_ONE_DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+|\d\d? [A-Za-z]+ \d+|[A-Za-z]+ \d\d?,? \d+")
+# Other names for columns whose absence would not be an error, and would change the price.
+_ALIASES = {
+    "dividend": "div div_yield dividend_yield dividend_rate dividends foreign_rate",
+    "quantity": "qty notional position units",
+    "extremum": "minmax running_max running_min maximum minimum",
+    "fixing_count": "fixings n_fixings num_fixings number_of_fixings",
+    "fixing_times": "fixing_dates schedule",
+    "barrier": "barrier_level",
+    "exercise": "style exercise_style exercise_type",
+    "multiplier": "lambda",
+}
 
 
 @final
@@ -81,16 +95,21 @@ def _one(row: Mapping[Any, Any], keys: list[Any]) -> Any:
     return cells[0] if len(cells) == 1 else InputError(f"column {keys[0]!r} is given twice")
 
 
+def _is_one_entry(cell: Any) -> bool:
+    """Whether a cell is a single number or date, and not a list or a blank."""
+    if isinstance(cell, str):
+        return bool(_ONE_DATE.fullmatch(cell.strip()))
+    return not is_absent(cell) and (isinstance(cell, int | float) or as_date(cell) is not None)
+
+
 def _from_columns(given: dict[str, Any]) -> Table:
     columns, lengths = {}, {}
     for name, cells in given.items():
         scalar = isinstance(cells, str) or not hasattr(cells, "__len__")
         if isinstance(cells, np.ndarray | np.generic) and np.ndim(cells) == 0:
             cells, scalar = np.asarray(cells)[()], True
-        if (
-            not scalar and name in list_columns()
-        ):  # a flat list of numbers is one schedule for every row
-            scalar = len(cells) > 0 and all(isinstance(c, int | float) and c == c for c in cells)
+        if not scalar and name in list_columns():  # a flat list is one schedule for every row
+            scalar = len(cells) > 0 and all(map(_is_one_entry, cells))
         if scalar:
             columns[name] = objects([cells])
         else:
@@ -106,13 +125,17 @@ def _from_columns(given: dict[str, Any]) -> Table:
 
 def recognised(named: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
     """Keep the columns that mean something, and warn of any that nearly does."""
-    known, columns = known_columns(), {}
+    known, columns, others = known_columns(), {}, []
     for label, column in named:
         name = normal_word(label)
         if name in columns:
             raise InputError(f"column {name!r} appears twice; remove or rename one")
         if name in known:
             columns[name] = column
-        elif close := difflib.get_close_matches(name, known, n=1, cutoff=0.8):
+        else:
+            others.append((label, name))
+    for label, name in others:
+        meant = [ours for ours in _ALIASES.keys() - columns if name in _ALIASES[ours].split()]
+        if close := meant or difflib.get_close_matches(name, known, n=1, cutoff=0.8):
             warnings.warn(f"column {label!r} is ignored; did you mean {close[0]!r}?", stacklevel=4)
     return columns

@@ -21,7 +21,7 @@ from ..catalogue import declarations
 from ..errors import InputError, LookbackError
 from ..files.reading import read_book
 from ..files.writing import WRITERS, printable, replacing
-from ..registry import available_engines, installed, make_engine
+from ..registry import available_engines, default_engines, installed, make_engine
 from ..report import Report, new_figure, plot_reports
 from ..validation import cross_validate
 from .progress import progress_bar
@@ -128,7 +128,10 @@ def validate(options: Namespace) -> int:
             except LookbackError as error:
                 print(f"NOT PRICED: {printable(error)}\n")
         if picture:
-            plot_reports(reports).savefig(picture, format=kind)
+            try:
+                plot_reports(reports).savefig(picture, format=kind)
+            except (RuntimeError, ValueError) as cause:  # some formats need outside programs
+                raise InputError(f"cannot draw {options.plot}: {cause}") from None
     wrong = sum(not report.agree for report in reports)
     alone = sum(report.agree and report.witnesses < 2 for report in reports)
     unpriced = book.length - len(reports)
@@ -142,6 +145,7 @@ def validate(options: Namespace) -> int:
 def engines(options: Namespace) -> int:
     """List the installed engines, what each can price, and any plugin that failed to load."""
     registry = installed()
+    default_engines()  # an engine may fail only when it is built
     for name, cls in available_engines().items():
         summary = " ".join((cls.__doc__ or "").split("\n\n")[0].split())
         print(f"{name} ({registry.origins['engine', name]})\n  {summary}")

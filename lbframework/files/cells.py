@@ -24,20 +24,7 @@ _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _DAY, _MONTH = r"\d\d?(?:st|nd|rd|th)?", "[A-Za-z]{3,9}"
 _NAMED = rf"{_DAY}[-./ ]*{_MONTH}[-./, ]*\d{{2,4}}|{_MONTH}[-./ ]+{_DAY}[-/, ]+\d{{4}}"
 _ITEM = re.compile(rf"{_NAMED}|[^\s;|\[\]]+")
-_MONTHS = (
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-)
+_MONTHS = "january february march april may june july august september october november december"
 # Spreadsheets count days from here; as years, these serial numbers would be far past the limit.
 _EPOCH, SERIALS = datetime.date(1899, 12, 30), (20_000, 110_000)
 
@@ -45,6 +32,11 @@ _EPOCH, SERIALS = datetime.date(1899, 12, 30), (20_000, 110_000)
 def items(text: str) -> list[str]:
     """The entries of a cell that holds a list."""
     return [item.rstrip(",") for item in _ITEM.findall(text)]
+
+
+def may_be_a_pair(text: str) -> bool:
+    """Whether a list is like 1,2: two whole numbers, or one with a decimal comma."""
+    return bool(re.fullmatch(r"[1-9]\d*,\d+", text.strip()))
 
 
 def _bare(text: str) -> str:
@@ -60,8 +52,8 @@ def _bare(text: str) -> str:
 class Dialect:
     """What a file's marks mean: from the options, or from cells that can mean only one thing."""
 
-    def __init__(self, decimal: str | None, date_order: str | None) -> None:
-        self._decimal, self._order = decimal, date_order
+    def __init__(self, decimal: str | None, date_order: str | None, semicolons: bool) -> None:
+        self._decimal, self._order, self._semicolons = decimal, date_order, semicolons
         self._roles: dict[str, set[str]] = {",": set(), ".": set()}
         self._orders: set[str] = set()
 
@@ -77,21 +69,31 @@ class Dialect:
                 ):
                     self._roles[grouping].add("thousands")
                     text = text.replace(grouping, "")
-                if "," in text and _PLAIN.fullmatch(text.replace(",", ".")):
-                    self._roles[","].add("decimal")
+                for mark in ",.":
+                    if mark in text and _PLAIN.fullmatch(text.replace(mark, ".")):
+                        self._roles[mark].add("decimal")
 
     @property
     def dots_are_decimal(self) -> bool:
-        if self._decimal:
-            return self._decimal == "."
-        return not self._roles["."] and "decimal" not in self._roles[","]
+        return self._role(".") == "decimal"
 
     def _role(self, mark: str) -> str | None:
+        """What a mark means, or None if the file does not show it or contradicts itself."""
         if self._decimal:
             return "decimal" if mark == self._decimal else "thousands"
-        if mark == "." and self.dots_are_decimal:
+        roles, other = self._roles[mark], self._roles["," if mark == "." else "."]
+        if "decimal" in other and "thousands" not in roles:
+            return None
+        if not roles and mark == "." and (other or not self._semicolons):
             return "decimal"
-        return next(iter(self._roles[mark])) if len(self._roles[mark]) == 1 else None
+        return next(iter(roles)) if len(roles) == 1 else None
+
+    def entries(self, cell: str) -> list[str]:
+        if may_be_a_pair(cell) and self._role(",") != "decimal":
+            raise InputError(
+                f"{cell!r} could be one number or two; put a space between two, or give --decimal ,"
+            )
+        return items(cell)
 
     def number(self, cell: str) -> float:
         text = _bare(cell)
@@ -105,7 +107,9 @@ class Dialect:
                     "give the decimal mark with --decimal"
                 )
             grouping = either[1] if role == "thousands" else None
-        text = (text.replace(grouping, "") if grouping else text).replace(",", ".")
+        text = text.replace(grouping, "") if grouping else text
+        if self._decimal != ".":
+            text = text.replace(",", ".")
         if not _PLAIN.fullmatch(text):
             formula = "; a formula is never evaluated, so store its value" * cell.startswith("=")
             raise InputError(f"{cell[:60]!r} is not a number{formula}")
@@ -136,10 +140,11 @@ class Dialect:
                 )
             day, month = (first, second) if order == "dmy" else (second, first)
         elif match := re.search(rf"(?:^|, )({_NAMED})$", text):
-            name = re.findall("[a-z]{3,9}", re.sub(r"(?<=\d)(st|nd|rd|th)", "", match[1].lower()))[
-                0
-            ]
-            month = next((i for i, full in enumerate(_MONTHS, 1) if full.startswith(name)), 0)
+            words = re.sub(r"(?<=\d)(st|nd|rd|th)", "", match[1].lower())
+            name = re.findall("[a-z]{3,9}", words)[0]
+            month = next(
+                (i for i, full in enumerate(_MONTHS.split(), 1) if full.startswith(name)), 0
+            )
             day, year = map(int, re.findall(r"\d+", match[1]))
         else:
             return None

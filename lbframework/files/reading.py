@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,9 @@ from ..book.schema import TIMES, WORDS, known_columns, list_columns
 from ..book.table import Table, objects, recognised
 from ..errors import InputError
 from ..numerics import Array
-from .cells import SERIALS, Dialect, items
-from .sheets import Sheet, read_sheet
+from .cells import SERIALS, Dialect, items, may_be_a_pair
+from .rows import Sheet
+from .sheets import read_sheet
 
 # From these sizes on, a bare number is more likely a percentage than a decimal.
 _SUSPECT = {"sigma": 4.0, "sigmas": 4.0, "rate": 1.0, "dividend": 1.0}
@@ -56,15 +57,9 @@ def read_book(
         raise InputError(f"{path}: {cause}") from None
     numeric = [name for name in columns if name not in ("id", *WORDS)]
     plain = {name: _plain_numbers(columns[name]) for name in numeric}
-    dialect = Dialect(decimal, date_order)
+    dialect = Dialect(decimal, date_order, semicolons=raw.delimiter == ";")
     for name in numeric:
-        if plain[name] is None:
-            texts = {cell for cell in columns[name].tolist() if isinstance(cell, str)}
-            dialect.learn(
-                item
-                for text in texts
-                for item in (items(text) if name in list_columns() else [text])
-            )
+        dialect.learn(_evidence(name, columns[name], plain[name]))
     for name in columns.keys() - numeric:
         columns[name] = _converted(name, columns[name], raw.lines, _text)
     for name in numeric:
@@ -83,11 +78,21 @@ def read_book(
                 [normal_word(model) == "cev" for model in columns["model"].tolist()]
             )
             columns[name][cev] = _converted(
-                name, cells[cev], raw.lines[cev], _parser(name, dialect, False, np.inf)
+                name, cells[cev], raw.lines[cev], _parser(name, dialect, name in percent, np.inf)
             )
     for index, fault in raw.faults.items():
         columns["kind"][index] = InputError(f"row {raw.lines[index]}: {fault}")
     return Table(len(raw.lines), columns, raw.lines)
+
+
+def _evidence(name: str, cells: Array, values: Array | None) -> Iterable[str]:
+    """The texts of a column that may show what the file's marks mean."""
+    if values is not None:  # plain numbers, of which a few with a fraction are enough
+        return cells[np.flatnonzero(values % 1 > 0)[:200]].tolist()
+    texts = {cell for cell in cells.tolist() if isinstance(cell, str)}
+    if name not in list_columns():
+        return texts
+    return [item for text in texts if not may_be_a_pair(text) for item in items(text)]
 
 
 def _named(raw: Sheet, repeated: str | None) -> dict[str, Array]:
@@ -141,7 +146,11 @@ def _parser(name: str, dialect: Dialect, percent: bool, limit: float) -> Callabl
         return single
 
     def several(cell: Any) -> Any:
-        entries = items(cell) if isinstance(cell, str) else np.ravel(np.array(cell, dtype=object))
+        entries = (
+            dialect.entries(cell)
+            if isinstance(cell, str)
+            else np.ravel(np.array(cell, dtype=object))
+        )
         return tuple(map(single, entries))
 
     return several

@@ -1,4 +1,4 @@
-"""From a file to raw cells under a header: CSV, TSV, JSON and xlsx. No cell is evaluated."""
+"""Opening a file: its format and encoding, and the text formats CSV, TSV and JSON."""
 
 from __future__ import annotations
 
@@ -9,52 +9,40 @@ import itertools
 import json
 import re
 import warnings
-import zipfile
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, final
+from typing import Any
 
 import numpy as np
 
-from ..book.row import is_absent, normal_word
-from ..book.schema import known_columns
+from ..book.row import normal_word
 from ..book.table import as_table, objects
 from ..errors import InputError
-from ..numerics import Array
+from .rows import (
+    MAX_BYTES,
+    TITLE_ROWS,
+    Sheet,
+    check_size,
+    from_rows,
+    header_score,
+)
+from .workbooks import from_workbook
 
-MAX_BYTES = 1 << 30
-"""The largest book, after unpacking: some ten million rows."""
-_TITLE_ROWS = 200
-_CHUNK = 20_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NO_HEADER = "no header was found; it must name the columns kind, type, spot, rate and expiry"
-
-
-@final
-@dataclass(frozen=True)
-class Sheet:
-    """Raw `columns` under `labels`. `lines` are the rows' numbers in the file."""
-
-    labels: list[Any]
-    columns: list[Array]
-    lines: Array
-    faults: dict[int, str] = field(default_factory=dict)
-    """What is wrong with a row as a whole, by index."""
 
 
 def read_sheet(path: Path, encoding: str | None, sheet: str | None) -> Sheet:
-    _check_size(path.stat().st_size)
+    check_size(path.stat().st_size)
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1) if not path.is_file() else file.read()
-    _check_size(len(data))
+    check_size(len(data))
     if data.startswith(b"PK\x03\x04"):
-        return _from_workbook(data, sheet)
+        return from_workbook(data, sheet)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old or an encrypted Excel file; save it as xlsx or CSV")
     encoding = encoding or _encoding(data)
@@ -63,18 +51,13 @@ def read_sheet(path: Path, encoding: str | None, sheet: str | None) -> Sheet:
         return io.TextIOWrapper(io.BytesIO(data), encoding, newline=None)
 
     try:
-        head = "".join(itertools.islice(text(), _TITLE_ROWS))
+        head = "".join(itertools.islice(text(), TITLE_ROWS))
         opening = "".join(head[:200].lstrip("\ufeff").split())[:2]
         if opening in ("[{", '{"', "[]") or path.suffix.lower() in (".json", ".jsonl"):
             return _from_json(text().read().lstrip("\ufeff"))
-        return _from_text(text(), head)
+        return _from_text(text(), head, ended=data.rstrip(b"\0")[-1:] in b"\r\n\x1a")
     except (UnicodeError, LookupError) as cause:
         raise InputError(f"the text is not {encoding} ({cause}); give --encoding") from None
-
-
-def _check_size(size: int) -> None:
-    if size > MAX_BYTES:
-        raise InputError(f"the book is over the limit of {MAX_BYTES:,} bytes; split it")
 
 
 def _encoding(data: bytes) -> str:
@@ -96,22 +79,19 @@ def _encoding(data: bytes) -> str:
     return "utf-8-sig"
 
 
-def _header_score(cells: Iterable[Any]) -> int:
-    """How many of our columns a row names; three make it a header."""
-    return len({normal_word(cell) for cell in cells} & known_columns())
-
-
-def _from_text(file: Iterable[str], head: str) -> Sheet:
+def _from_text(file: Iterable[str], head: str, ended: bool) -> Sheet:
+    """`head` is the start of the file, and `ended` says that its last line has an end."""
     csv.field_size_limit(max(csv.field_size_limit(), 1 << 24))  # a cell may list 100,000 fixings
     lines = [line[:100_000].replace('"', "") for line in head.splitlines()] or [""]
-    delimiter = max(",;\t|", key=lambda d: max(_header_score(line.split(d)) for line in lines))
+    delimiter = max(",;\t|", key=lambda d: max(header_score(line.split(d)) for line in lines))
+    width = len(max((line.split(delimiter) for line in lines), key=header_score))
     reader = csv.reader(file, delimiter=delimiter, skipinitialspace=True)
 
     def numbered() -> Iterator[tuple[int, list[str]]]:
         line = 0
         for row in reader:
             if reader.line_num > line + 1 and any(
-                cell.count(delimiter) > 3 for cell in row if "\n" in cell
+                cell.count(delimiter) >= width - 1 for cell in row if "\n" in cell
             ):
                 raise InputError(
                     f"row {line + 1}: a quotation mark opens here and swallows later rows"
@@ -120,46 +100,9 @@ def _from_text(file: Iterable[str], head: str) -> Sheet:
             line = reader.line_num
 
     try:
-        return _from_rows(numbered(), delimiter)
+        return from_rows(numbered(), delimiter, ended)
     except csv.Error as cause:
         raise InputError(f"row {reader.line_num}: {cause}") from None
-
-
-def _from_rows(rows: Iterator[tuple[int, Sequence[Any]]], delimiter: str | None = None) -> Sheet:
-    """Find the header, and gather the rows below it. They are all text if there is a
-    `delimiter`.
-    """
-    header = next(
-        (row for _, row in itertools.islice(rows, _TITLE_ROWS) if _header_score(row) >= 3), None
-    )
-    if header is None:
-        raise InputError(_NO_HEADER)
-    labels, faults = list(header), {}
-    lines: list[int] = []
-    while is_absent(labels[-1]):
-        labels.pop()
-    width = len(labels)
-
-    def body() -> Iterator[Sequence[Any]]:
-        for line, row in rows:
-            if row == header or all(map(is_absent, row)) or (delimiter and "".join(row) == "\x1a"):
-                continue
-            if len(row) != width:
-                if delimiter and not all(map(is_absent, row[len(header) :])):
-                    faults[len(lines)] = (
-                        f"it has more cells than the header; quote any {delimiter!r} in a cell"
-                    )
-                row = [*row[:width], *[""] * (width - len(row))]
-            lines.append(line)
-            yield row
-
-    parts: list[list[Array]] = [[] for _ in labels]
-    remaining = body()
-    while chunk := list(itertools.islice(remaining, _CHUNK)):
-        for part, cells in zip(parts, zip(*chunk)):
-            part.append(np.array(cells, dtype="T") if delimiter else objects(cells))
-    columns = [np.concatenate(parts.pop(0) or [objects([])]) for _ in labels]
-    return Sheet(labels, columns, np.array(lines, dtype=int), faults)
 
 
 def _from_json(text: str) -> Sheet:
@@ -201,55 +144,3 @@ def _from_json(text: str) -> Sheet:
         [objects(row.get(key) for row in book) for key in labels],
         np.arange(1, len(book) + 1),
     )
-
-
-def _from_workbook(data: bytes, name: str | None) -> Sheet:
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError("reading xlsx needs openpyxl, which the xlsx extra installs") from None
-
-    def rows(title: str) -> Iterator[tuple[int, Sequence[Any]]]:
-        """Stored values. A formula whose result was never stored must not pass for an
-        empty cell.
-        """
-        for book in (values, formulas):
-            book[title].reset_dimensions()  # some writers record them wrongly
-        stored, written = values[title].iter_rows(), formulas[title].iter_rows(values_only=True)
-        for line, (cells, sources) in enumerate(zip(stored, written), 1):
-            yield (
-                line,
-                [
-                    source if cell.value is None and cell.data_type != "str" else cell.value
-                    for cell, source in zip(cells, sources)
-                ],
-            )
-
-    try:
-        _check_size(sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(data)).infolist()))
-        values, formulas = (
-            openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only)
-            for only in (True, False)
-        )
-        titles = [sheet.title for sheet in values.worksheets]
-        if name is not None and name not in titles:
-            raise InputError(f"there is no sheet {name!r}; there are {', '.join(titles)}")
-        books = (
-            [name]
-            if name
-            else [
-                title
-                for title in titles
-                if any(
-                    _header_score(row) >= 3 for _, row in itertools.islice(rows(title), _TITLE_ROWS)
-                )
-            ]
-        )
-        if len(books) != 1:
-            several = f"sheets {', '.join(books)} all hold books; choose one with --sheet"
-            raise InputError(several if books else _NO_HEADER)
-        return _from_rows(rows(books[0]))
-    except InputError:
-        raise
-    except Exception as cause:  # openpyxl has no error class of its own for a damaged file
-        raise InputError(f"the workbook cannot be read: {type(cause).__name__}: {cause}") from None

@@ -48,6 +48,7 @@ class AsianTerms(Terms):
                 f"allPastFixings has {len(self._values)} values for {len(self.fixings.days)} dates"
             )
         self.fixings.given = dict(zip(self.fixings.days, self._values))
+        self._built = ql.Settings.instance().evaluationDate.serialNumber()
         self._in_total: list[int] | None = None
         Asian(
             expiry=1.0,
@@ -60,9 +61,10 @@ class AsianTerms(Terms):
     def freeze(self, timeline: Timeline) -> Asian:
         past, times = self.fixings.split(timeline)
         if self._in_total is None:
-            # The total covers listed dates that are past when it is first used. It cannot cover
-            # those that pass afterwards, so they need values of their own.
-            self._in_total = [day for day in past if day < timeline.today][: self._count or 0]
+            # The total covers listed dates that were past when it was given. Those that pass later
+            # need values of their own. The evaluation date may have been set only afterwards.
+            given = min(self._built, timeline.today)
+            self._in_total = [day for day in past if day < given][: self._count or 0]
         if self._in_total and self._in_total[-1] not in past:
             raise InputError("runningAccumulator includes fixings after the evaluation date")
         past = {day: past[day] for day in list(past)[len(self._in_total) :]}

@@ -29,10 +29,13 @@ class BlackScholesProcess(StochasticProcess):
         self.observables = [process]
         self._external: bool | None = None
         self._sampled: dict[Timeline, Surface] = {}
-        self._observer = None
+        self._observer = self._local_observer = None
 
     def _forget(self) -> None:
         self._sampled.clear()
+
+    def _probe_again(self) -> None:
+        self._external = None
 
     def freeze(self, timeline: Timeline, daily: bool = True) -> Model:
         assert self._volatility
@@ -73,5 +76,6 @@ class BlackScholesProcess(StochasticProcess):
                     mismatch += min(abs(found - sigma) for sigma in implied)
             except RuntimeError:
                 return False  # reading the market proper will name the fault
+            self._local_observer = self._local_observer or watch(self._probe_again, [local])
             self._external = None if math.isnan(mismatch) else mismatch > 1e-4
         return bool(self._external and timeline.span)

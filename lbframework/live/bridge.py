@@ -14,10 +14,28 @@ from typing import Any
 import QuantLib as ql
 
 from .instrument import LookbackInstrument
-from .native import borrowed, price_scale, private_engine, private_price, private_years, twin_of
+from .native import (
+    TWIN,
+    borrowed,
+    price_scale,
+    private_engine,
+    private_price,
+    private_years,
+    twin_of,
+)
 
 # No finite rate gives a price of 0. C++ sees this in its place, and Python sees 0.
 _ALMOST_ZERO = 1e-200
+_FROM_THE_TWIN = (
+    "delta",
+    "gamma",
+    "vega",
+    "theta",
+    "thetaPerDay",
+    "rho",
+    "dividendRho",
+    "errorEstimate",
+)
 _STRANDED = (
     "no QuantLib engine runs on an Asian with no fixing left, so C++ cannot be given its price; "
     "put the twin in the composite in its place"
@@ -25,7 +43,7 @@ _STRANDED = (
 
 
 def attach(option: Any, engine: Any, **terms: Any) -> LookbackInstrument:
-    """Make `option.NPV()` return `engine`'s price, and return a twin that has the Greeks.
+    """Make `option.NPV()` and its Greeks `engine`'s, and return a twin that has the result.
 
     Keywords give terms that the native option hides, by its constructor's names; they are checked
     by repricing it. Attach again to change engine, or call the option's own `setPricingEngine` to
@@ -37,12 +55,11 @@ def attach(option: Any, engine: Any, **terms: Any) -> LookbackInstrument:
         return twin
     valuation, years = twin._valuation, private_years(option)
     market = (price_scale(twin), 0.1, 0.4)
-    with borrowed(option):
-        native_value = private_price(option, *market)
-
     # QuantLib drops an Asian's fixings as they pass, which changes its private value too.
     replica = twin.terms.native() if isinstance(option, ql.DiscreteAveragingAsianOption) else None
-
+    if replica is None:
+        with borrowed(option):
+            native_value = private_price(option, *market)
     stranded: list[bool] = []
 
     def spread(_: float) -> float:
@@ -58,7 +75,7 @@ def attach(option: Any, engine: Any, **terms: Any) -> LookbackInstrument:
             raise
 
     extra = ql.QuoteHandle(ql.DerivedQuote(valuation.changes, spread))
-    option.setPricingEngine(private_engine(option, *market, extra))
+    ql.Instrument.setPricingEngine(option, private_engine(option, *market, extra))
 
     def npv() -> float:
         """The option's own NPV, with the real cause in place of a failed Python call."""
@@ -77,5 +94,13 @@ def attach(option: Any, engine: Any, **terms: Any) -> LookbackInstrument:
             valuation.quiet = False
         return 0.0 if abs(value) < 2 * _ALMOST_ZERO else float(value)
 
-    option.NPV = npv
+    def detach(engine: Any) -> None:
+        ql.Instrument.setPricingEngine(option, engine)
+        for name in overrides:
+            vars(option).pop(name, None)
+
+    # The native engine's own Greeks would be those of the private market.
+    overrides = {name: getattr(twin, name) for name in _FROM_THE_TWIN}
+    overrides |= {"NPV": npv, "setPricingEngine": detach, TWIN: twin}
+    vars(option).update(overrides)
     return twin

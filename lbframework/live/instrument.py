@@ -105,8 +105,7 @@ class LookbackInstrument(ql.Stock, ABC):
         return has_passed(self.terms.expiry)
 
     def recalculate(self) -> None:
-        self._valuation.reset()
-        self._valuation.result()
+        self._valuation.recalculate()
 
     def freeze(self) -> None:
         """Hold the present result through market changes, as QuantLib's lazy objects do."""

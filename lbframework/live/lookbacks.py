@@ -108,7 +108,7 @@ class _Lookback(LookbackInstrument):
     def from_row(cls, row: Row) -> Lookback:
         fields = row.option_fields()
         barrier = None
-        if "barrier_type" in row or "barrier" in row:
+        if "barrier_type" in row or row.number("barrier", 0.0):
             barrier = Barrier(
                 barrier_type=row.word("barrier_type"),
                 level=row.number("barrier"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from functools import cache, cached_property
 from typing import Any, final
 
@@ -71,15 +71,14 @@ class Timeline:
 
     Where that day counter gives two of the dates one time, as 30/360 does at month ends, the years
     to expiry are spread evenly over the calendar days instead.
+
+    Time starts on the day that the market does, `opens`, if a settlement lag puts that after today.
     """
 
-    def __init__(self, today: int, days: Iterable[int], risk_free: Any) -> None:
-        self.today = today
-        try:
-            self.origin = max(today, risk_free.referenceDate().serialNumber())
-            self._counter = risk_free.dayCounter()
-        except RuntimeError as cause:
-            raise InputError(f"the risk-free curve cannot be read: {cause}") from cause
+    def __init__(self, today: int, days: Collection[int], opens: int, counter: Any) -> None:
+        self.today, self.origin, self._counter = today, max(today, opens), counter
+        if opens > today and len({day for day in days if today <= day <= opens}) > 1:
+            self.origin = today  # the lag must not merge two dates
         self.days = np.array(sorted({day for day in days if day > self.origin}), dtype=int)
         self.last = int(self.days[-1]) if self.days.size else self.origin
         self.start, self.end = ql.Date(self.origin), ql.Date(self.last)
@@ -140,6 +139,13 @@ class TermReader:
     def read(self, timeline: Timeline, daily: bool, strike: float = 1.0) -> curves.Term:
         """The term structure up to expiry: on every day, or on the contract's dates alone."""
         return self._remembered(self._read, timeline, daily, strike)
+
+    def opens(self) -> int:
+        """The handle's reference date."""
+        try:
+            return int(self.handle.referenceDate().serialNumber())
+        except RuntimeError as cause:
+            raise InputError(f"{self.name} cannot be read: {cause}") from cause
 
     def has_smile(self, timeline: Timeline) -> bool:
         """Whether a volatility depends on the strike before expiry."""

@@ -22,10 +22,12 @@ _ENGINES = {
     ql.ContinuousPartialFixedLookbackOption: ql.AnalyticContinuousPartialFixedLookbackEngine,
     ql.ContinuousFloatingLookbackOption: ql.AnalyticContinuousFloatingLookbackEngine,
     ql.ContinuousFixedLookbackOption: ql.AnalyticContinuousFixedLookbackEngine,
-    # Not the option's value, but it is positive whatever has been fixed, and the bridge needs no
-    # more.
+    # Not the option's value, but positive whatever has been fixed, which is all the bridge needs.
     ql.DiscreteAveragingAsianOption: ql.AnalyticDiscreteGeometricAveragePriceAsianEngine,
 }
+
+TWIN = "_lbframework_twin"
+"""The attribute in which an attached option keeps its twin, and so the terms given to `attach`."""
 
 # Private markets start on this day, so that no contract date and no evaluation date precedes them.
 _DAWN = ql.Date.minDate()
@@ -101,6 +103,10 @@ def twin_of(option: Any, **given: Any) -> LookbackInstrument:
     if isinstance(option, LookbackInstrument) and not given:
         return option
     native_engine(option)
+    if (attached := vars(option).get(TWIN)) and not given:
+        twin: Any = object.__new__(type(attached))
+        LookbackInstrument.__init__(twin, attached.terms)
+        return twin
     with borrowed(option):
         try:
             twin = _rebuilt(option, given)

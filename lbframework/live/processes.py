@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from typing import Any, ClassVar
 
 import QuantLib as ql
@@ -49,6 +50,13 @@ class StochasticProcess(ABC):
 
     def dividendYield(self) -> Any:
         return self._dividends.handle
+
+    def timeline(self, today: int, days: Collection[int]) -> Timeline:
+        """A contract's `days` on this market's clock."""
+        opens = self._rates.opens()
+        if opens > today and self._volatility:
+            opens = min(opens, self._volatility.opens())
+        return Timeline(today, days, opens, self._rates.handle.dayCounter())
 
     def freeze(self, timeline: Timeline, daily: bool = True) -> Model:
         """The model as the market stands. Curves are read on every day unless `daily` is off."""

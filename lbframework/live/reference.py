@@ -13,9 +13,11 @@ from ..contracts import Asian, Contract, Lookback, PathOption
 from ..models import BlackScholes, Model
 from ..report import Entry
 from .adapters import as_process
+from .asians import AsianTerms
 from .black_scholes import BlackScholesProcess
 from .instrument import LookbackInstrument
 from .native import native_engine
+from .terms import Terms
 
 # QuantLib's closed forms are good to this fraction of spot; its bivariate normal is the limit.
 _ACCURACY = 1e-8
@@ -31,7 +33,7 @@ def quantlib_entry(
     else:
         process = as_process(process)
         native = process.native if isinstance(process, BlackScholesProcess) else None
-        option, causes = native and twin.terms.native(), native and _misread(native)
+        option, causes = native and twin.terms.native(), native and _misread(native, twin.terms)
     if option is None:
         return None
     averaging = isinstance(contract, Asian)
@@ -56,7 +58,7 @@ def _choi(process: Any, fineness: float) -> Any:
     return ql.ChoiAsianEngine(process, fineness, 1 << 16)
 
 
-def _misread(process: Any) -> list[str]:
+def _misread(process: Any, terms: Terms) -> list[str]:
     rates = process.riskFreeRate()
     causes = []
     for name, curve in (
@@ -66,8 +68,13 @@ def _misread(process: Any) -> list[str]:
         flat_zero = name == "dividends" and curve.discount(1e-3, True) == 1
         if curve.dayCounter() != rates.dayCounter() and not flat_zero:
             causes.append(f"it reads {name} on the rate curve's day counter")
-    if rates.referenceDate() < ql.Settings.instance().evaluationDate:
+    today = ql.Settings.instance().evaluationDate
+    if rates.referenceDate() != max(
+        today, min(rates.referenceDate(), process.blackVolatility().referenceDate())
+    ):
         causes.append("it measures time from the curve's reference date, not from today")
+    if isinstance(terms, AsianTerms) and today.serialNumber() in terms.fixings.given:
+        causes.append("it takes the spot for today's fixing, whatever value is given")
     return causes
 
 
@@ -80,7 +87,11 @@ def _causes(contract: Any, model: Model, value: float) -> list[str]:
     if not isinstance(contract, Lookback):
         return causes + ["it gives NaN"] * (math.isnan(value) and not causes)
     recorded = contract.extremum
-    if contract.watching and recorded and contract.observed(model.spot).extremum != recorded:
+    if (
+        contract.watching
+        and recorded is not None
+        and contract.observed(model.spot).extremum != recorded
+    ):
         causes.append("it uses a spot beyond minmax as it is")
     if contract.fixings == ():
         causes.append("the window has closed")

@@ -10,6 +10,7 @@ import QuantLib as ql
 
 from ..errors import InputError
 from ..models.surfaces import Surface
+from ..numerics import Array
 from .market import Timeline, iso
 
 _MOST_DATES = 370
@@ -21,8 +22,7 @@ _DEVIATIONS = 5.0
 def sample_surface(
     name: str, surface: Any, timeline: Timeline, market: Any, scaled: bool = True, black: Any = None
 ) -> Surface:
-    """Sample `surface` in the middle of each day, or of 370 periods, where the price can be by
-    then.
+    """Sample `surface` in the middle of each day, or of 370 periods, where the price can be.
 
     `market` is a frozen model that gives the spot, the forward and a typical volatility. Beyond
     five standard deviations, or beyond its own strikes, the surface is continued flat. A volatility
@@ -45,25 +45,26 @@ def sample_surface(
     def reach(t: float) -> float:
         return float(_DEVIATIONS * market.volatility(t) * math.sqrt(t) + abs(market.carry(t)))
 
-    log_prices, rows = log_spot + reach(times[-1]) * _TABLE, []
-    for i in range(len(days) - 1):
+    def row(i: int) -> Array:
         low, high = np.clip(log_spot + reach(times[i + 1]) * np.array([-1, 1]), *bounds)
         points = (low + high) / 2 + max(high - low, 1e-6) / 2 * _STRIKES
-        values = [
-            _read(name, surface, (own[i] + own[i + 1]) / 2, math.exp(x), days[i]) for x in points
-        ]
-        row = (
-            CubicSpline(points, values)(log_prices.clip(points[0], points[-1])).clip(
-                min(values) / 2
-            )
-            ** 2
-        )
-        rows.append(row * (own[i + 1] - own[i]) / (times[i + 1] - times[i]) if scaled else row)
-    implied = None
+        middle = (own[i] + own[i + 1]) / 2
+        values = [_read(name, surface, middle, math.exp(x), days[i]) for x in points]
+        smooth = CubicSpline(points, values)(log_prices.clip(points[0], points[-1]))
+        scale = (own[i + 1] - own[i]) / (times[i + 1] - times[i]) if scaled else 1.0
+        return scale * smooth.clip(min(values) / 2) ** 2
+
+    log_prices, implied, fault = log_spot + reach(times[-1]) * _TABLE, None, ""
     if black is not None:
         totals = [black.blackVariance(timeline.end, math.exp(x), True) for x in log_prices.tolist()]
         implied = np.sqrt(np.array(totals) / timeline.span)
-    return Surface(times=times, log_prices=log_prices, squares=np.array(rows), implied=implied)
+    try:
+        squares = np.array([row(i) for i in range(len(days) - 1)])
+    except InputError as error:
+        squares, fault = np.empty(0), str(error)
+    return Surface(
+        times=times, log_prices=log_prices, squares=squares, implied=implied, fault=fault
+    )
 
 
 def _read(name: str, surface: Any, t: float, strike: float, day: int) -> float:

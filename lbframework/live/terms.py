@@ -5,13 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, final
 
 import QuantLib as ql
 
 from .. import checks
 from ..contracts import Contract, EarlyExercise
-from ..errors import InputError
+from ..errors import InputError, UnsupportedError
 from .market import Timeline, is_quote, iso, number, serial
 
 
@@ -60,9 +61,26 @@ class Terms(ABC):
         if self._exercise_type == ql.Exercise.European:
             return None
         if self._exercise_type == ql.Exercise.American:
+            if self._pays_at_expiry:
+                raise UnsupportedError(
+                    "payoffAtExpiry is set, but early exercise here pays at once"
+                )
             return EarlyExercise(start=timeline.time(self._exercise_days[0]))
         ahead = {timeline.time(day) for day in self._exercise_days[:-1] if day >= timeline.today}
         return EarlyExercise(times=tuple(sorted(ahead))) if ahead else None
+
+    @cached_property
+    def _pays_at_expiry(self) -> bool:
+        """The bindings hide the flag. A digital that is already in the money shows it."""
+        start, days = ql.Date(self._exercise_days[0]), ql.Actual365Fixed()
+        rates = ql.YieldTermStructureHandle(ql.FlatForward(start, 0.05, days))
+        volatility = ql.BlackConstantVol(start, ql.NullCalendar(), 0.3, days)
+        process = ql.BlackScholesProcess(
+            ql.QuoteHandle(ql.SimpleQuote(2.0)), rates, ql.BlackVolTermStructureHandle(volatility)
+        )
+        digital = ql.VanillaOption(ql.CashOrNothingPayoff(ql.Option.Call, 1.0, 1.0), self.exercise)
+        digital.setPricingEngine(ql.AnalyticDigitalAmericanEngine(process))
+        return self._exercise_days[0] < self.expiry and 0 < digital.NPV() < 1 - 1e-9
 
 
 def present(name: str, source: Any) -> float | None:
@@ -113,13 +131,7 @@ class Fixings:
         if timeline.today in self.days[cut : cut + 1] and self._stored(timeline.today) is not None:
             cut += 1
         past = {day: self._stored(day) for day in self.days[:cut]}
-        times = tuple(map(timeline.time, self.days[cut:]))
-        if times[1:2] == (0.0,):
-            raise InputError(
-                f"several fixings fall between today and the curve's reference date "
-                f"{iso(timeline.origin)}; start the curves today"
-            )
-        return past, times
+        return past, tuple(map(timeline.time, self.days[cut:]))
 
     def _stored(self, day: int) -> float | None:
         if day in self.given:

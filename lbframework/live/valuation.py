@@ -35,7 +35,7 @@ def has_passed(day: int) -> bool:
 
 def freeze_terms(terms: Terms, process: StochasticProcess) -> tuple[Timeline, Contract]:
     today = _SETTINGS.evaluationDate.serialNumber()
-    timeline = Timeline(today, terms.days, process.riskFreeRate())
+    timeline = process.timeline(today, terms.days)
     return timeline, terms.freeze(timeline)
 
 
@@ -85,6 +85,15 @@ class Valuation:
     def hold(self, held: bool) -> None:
         self._held = held
         self.reset()
+
+    def recalculate(self) -> None:
+        """Price afresh, even if held."""
+        held = self._held
+        self.hold(False)
+        try:
+            self.result()
+        finally:
+            self._held = held
 
     def reset(self) -> None:
         if not (self._held and self._result):

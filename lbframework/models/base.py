@@ -96,9 +96,11 @@ class Model(ABC):
 
 
 def check_volatility(name: str, sigma: Term) -> None:
-    lowest = min(sigma.levels) if isinstance(sigma, Curve) else sigma
-    if checks.finite(name, lowest) < 0:
-        raise InputError(f"{name} is {lowest!r}; a volatility must not be negative")
+    levels = sigma.levels if isinstance(sigma, Curve) else (sigma,)
+    if checks.finite(name, min(levels)) < 0:
+        raise InputError(f"{name} is {min(levels)!r}; a volatility must not be negative")
+    if max(levels) > 1000:
+        raise InputError(f"{name} is {max(levels)!r}; the limit is 1,000")
 
 
 class Lognormal(Model):

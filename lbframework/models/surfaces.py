@@ -25,6 +25,8 @@ class Surface:
     log_prices: Array
     squares: Array
     implied: Array | None = None
+    fault: str = ""
+    """Why the table could not be filled. An engine that reads only `implied` is not held up."""
 
     @cached_property
     def _totals(self) -> Array:
@@ -34,6 +36,8 @@ class Surface:
         return int(np.searchsorted(self.times[1:-1], t, side="right"))
 
     def mean_square(self, start: float, end: float, prices: Array) -> Array:
+        if self.fault:
+            raise InputError(self.fault)
         first, last = self._row(start), self._row(end)
         row = self.squares[first]
         if last > first:

@@ -91,11 +91,9 @@ def _model(
             **jumpy, jump_probabilities=(0.3, 0.5, 0.2), jump_means=(size / 2, -size / 3, -size)
         )
     if name == "cgmy":
-        y, g, m = (
-            float(random.choice([0.0, 1.0, *uniform(0.1, 1.8, 4)])),
-            1 / size,
-            uniform(1, 2) / size,
-        )
+        y = float(random.choice([0.0, 1.0, *uniform(0.1, 1.8, 4)]))
+        g = 1 / size
+        m = uniform(1, 2) / size
         c = sigma**2 / math.gamma(2 - y) / (g ** (y - 2) + m ** (y - 2))
         return models.CGMY(**market, cgmy_c=c, cgmy_g=g, cgmy_m=m, cgmy_y=y)
     if name == "nig":

@@ -149,10 +149,8 @@ def business_days() -> Iterator[Line]:
     dates, years = [TODAY + day for day in knots], np.diff(knots) / 360
     interest = [0.0, *itertools.accumulate(years * [0.02, 0.07, 0.04])]
     sigmas = np.sqrt(np.cumsum(years * np.square([0.35, 0.2, 0.28])) / np.cumsum(years))
-    rates, volatility = (
-        ql.RelinkableYieldTermStructureHandle(),
-        ql.RelinkableBlackVolTermStructureHandle(),
-    )
+    rates = ql.RelinkableYieldTermStructureHandle()
+    volatility = ql.RelinkableBlackVolTermStructureHandle()
     dividends = ql.YieldTermStructureHandle(ql.FlatForward(TODAY, 0.01, DAYS))
     process = ql.BlackScholesMertonProcess(
         ql.QuoteHandle(ql.SimpleQuote(100.0)), dividends, rates, volatility
@@ -181,10 +179,8 @@ KOBOL |= {"cgmy_c": 4.0, "cgmy_g": 50.0, "cgmy_m": 60.0, "cgmy_y": 0.7}
 @workload(6)
 def discrete_levy() -> Iterator[Line]:
     def peer(nudge: float) -> float:
-        forward, model = (
-            foureng.ForwardSpec(100.0, 0.05, 0.02, 1.0),
-            foureng.CgmyParams(4 * nudge, 50, 60, 0.7),
-        )
+        forward = foureng.ForwardSpec(100.0, 0.05, 0.02, 1.0)
+        model = foureng.CgmyParams(4 * nudge, 50, 60, 0.7)
         value = foureng.hilbert_lookback_price(
             "cgmy", forward, model, maturity=1.0, n_monitor=252, N=2048, h=2
         )

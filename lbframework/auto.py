@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property, lru_cache
 from typing import Any, final
 
 from .contracts import Contract
@@ -30,24 +30,28 @@ class AutoEngine(PricingEngine):
     def _engines(self) -> dict[str, PricingEngine]:
         return {engine.name: engine for engine in default_engines(self.tolerance)}
 
-    @cached_property
-    def _honouring(self) -> dict[Any, list[PricingEngine]]:
-        """The engines that cover a kind of problem without flattening it."""
-        return {}
-
     def candidates(self, contract: Contract, model: Model) -> list[PricingEngine]:
         """The engines that can price the pair, fastest first; names break ties."""
-        terms = simplified(contract.observed(model.spot), model)
+        return list(self._ranked(contract, model))
+
+    def _ranked(self, contract: Contract, model: Model) -> Iterator[PricingEngine]:
+        """`candidates`, found one at a time: the first is nearly always enough."""
+        terms, engines = simplified(contract.observed(model.spot), model), self._engines.values()
         if known_value(terms, model) is not None:
-            return list(self._engines.values())[:1]
-        key = terms.features, type(model), model.is_constant
-        if key not in self._honouring:
-            covering = [e for e in self._engines.values() if e._lines(model, terms.features)]
-            self._honouring[key] = [e for e in covering if not e.flattens(terms, model)]
-        if able := [e for e in self._honouring[key] if not e.objection(terms, model)]:
-            return sorted(able, key=lambda engine: engine.cost(terms, model))
-        able = [e for e in self._engines.values() if not e._refusal(terms, e._market(terms, model))]
-        return sorted(able, key=lambda engine: engine.cost(terms, engine._market(terms, model)))
+            yield next(iter(engines))
+            return
+        features, honouring, found = terms.features, _honouring(self.tolerance), False
+        key = features, type(model), model.is_constant
+        if key not in honouring:
+            covering = [engine for engine in engines if engine._lines(model, features)]
+            honouring[key] = [engine for engine in covering if not engine.flattens(terms, model)]
+        for engine in sorted(honouring[key], key=lambda engine: engine.cost(terms, model)):
+            if not engine.objection(terms, model):
+                found = True
+                yield engine
+        if not found:
+            able = [e for e in engines if not e._refusal(terms, e._market(terms, model))]
+            yield from sorted(able, key=lambda e: e.cost(terms, e._market(terms, model)))
 
     def refusal(self, contract: Contract, model: Model) -> str | None:
         if self.candidates(contract, model):
@@ -64,26 +68,29 @@ class AutoEngine(PricingEngine):
     def solve(self, contract: Any, model: Any, request: Request) -> Result:
         return self.evaluate(contract, model).scaled(1 / contract.notional)
 
+    def evaluate(self, contract: Contract, model: Model) -> Result:
+        return self._best(contract, model, self._ranked(contract, model), [])
+
     def evaluate_many(self, contracts: Sequence[Contract], model: Model) -> list[Result]:
-        orders = [self.candidates(contract, model) for contract in contracts]
-        if not all(orders):
-            raise UnsupportedError(self.refusal(contracts[orders.index([])], model))
-        if len(contracts) == 1 or any(order[0] is not orders[0][0] for order in orders):
-            return [self._best(c, model, order, []) for c, order in zip(contracts, orders)]
-        shared = orders[0][0].evaluate_many(contracts, model)
-        return [
-            self._best(contract, model, order[1:], [result])
-            for contract, order, result in zip(contracts, orders, shared)
-        ]
+        if len(contracts) > 1:
+            orders = [self._ranked(contract, model) for contract in contracts]
+            first, *others = (next(order, None) for order in orders)
+            if first and all(other is first for other in others):
+                shared = first.evaluate_many(contracts, model)
+                return [self._best(c, model, o, [r]) for c, o, r in zip(contracts, orders, shared)]
+        return [self.evaluate(contract, model) for contract in contracts]
 
     def _best(
-        self, contract: Contract, model: Model, engines: list[PricingEngine], results: list[Result]
+        self,
+        contract: Contract,
+        model: Model,
+        engines: Iterator[PricingEngine],
+        results: list[Result],
     ) -> Result:
         failure = None
-        for engine in engines:
-            if results and not any(isinstance(w, AccuracyWarning) for w in results[-1].warnings):
-                return results[-1]
-            if results and (len(results) == _ATTEMPTS or not _may_beat(engine, results, model)):
+        while not results or any(isinstance(w, AccuracyWarning) for w in results[-1].warnings):
+            engine = next(engines, None)
+            if not engine or len(results) == _ATTEMPTS or not _may_beat(engine, results, model):
                 break
             try:
                 results.append(engine.evaluate(contract, model))
@@ -92,7 +99,7 @@ class AutoEngine(PricingEngine):
             except LookbackError as error:
                 failure = error
         if not results:
-            raise failure or LookbackError("no engine gave a price")
+            raise failure or UnsupportedError(self.refusal(contract, model))
         return min(results, key=_error)
 
     def add_greeks(
@@ -101,12 +108,18 @@ class AutoEngine(PricingEngine):
         return self._engines[result.engine].add_greeks(contract, model, result, names)
 
 
+@lru_cache(maxsize=32)
+def _honouring(tolerance: float) -> dict[Any, list[PricingEngine]]:
+    """For each kind of problem met so far, the engines that cover it without flattening it."""
+    return {}
+
+
 def _error(result: Result) -> float:
     return math.inf if result.error_estimate is None else result.error_estimate
 
 
 def _may_beat(engine: PricingEngine, results: list[Result], model: Model) -> bool:
     """An engine with a looser default tolerance than the usual is not expected to go below it."""
-    if engine.default_tolerance <= PricingEngine.default_tolerance:
+    if not results or engine.default_tolerance <= PricingEngine.default_tolerance:
         return True
     return min(map(_error, results)) > engine.default_tolerance * model.spot

@@ -115,7 +115,7 @@ class PricingEngine(ABC):
         return {}
 
     def cost(self, contract: Any, model: Any) -> float:
-        """Roughly how many milliseconds a price takes. `auto` tries engines in this order."""
+        """Roughly how many milliseconds a covered contract takes. `auto` goes by this order."""
         return math.inf
 
     @property

@@ -27,9 +27,7 @@ def fixes_today(contract: Contract, spot: float) -> bool:
 
 
 def natural_scales(contract: Contract, model: Model) -> dict[str, float]:
-    """The size that each Greek has for an option near the money, against which errors
-    are judged.
-    """
+    """Each Greek's size for an option near the money, against which errors are judged."""
     expiry = contract.expiry
     spread, rho = model.spot * model.volatility(expiry) * math.sqrt(expiry), model.spot * expiry
     return dict(

@@ -32,10 +32,8 @@ def random_native(random, which):
     sign = int(random.choice([1, -1]))
     days = int(random.integers(10, 1800))
     strike = ql.PlainVanillaPayoff(sign, random.uniform(70, 130))
-    away, middle = (
-        math.exp(random.choice([0, random.uniform(0, 0.3)])),
-        int(random.integers(1, days)),
-    )
+    away = math.exp(random.choice([0, random.uniform(0, 0.3)]))
+    middle = int(random.integers(1, days))
     floating = ql.FloatingTypePayoff(sign)
     scale = math.exp(sign * random.uniform(0, 0.2))
     return [

@@ -80,10 +80,8 @@ def test_a_fixing_today_all_fixings_past_and_late_exercise():
     ],
 )
 def test_attach_and_cross_validate_a_native_asian(arguments, terms):
-    option, engine = (
-        ql.DiscreteAveragingAsianOption(MEAN, *arguments),
-        lb.make_engine("auto", market()),
-    )
+    option = ql.DiscreteAveragingAsianOption(MEAN, *arguments)
+    engine = lb.make_engine("auto", market())
     with pytest.raises(lb.InputError, match="not this option's"):
         lb.attach(
             option, engine, **terms | {"fixingDates": [*terms["fixingDates"][:-1], TODAY + 179]}

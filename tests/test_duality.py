@@ -67,10 +67,8 @@ def test_printed_corrections(row, order, printed):
 
 @pytest.mark.parametrize("order", [1, 2])
 def test_the_corrections_estimate_covers_its_error(order):
-    random, engine = (
-        np.random.default_rng(order),
-        lb.make_engine("continuity_correction", order=order),
-    )
+    random = np.random.default_rng(order)
+    engine = lb.make_engine("continuity_correction", order=order)
     for _ in range(150):
         pair = random_pair(random, plain=True)
         result = engine.evaluate(*pair)

@@ -226,10 +226,8 @@ def test_attached_zero_price_and_real_cause():
 
 def test_a_composite_outlives_the_python_names_and_then_lets_go():
     spot, composite = ql.SimpleQuote(100.0), ql.CompositeInstrument()
-    ours, native = (
-        priced(new_put(), market(spot)),
-        ql.ContinuousFloatingLookbackOption(110.0, PUT, european(360)),
-    )
+    ours = priced(new_put(), market(spot))
+    native = ql.ContinuousFloatingLookbackOption(110.0, PUT, european(360))
     twin = lb.attach(native, lb.make_engine("auto", market(spot)))
     states = [weakref.ref(option._valuation) for option in (ours, twin)]
     composite.add(ours)

@@ -82,10 +82,8 @@ def test_barriers_agree_with_simulation(barrier_type, end, terms):
 
 
 def test_barrier_instrument():
-    spot, plain = (
-        ql.SimpleQuote(100.0),
-        lb.ContinuousFloatingLookbackOption(104.0, PUT, european(360)),
-    )
+    spot = ql.SimpleQuote(100.0)
+    plain = lb.ContinuousFloatingLookbackOption(104.0, PUT, european(360))
     out, into = (
         lb.BarrierLookbackOption(t, 120.0, plain, TODAY + 90)
         for t in (ql.Barrier.UpOut, ql.Barrier.UpIn)
@@ -152,10 +150,8 @@ def test_cgmy_is_continuous_in_y(y):
 
 
 def test_european_prices_match_quantlib():
-    handles, payoff = (
-        (quote(100.0), flat(0.02), flat(0.05)),
-        ql.PlainVanillaPayoff(ql.Option.Call, 105.0),
-    )
+    handles = (quote(100.0), flat(0.02), flat(0.05))
+    payoff = ql.PlainVanillaPayoff(ql.Option.Call, 105.0)
     bates = ql.BatesProcess(
         flat(0.05), flat(0.02), quote(100.0), 0.04, 1.0, 0.04, 1e-4, 0.0, 0.8, -0.1, 0.15
     )

@@ -54,10 +54,8 @@ def test_flattening_does_not_need_a_local_volatility():
     volatility = ql.BlackVolTermStructureHandle(surface)
     process = ql.BlackScholesMertonProcess(quote(100.0), flat(0.01), flat(0.04), volatility)
     terms = 105.0, ql.PlainVanillaPayoff(ql.Option.Call, 110.0), european(360)
-    native, ours = (
-        ql.ContinuousFixedLookbackOption(*terms),
-        lb.ContinuousFixedLookbackOption(*terms),
-    )
+    native = ql.ContinuousFixedLookbackOption(*terms)
+    ours = lb.ContinuousFixedLookbackOption(*terms)
     native.setPricingEngine(ql.AnalyticContinuousFixedLookbackEngine(process))
     with pytest.warns(lb.FlattenedMarketWarning):
         assert priced(ours, process, "analytic").NPV() == pytest.approx(native.NPV(), abs=1e-3)

@@ -50,10 +50,8 @@ def brute_force(contract, model):
     extremum = side * np.maximum(
         np.maximum(side * first, side * second), side * (contract.extremum or first)
     )
-    forward, s = (
-        contract.multiplier * second * np.exp(model.carry(expiry - t2)),
-        sigma * (expiry - t2) ** 0.5,
-    )
+    forward = contract.multiplier * second * np.exp(model.carry(expiry - t2))
+    s = sigma * (expiry - t2) ** 0.5
     d = np.log(forward / extremum) / s + s / 2
     values = side * (extremum * norm.cdf(-side * (d - s)) - forward * norm.cdf(-side * d))
     return model.discount(expiry) * weights @ values @ weights

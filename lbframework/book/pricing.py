@@ -70,17 +70,13 @@ def price_rows(
     executor: Executor | None,
     progress: Callable[[int], None] = lambda done: None,
 ) -> tuple[dict[str, Array], int]:
-    """Price a table or a list of pairs; return the columns and how many rows missed the
-    tolerance.
-    """
+    """Price a table or a list of pairs; return the columns, and the count of missed tolerances."""
     output = _blank(book if isinstance(book, Table) else Table(len(book)), greeks)
     read: Callable[[Any], Position | Result] = Freezer()
     pending: Iterable[tuple[int, Any]]
     if isinstance(book, Table):
-        read, pending = (
-            lambda cells: (*read_row(cells), {}),
-            _general_rows(book, engine, greeks, output),
-        )
+        read = _position
+        pending = _general_rows(book, engine, greeks, output)
     else:
         pending = enumerate(book)
     ladders: dict[Any, list[tuple[int, Position]]] = {}
@@ -106,6 +102,10 @@ def price_rows(
         done += len(outcomes)
         progress(done)
     return output, missed
+
+
+def _position(cells: dict[str, Any]) -> Position:
+    return *read_row(cells), {}
 
 
 def _sans_strike(contract: Contract) -> Any:

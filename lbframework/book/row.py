@@ -146,9 +146,9 @@ class Row:
             if "fixing_times" in self:
                 raise InputError("give fixing_count or fixing_times, not both")
             count = checks.whole("fixing_count", self.number("fixing_count"), 0, checks.MAX_FIXINGS)
-            return (
-                expiry * (np.arange(1, count + 1) / count) if expiry and count else (0.0,)[:count]
-            )
+            if not (expiry and count):
+                return (0.0,)[:count]
+            return expiry * (np.arange(1, count + 1) / count)
         if "fixing_times" not in self:
             return None
         items = self._items("fixing_times")

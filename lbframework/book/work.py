@@ -14,6 +14,7 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     as_completed,
 )
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, final
 
@@ -24,9 +25,7 @@ from ..models import Model
 from ..results import GREEKS, Result
 
 Ladder = tuple[Model, list[Contract]]
-"""Contracts that differ only in strike, and their model. They share a grid, so they
-stay together.
-"""
+"""A model, and contracts that differ only in strike. They share a grid, so they stay together."""
 Outcomes = list[Result | str]
 """For each contract of a ladder, its result or the reason that it has none."""
 
@@ -35,16 +34,30 @@ _LARGEST_CHUNK = 200
 
 
 @cache
-def _blas() -> Any:
+def _libraries() -> list[Any]:
     import scipy.linalg  # noqa: F401  (the controller sees only libraries that are loaded)
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    return ThreadpoolController().lib_controllers
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """threadpoolctl's own `limit` would take a tenth of a quick price to describe the libraries."""
+    before = [(library, library.get_num_threads()) for library in _libraries()]
+    changed = [(library, threads) for library, threads in before if threads != 1]
+    for library, _ in changed:
+        library.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for library, threads in changed:
+            library.set_num_threads(threads)
 
 
 def price_chunk(engine: PricingEngine, ladders: Sequence[Ladder], greeks: bool) -> list[Outcomes]:
     """With one BLAS thread: workers do not fight over cores, and every run rounds alike."""
-    with _blas().limit(limits=1):
+    with _one_thread():
         return [_price_ladder(engine, *ladder, greeks) for ladder in ladders]
 
 
@@ -93,7 +106,7 @@ def price_ladders(
             for future in futures:
                 future.cancel()
 
-    with _blas().limit(limits=1):  # threads of this process then all restore the same setting
+    with _one_thread():  # threads of this process then all restore the same setting
         yield from attempt(executor, chunks)
         # Try the ladders of a failed chunk one by one, so that only the culprit is lost.
         local = [index for index in failed if not _travels((engine, ladders[index]))]

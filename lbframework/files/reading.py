@@ -146,12 +146,9 @@ def _parser(name: str, dialect: Dialect, percent: bool, limit: float) -> Callabl
         return single
 
     def several(cell: Any) -> Any:
-        entries = (
-            dialect.entries(cell)
-            if isinstance(cell, str)
-            else np.ravel(np.array(cell, dtype=object))
-        )
-        return tuple(map(single, entries))
+        if isinstance(cell, str):
+            return tuple(map(single, dialect.entries(cell)))
+        return tuple(map(single, np.ravel(np.array(cell, dtype=object))))
 
     return several
 

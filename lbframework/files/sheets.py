@@ -114,12 +114,10 @@ def _from_json(text: str) -> Sheet:
             named[normal_word(key)] = value
         return named
 
-    decoder, documents, position, text = (
-        json.JSONDecoder(object_pairs_hook=unique, parse_constant=str),
-        [],
-        0,
-        text.strip(),
-    )
+    decoder = json.JSONDecoder(object_pairs_hook=unique, parse_constant=str)
+    documents = []
+    position = 0
+    text = text.strip()
     try:
         while position < len(text):  # one document, or one on each line
             document, position = decoder.raw_decode(text, position)

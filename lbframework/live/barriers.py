@@ -34,11 +34,9 @@ class _BarrierTerms(Terms):
         if barrier_type not in list(_TYPES):
             raise InputError(f"barrierType must be one of ql.Barrier's, not {barrier_type!r}")
         super().__init__(lookback.exercise)
-        self._lookback, self.observables, self.days = (
-            lookback,
-            lookback.observables,
-            list(lookback.days),
-        )
+        self._lookback = lookback
+        self.observables = lookback.observables
+        self.days = list(lookback.days)
         self._barrier = Barrier(
             barrier_type=_TYPES[barrier_type], level=checks.positive("barrier", level), end=0.0
         )

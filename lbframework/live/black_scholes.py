@@ -59,11 +59,9 @@ class BlackScholesProcess(StochasticProcess):
         """
         if self._external is None and timeline.span:
             try:
-                local, black, spot = (
-                    self.native.localVolatility(),
-                    self.native.blackVolatility(),
-                    self.native.x0(),
-                )
+                local = self.native.localVolatility()
+                black = self.native.blackVolatility()
+                spot = self.native.x0()
                 end = black.timeFromReference(timeline.end)
                 mismatch = 0.0
                 for t, strike in ((0.137 * end, 0.9 * spot), (0.731 * end, 1.13 * spot)):

@@ -114,10 +114,8 @@ class _Lookback(LookbackInstrument):
                 level=row.number("barrier"),
                 end=row.time("barrier_end", fields["expiry"]),
             )
-        start, end = (
-            row.time("window_start", 0.0, past=True),
-            row.time("window_end", None, past=True),
-        )
+        start = row.time("window_start", 0.0, past=True)
+        end = row.time("window_end", None, past=True)
         extremum = row.number("extremum", None)
         if extremum is None and (row.past_fixings or min(start, end or 0.0) < 0):
             what = f"the fixing of {row.past_fixings[0]}" if row.past_fixings else "the window"

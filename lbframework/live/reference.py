@@ -121,10 +121,8 @@ def _rebuilt(contract: Contract, model: Model) -> tuple[Any, Any]:
     if not length or not (plain or contract.features == {"asian", "discrete"}):
         return None, None
     today, days, years = ql.Settings.instance().evaluationDate, ql.Actual360(), length / 360
-    rate, sigma = (
-        -math.log(model.discount(expiry)) / years,
-        math.sqrt(model.variance(expiry) / years),
-    )
+    rate = -math.log(model.discount(expiry)) / years
+    sigma = math.sqrt(model.variance(expiry) / years)
     process = ql.BlackScholesMertonProcess(
         ql.QuoteHandle(ql.SimpleQuote(model.spot)),
         ql.YieldTermStructureHandle(

@@ -37,9 +37,8 @@ class Diffusion(LocalVolatility, PathSampler):
             # A path that falls 40 in the logarithm has been absorbed.
             rate = self.local_variance(start, end, self.spot * np.exp(x.clip(-40, 200)))
             variances[i] = np.minimum(rate * (end - start), 400.0)
-            x = returns[i] = (
-                x + carry[i] - variances[i] / 2 + np.sqrt(variances[i] / (end - start)) * returns[i]
-            )
+            noise = np.sqrt(variances[i] / (end - start)) * returns[i]
+            x = returns[i] = x + carry[i] - variances[i] / 2 + noise
         returns = returns.clip(-600)
         return Paths(returns=returns, extrema=bridge_extrema(returns, variances, draws, sides))
 

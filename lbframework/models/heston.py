@@ -64,9 +64,8 @@ class Heston(StochasticVolatility, PathSampler):
         return -math.expm1(-self.heston_kappa * t) / self.heston_kappa
 
     def _mean_variance(self, expiry: float) -> float:
-        return (
-            self.heston_theta + (self.heston_v0 - self.heston_theta) * self._memory(expiry) / expiry
-        )
+        share = self._memory(expiry) / expiry
+        return share * self.heston_v0 + (1 - share) * self.heston_theta
 
     def variance_range(self, expiry: float) -> tuple[float, float, float]:
         # sqrt(v) spreads like a normal variable; its law's tail is that of a noncentral chi-square.
@@ -121,12 +120,10 @@ class Heston(StochasticVolatility, PathSampler):
 
     def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
         """Andersen's quadratic-exponential step for v, and a bridge at the step's mean variance."""
-        kappa, theta, xi, rho = (
-            self.heston_kappa,
-            self.heston_theta,
-            self.heston_xi,
-            self.heston_rho,
-        )
+        kappa = self.heston_kappa
+        theta = self.heston_theta
+        xi = self.heston_xi
+        rho = self.heston_rho
         returns, driver = draws.brownian(times).copy(), draws.brownian(times)
         variances, carry = np.empty_like(returns), np.diff(self.carry(times))
         x, v = np.zeros(draws.size), np.full(draws.size, self.heston_v0)
@@ -137,9 +134,7 @@ class Heston(StochasticVolatility, PathSampler):
             psi = xi**2 * memory * (v * (1 - kappa * memory) + theta * kappa * memory / 2) / mean**2
             following = mean * _quadratic_exponential(psi, driver[i] / math.sqrt(dt))
             average = (v + following) / 2
-            square = (
-                self.leverage_square(start, end, self.spot * np.exp(x)) if self.leverage else 1.0
-            )
+            square = self.leverage_square(start, end, self.spot * np.exp(x))
             along = (following - mean) * (1 + kappa * dt / 2) / xi  # the integral of sqrt(v) dZ
             noise = rho * along + np.sqrt((1 - rho**2) * average) * returns[i]
             variances[i] = square * average * dt

@@ -121,14 +121,12 @@ class _ExponentialJumps(JumpDiffusion):
         """Each kind of jump as its probability and its signed mean."""
 
     def exponent(self, z: Array) -> Array:
-        return self.jump_intensity * np.sum(
-            [p * m * z / (1 - m * z) for p, m in self._kinds()], axis=0
-        )
+        terms = [p * m * z / (1 - m * z) for p, m in self._kinds()]
+        return self.jump_intensity * np.sum(terms, axis=0)
 
     def _kinds(self) -> list[tuple[float, float]]:
-        return [(p, mean) for p, mean in self.mixture() if p and self.jump_intensity] or [
-            (1.0, 0.0)
-        ]
+        possible = [(p, mean) for p, mean in self.mixture() if p and self.jump_intensity]
+        return possible or [(1.0, 0.0)]
 
     def strip(self) -> tuple[float, float]:
         rates = [1 / mean for _, mean in self._kinds() if mean]

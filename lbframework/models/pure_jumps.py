@@ -56,10 +56,8 @@ class PureJump(JumpMeasure, PathSampler):
         after n pieces leaves a bias that falls geometrically in n.
         """
         series, steps = self._series(), len(times) - 1
-        left, carry = (
-            np.diff(times)[:, None],
-            (np.diff(self.carry(times)) / np.diff(times))[:, None],
-        )
+        left = np.diff(times)[:, None]
+        carry = (np.diff(self.carry(times)) / np.diff(times))[:, None]
         pieces = max(24 - 2 * int(math.log2(steps)), 10) if sides else 1
         total = np.zeros((steps, draws.size))
         extrema = {side: np.zeros_like(total) for side in sides}
@@ -135,10 +133,8 @@ class NIG(PureJump):
 
     def validate(self) -> None:
         checks.positive("nig_delta", self.nig_delta)
-        alpha, beta = (
-            checks.positive("nig_alpha", self.nig_alpha),
-            checks.finite("nig_beta", self.nig_beta),
-        )
+        alpha = checks.positive("nig_alpha", self.nig_alpha)
+        beta = checks.finite("nig_beta", self.nig_beta)
         if not -alpha < beta < alpha - 1:
             raise InputError(
                 f"nig_beta is {beta!r}; it must be that -nig_alpha < nig_beta < nig_alpha - 1"

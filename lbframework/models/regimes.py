@@ -54,11 +54,8 @@ class RegimeSwitching(Regimes, PathSampler):
         object.__setattr__(self, "regime", checks.whole("regime", self.regime, 0, count - 1))
 
     def regimes(self) -> tuple[Array, Array, int]:
-        return (
-            np.array(self.sigmas),
-            np.reshape(self.generator, (len(self.sigmas), -1)),
-            self.regime,
-        )
+        generator = np.reshape(self.generator, (len(self.sigmas), -1))
+        return np.array(self.sigmas), generator, self.regime
 
     def volatility(self, expiry: float) -> float:
         return math.sqrt((self.sigmas[self.regime] ** 2 + np.mean(np.square(self.sigmas))) / 2)

@@ -14,7 +14,7 @@ from .quadrature import gauss_panels
 from .sampling import Draws
 
 # The tables are even in the logarithm of the rate of larger jumps.
-_LOG_RATES = np.linspace(-25.0, 55.0, 8001)
+_LOG_RATES, _SPACING = np.linspace(-25.0, 55.0, 8001, retstep=True)
 
 
 @final
@@ -70,9 +70,7 @@ class JumpSeries:
             arrival = np.zeros(lengths.shape)
             for _ in range(terms):
                 arrival += generator.standard_exponential(lengths.shape)
-                place = (np.log(arrival) - log_lengths - _LOG_RATES[0]) / (
-                    _LOG_RATES[1] - _LOG_RATES[0]
-                )
+                place = (np.log(arrival) - log_lengths - _LOG_RATES[0]) / _SPACING
                 place = place.clip(0, len(_LOG_RATES) - 1.001)
                 index = place.astype(int)
                 place -= index

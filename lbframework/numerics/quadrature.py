@@ -20,9 +20,8 @@ def gauss_panels(edges: Array, order: int) -> tuple[Array, Array]:
     nodes, weights = gauss_legendre(order)
     widths = np.diff(edges)[..., None]
     shape = (*edges.shape[:-1], -1)
-    return (edges[..., :-1, None] + widths * nodes).reshape(shape), (widths * weights).reshape(
-        shape
-    )
+    points = edges[..., :-1, None] + widths * nodes
+    return points.reshape(shape), (widths * weights).reshape(shape)
 
 
 _GRADES = np.array([1 / 256, 1 / 64, 1 / 16, 1 / 4, 1.0, 2.5, 5.0, 9.0])

@@ -78,9 +78,8 @@ class EngineChecks:
             metafunc.parametrize("reference", list(known.values()), ids=list(known))
 
     def handles(self, contract: Contract, model: Model) -> bool:
-        return self.engine.refusal(contract, model) is None and not self.engine.flattens(
-            contract, model
-        )
+        refused = self.engine.refusal(contract, model) is not None
+        return not (refused or self.engine.flattens(contract, model))
 
     def price(self, contract: Contract, model: Model) -> tuple[float, float]:
         """The engine's price and its margin."""

@@ -47,14 +47,16 @@ def by_characteristic_function(contract: Asian, model: LocalVolatility, request:
     mesh = replace(scales, cell=cell).mesh(
         np.array([centre]), centre, centre - scales.below, centre + scales.above
     )
-    spacing = 0.25 / min(max(1.0, abs(mean) / width / 2), 16.0)
-    held, cells, spacing = request.grid or (None, mesh.cells, spacing)
+    # Y's law is sharp around its mean, and at high variance around the constant as well.
+    sharp = min(abs(mean) + abs(constant) * (scales.spread > 0.5), 30 * width)
+    period = 2 * sharp + 10 * width
+    held, cells = request.grid or (None, mesh.cells)
     if len(cells) == len(mesh.cells):
         mesh = Mesh(mesh.points, cells)
 
     def frequencies(level: int) -> tuple[Array, Array, float]:
         lowest = 0.5 / max(np.abs(bounds).max(), width)
-        return _frequencies(lowest, 12 * 1.6**level / width, spacing / 1.2**level)
+        return _frequencies(lowest, 12 * 1.5**level / width, period, 1.2**level)
 
     def price(level: int) -> float:
         if bounds[0] * bounds[1] >= 0:  # the sign of Y is as good as certain
@@ -71,7 +73,7 @@ def by_characteristic_function(contract: Asian, model: LocalVolatility, request:
     refined = refine(
         lambda level: model.discount(contract.expiry) * price(level),
         0.9 * request.tolerance,
-        int(np.clip(math.log(_WORK_LIMIT / work, 3 + rates_vary(model)), 2, 6)),
+        int(np.clip(math.log(_WORK_LIMIT / work, 3.5 + rates_vary(model)), 2, 5)),
         extrapolate=partial(richardson, orders=(2, 4)),
         least_level=2,
         safety=2.0,
@@ -81,7 +83,7 @@ def by_characteristic_function(contract: Asian, model: LocalVolatility, request:
     return Result(
         value=refined.values[0],
         error_estimate=refined.error + spot * (tolerance / 20 + 1e-11),
-        grid=(refined.level, mesh.cells, spacing),
+        grid=(refined.level, mesh.cells),
     )
 
 
@@ -93,17 +95,21 @@ def _terms(contract: Asian) -> tuple[Array, Array, float]:
     return times, weights, contract.past_sum / contract.count - (contract.strike or 0.0)
 
 
-def _frequencies(lowest: float, highest: float, spacing: float) -> tuple[Array, Array, float]:
+def _frequencies(
+    lowest: float, highest: float, period: float, fineness: float
+) -> tuple[Array, Array, float]:
     """Nodes u, weights w and a constant c, with E|Y| = c - sum of w Re E[exp(i u Y) - 1].
 
-    It is the trapezoid rule in asinh(u / `lowest`), so that heavy tails cost few nodes. Frequencies
-    beyond `highest` fade out, which smooths away the atoms of the chain.
+    It is a trapezoid rule whose nodes grow geometrically from `lowest`, so that heavy tails cost
+    few of them, until they are 2 pi / `period` apart. Frequencies beyond `highest` fade out, which
+    smooths away the atoms of the chain.
     """
-    v = np.arange(spacing / 2, math.asinh(highest / lowest) + 36, spacing)
-    u = lowest * np.sinh(v)
-    weights = 2 / math.pi * spacing * lowest * np.cosh(v) / u**2
-    fading, kept = -((u / highest) ** 12), u < 1.3 * highest
-    return u[kept], (weights * np.exp(fading))[kept], float(-weights @ np.expm1(fading))
+    scale, spacing = 8 * math.pi / period, 0.25 / fineness
+    v = np.arange(spacing / 2, 1.35 * highest / scale + math.asinh(scale / lowest), spacing)
+    u = scale * np.arcsinh(lowest / scale * np.sinh(v))
+    weights = 2 / math.pi * spacing * lowest * np.cosh(v) / np.cosh(u / scale) / u**2
+    faded = 2 / math.pi * math.gamma(11 / 12) / highest
+    return u, weights * np.exp(-((u / highest) ** 12)), faded
 
 
 def _less_one(

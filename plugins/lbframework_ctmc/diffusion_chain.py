@@ -60,9 +60,7 @@ class RegimeChain(PadeChain):
         self.layers = len(self._sigmas)
 
     def resolvent(self, q: complex, start: float, end: float, alive: Array | None) -> Resolvent:
-        """With the regime as the fastest index the matrix is banded, as wide as there
-        are regimes.
-        """
+        """With the regime as the fastest index, the matrix has a band for each regime."""
         from scipy.linalg.lapack import zgbtrf, zgbtrs
 
         width = self.layers

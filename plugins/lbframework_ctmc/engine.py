@@ -1,5 +1,6 @@
-"""The `ctmc` engine: Zhang and Li, A General Approach for Lookback Option Pricing under
-Markov Models.
+"""The `ctmc` engine.
+
+Zhang and Li (2021), A General Approach for Lookback Option Pricing under Markov Models.
 """
 
 from __future__ import annotations
@@ -16,16 +17,14 @@ from lbframework import Coverage, InputError, Lookback, PricingEngine, Request, 
 from lbframework.models import JumpMeasure, LocalVolatility, PureJump, Regimes, StochasticVolatility
 from lbframework.numerics.refinement import refine, richardson, three_point
 
+from . import effort
 from .grids import Mesh
 from .layered import by_transform
 from .layers import variance_cells
-from .layout import RULES, Levels, Scales, gauss_levels, single_rule
+from .layout import RULES, Scales, gauss_levels, single_rule
 from .passage import Problem, by_laplace
-from .stepping import rates_vary
 
 _FEATURES = "floating fixed continuous discrete multiplier late_start early_end"
-# States times time steps in one level: some ten seconds.
-_WORK_LIMIT = 6e7
 _LATTICE = 1024
 # In standard deviations. Beyond it, central differences under stochastic volatility blow up.
 _MOST_DRIFT = 20
@@ -109,9 +108,8 @@ class CTMCEngine(PricingEngine):
                 return by_transform(contract, model, request)
             variances = held.variances if held else variance_cells(model, contract.expiry)
         jumps = isinstance(model, JumpMeasure)
-        order, stretch = (
-            (held.order, held.stretch) if held else (_first_order(model, tolerance), 1.0)
-        )
+        order = held.order if held else effort.first_order(model, tolerance)
+        stretch = held.stretch if held else 1.0
         for _ in range(4):  # try the rule on the coarsest chain, and widen or enrich it as needed
             scales = Scales.of(contract, model, tolerance, stretch)
             levels = gauss_levels(contract, scales, model.spot, 48 if jumps else order, jumps)
@@ -119,10 +117,8 @@ class CTMCEngine(PricingEngine):
             mesh = self._mesh(problem, held)
             coarsest = problem.chances(mesh, 0)
             rule_error, tail = levels.error(coarsest[0])
-            short, sparse = (
-                tail > request.tolerance / 8,
-                rule_error > request.tolerance / 8 and not jumps,
-            )
+            short = tail > request.tolerance / 8
+            sparse = rule_error > request.tolerance / 8 and not jumps
             if held or jumps or not (short or sparse):
                 break
             order, stretch = order + 3 * sparse, stretch * (1.4 if short else 1.0)
@@ -181,17 +177,17 @@ class CTMCEngine(PricingEngine):
         refined = refine(
             price,
             0.7 * request.tolerance,
-            2 if self.states else _last_level(problem, mesh),
+            2 if self.states else effort.last_level(problem, mesh),
             extrapolate=self._extrapolate(model),
             least_level=3 if jumps and not self.states else 2,
             safety=3.0 if jumps else 1.5,
             memory=0.3 if jumps else 0.03 if irregular else 0.004,
-            doubt=_doubt(model, problem.contract) if jumps else 0.0,
+            doubt=effort.doubt(model, problem.contract) if jumps else 0.0,
             held=request.grid and request.grid.level,
         )
-        rule_error, tail = (
-            _rule_errors(levels, outcomes[-1][0], jumps) if levels.order == grid.order else (0, 0)
-        )
+        rule_error, tail = levels.error(outcomes[-1][0]) if levels.order == grid.order else (0, 0)
+        if jumps:  # on a lattice the tail is bounded in advance; what shows is amplified rounding
+            tail /= 20
         floor = model.spot * (math.exp(-problem.digits) / 20 + 2e-12 * 4**refined.level)
         return Result(
             value=refined.values[0],
@@ -205,49 +201,3 @@ class CTMCEngine(PricingEngine):
                 "nodes": len(levels.weights),
             },
         )
-
-
-def _first_order(model: Any, tolerance: float) -> int:
-    """The Gauss nodes in a panel to try first."""
-    digits = -math.log(tolerance)
-    if not isinstance(model, StochasticVolatility):
-        return math.ceil(digits / 2) + 1
-    # A variance that reaches zero makes the integrand steep in a way that coarse chains hide.
-    drift, variance, _ = model.variance_dynamics(np.array([0.0, 1.0]))
-    return math.ceil(digits / 2.4) + 1 + 4 * bool(variance[1] > 2 * drift[0])
-
-
-def _doubt(model: JumpMeasure, contract: Lookback) -> float:
-    """A law that is still nearly an atom when observed gives errors like h ln h, which mislead."""
-    horizon = contract.expiry / len(contract.fixings or [0])
-    frequency = 10 / (model.volatility(horizon) * math.sqrt(horizon))
-    peak = math.exp(model.cumulant(np.array([0.5 + 1j * frequency]), horizon)[0].real)
-    return min(peak + 0.02 * bool(model.bare_drift()), 0.3 if contract.fixings else 0.15)
-
-
-def _rule_errors(levels: Levels, chances: Any, jumps: bool) -> tuple[float, float]:
-    """On a lattice the tail is bounded in advance; what shows there is amplified rounding."""
-    rule_error, tail = levels.error(chances)
-    return rule_error, tail / 20 if jumps else tail
-
-
-def _last_level(problem: Problem, mesh: Mesh) -> int:
-    """The finest level within the work limit."""
-    contract, model = problem.contract, problem.model
-    columns = (1 if problem.single else len(problem.levels.weights)) * (1 if contract.linear else 2)
-    fixings, growth = len(contract.fixings or ()), 2.0
-    work = float(mesh.cells.sum()) * columns * (10 + 4 * fixings)
-    if by_laplace(contract, model):
-        work = 300.0 * mesh.cells.sum()
-    elif isinstance(model, StochasticVolatility):
-        steps = 1 + problem.scales.pace(problem.digits, 0).drift / 6
-        work, growth = work * steps * (15 if problem.single else 30), 8.0
-    elif isinstance(model, JumpMeasure):
-        work = (
-            float(mesh.cells.sum())
-            * columns
-            * (0.4 * fixings + 20 if fixings else 200 + 2 * len(model.knots))
-        )
-    elif rates_vary(model):
-        growth = 2.5 if fixings else 4.0
-    return int(np.clip(math.log(_WORK_LIMIT / work, growth), 2 + isinstance(model, JumpMeasure), 8))

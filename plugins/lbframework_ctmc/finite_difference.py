@@ -53,10 +53,8 @@ def mean_extremum(
         if known is None or not model.is_constant or abs(weight / known - 1) > 1e-9:
             variance = model.local_variance(begin, end, prices[1:-1])
             down, up = (rate * alive for rate in price_rates(model, prices, begin, end, variance))
-            matrix, known = (
-                Tridiagonal(-weight * down, 1 + weight * (down + up), -weight * up),
-                weight,
-            )
+            matrix = Tridiagonal(-weight * down, 1 + weight * (down + up), -weight * up)
+            known = weight
             response = matrix.solve(1.0 * (np.arange(len(prices)) == diagonal[:, None]))
         if implicit < 1:
             values = values + weight * neighbour_sum(down, up, values)
@@ -73,11 +71,8 @@ def mean_extremum(
     inside = slice(max(start - 5, 0), start + 1)
     width = prices[start] - prices[start - 1]
     offsets = (prices[inside] - prices[start]) / width
-    return np.linalg.solve(np.vander(offsets, increasing=True), values[0, inside])[:3] * [
-        1,
-        1 / width,
-        2 / width**2,
-    ]
+    taylor = np.linalg.solve(np.vander(offsets, increasing=True), values[0, inside])
+    return taylor[:3] * [1, 1 / width, 2 / width**2]
 
 
 @final
@@ -126,12 +121,8 @@ class FiniteDifferenceEngine(PricingEngine):
             centre + side * max(scales.reach(side), abs(record - centre) + scales.spread), 0.0
         )
         points = distinct(np.array([centre - side * scales.reach(-side), centre, record, cut_off]))
-        most = 1 / 150 if self.states is None else 4 / self.states
-        cell = (
-            max(scales.cell, np.ptp(points) * most)
-            if self.states is None
-            else np.ptp(points) * most
-        )
+        length = np.ptp(points)
+        cell = 4 * length / self.states if self.states else max(scales.cell, length / 150)
         held, cells, _ = request.grid or (None, np.empty(0), None)
         if len(cells) != len(points) - 1:
             cells = np.ceil(np.diff(points) / cell).astype(int).clip(2)

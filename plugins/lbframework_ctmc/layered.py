@@ -34,12 +34,10 @@ Pricer = Callable[[Layers, int], tuple[float, int]]
 def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Result:
     """Refine the transform on the coarsest chain, as their errors hardly mix; then the chain."""
     exact = isinstance(model, Regimes)
-    held, fineness, cells, tolerance = request.grid or (
-        None,
-        0,
-        np.empty(0) if exact else variance_cells(model, contract.expiry),
-        min(request.tolerance / model.spot, 1e-4),
-    )
+    held, fineness, tolerance = None, 0, min(request.tolerance / model.spot, 1e-4)
+    cells = np.empty(0) if exact else variance_cells(model, contract.expiry)
+    if request.grid:
+        held, fineness, cells, tolerance = request.grid
     if isinstance(contract, Asian):
         pricer = _average(contract, model, tolerance)
     else:
@@ -156,9 +154,8 @@ def _average(contract: Asian, model: Any, tolerance: float) -> Pricer:
     spacing = min(spread, 1.2) * 3.5 / -math.log(tolerance)
     # The bounded put on the sum is computed, and parity gives the call.
     scale = model.discount(contract.expiry) * model.spot / contract.count
-    strike = (
-        contract.strike or contract.multiplier * model.forward(contract.expiry) * contract.floating
-    )
+    final = contract.multiplier * model.forward(contract.expiry)
+    strike = final if contract.strike is None else contract.strike
     mean = np.exp(model.carry(np.array(contract.fixings))).sum()
     mean += (contract.past_sum - contract.count * strike) / model.spot
 

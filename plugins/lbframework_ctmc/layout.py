@@ -57,11 +57,9 @@ class Scales:
         low, high = spot * math.exp(-low - carry), spot * math.exp(high + carry)
         absorbed = low < 1e-12 * spot and not is_homogeneous(model)
         axis = Axis(0.1 * spot if absorbed else 1e-6 * low)
-        narrowest = (
-            spread
-            if not isinstance(model, Regimes)
-            else model.regimes()[0].min() * math.sqrt(expiry)
-        )
+        narrowest = spread
+        if isinstance(model, Regimes):
+            narrowest = model.regimes()[0].min() * math.sqrt(expiry)
         cell = min(narrowest / 2.5, 0.3, narrowest**2 / (carry + 1e-300))
         if not isinstance(contract, Asian) and len(times := np.unique((0.0, *contract.events))) > 2:
             gaps = np.diff(times)
@@ -70,9 +68,8 @@ class Scales:
         below = centre - (0.0 if absorbed else axis.coordinate(low))
         above, inner, side = axis.coordinate(high) - centre, 0.0, contract.side
         if isinstance(contract, Lookback) and (opens := contract.window[0]):
-            distance = log_reach(model, opens, tolerance, stretch)[side < 0] + abs(
-                model.carry(opens)
-            )
+            distance = log_reach(model, opens, tolerance, stretch)[side < 0]
+            distance += abs(model.carry(opens))
             inner = abs(axis.coordinate(spot * math.exp(-side * distance)) - centre)
         inner = min(inner, 0.999 * (below if side > 0 else above))
         return Scales(axis, spread, drift, below, above, inner, cell)
@@ -84,9 +81,7 @@ class Scales:
         return Pace(digits, min(self.drift / self.spread, 30.0), level)
 
     def marks(self, reach: float) -> Array:
-        """Distances from the spot that cut `reach` into panels: even over the bulk,
-        then growing.
-        """
+        """Edges that cut `reach` into panels: even over the bulk of the law, then growing."""
         width = min(2.2 * self.spread, 3.0) if self.spread < 3 else self.spread
         width = max(width, self.drift / 30)
         marks = [0.0]
@@ -172,9 +167,8 @@ class Levels:
         terms = (self.weights * values).reshape(-1, self.order)
         sizes = np.abs(terms @ legendre) * (2 * np.arange(self.order) + 1)
         last = np.maximum(sizes[:, -1], sizes[:, -2] / 4)
-        return float(np.sum(last**2 / (sizes.max(axis=1) + 1e-300))), 20 * self.truncated * abs(
-            float(terms[-1, -1])
-        )
+        missed = np.sum(last**2 / (sizes.max(axis=1) + 1e-300))
+        return float(missed), 20 * abs(float(terms[-1, -1])) if self.truncated else 0.0
 
 
 def _span(contract: Lookback, scales: Scales, spot: float) -> tuple[float, float, float]:

@@ -53,9 +53,8 @@ class Problem:
     @property
     def single(self) -> bool:
         """Section 2.5: one barrier at a price of 1, and a starting point for each level."""
-        return is_homogeneous(self.model) and not (
-            self.contract.barrier or by_laplace(self.contract, self.model)
-        )
+        contract, model = self.contract, self.model
+        return is_homogeneous(model) and not (contract.barrier or by_laplace(contract, model))
 
     @property
     def passage_prices(self) -> Array:
@@ -63,9 +62,7 @@ class Problem:
 
     @property
     def starts(self) -> Array:
-        """In the single form: the log price from which to start for each level, and for
-        the record.
-        """
+        """In the single form, the log price to start from for each level, then for the record."""
         return np.log(self.model.spot / np.append(self.passage_prices, self.levels.start))
 
     def mesh(self) -> Mesh:
@@ -99,16 +96,13 @@ class Problem:
             values = self._values(chain, np.ones(1), 1.0, level)
             values = np.array([np.interp(self.starts, nodes, column) for column in values])
             return values[1, :-1] - values[0, :-1], self.levels.start * values[-1, -1]
-        start, ends = (
-            mesh.index(axis.coordinate(model.spot), level),
-            mesh.index(self.levels.coordinates, level),
-        )
+        start = mesh.index(axis.coordinate(model.spot), level)
+        ends = mesh.index(self.levels.coordinates, level)
         if by_laplace(contract, model):
             assert isinstance(chain, DiffusionChain)
             drift = abs(model.carry(contract.expiry)) / self.scales.spread + self.scales.spread / 2
-            return chain.passage(
-                contract.expiry, start, ends, contract.side, self.digits, drift
-            ), 0.0
+            reached = chain.passage(contract.expiry, start, ends, contract.side, self.digits, drift)
+            return reached, 0.0
         today = partial(self._values, chain, chain.prices[ends], self.levels.start, level)
         if barrier := contract.barrier:
             node = mesh.index(axis.coordinate(barrier.level), level)
@@ -138,26 +132,21 @@ class Problem:
                 prices,
                 Layers.of_diffusion(model, self.contract.expiry, self.variances, level),
             )
-        return (
-            RegimeChain(model, prices)
-            if isinstance(model, Regimes)
-            else DiffusionChain(model, prices)
-        )
+        if isinstance(model, Regimes):
+            return RegimeChain(model, prices)
+        return DiffusionChain(model, prices)
 
     def _lattice(self, mesh: Mesh, level: int) -> tuple[Chain, Array]:
         """A uniform lattice cannot hold the starting points; it is fine enough to interpolate."""
         scales, count = self.scales, 2 * fft.next_fast_len(int(mesh.cells.sum()) // 2) << level
-        low, high = (
-            min(self.starts.min(), 0.0),
-            max(self.starts.max(), 0.0) + scales.above,
-        )
+        low = min(self.starts.min(), 0.0)
+        high = max(self.starts.max(), 0.0) + scales.above
         # The lowest start stands for the highest level, whose weight magnifies any wrapping.
         times = np.array([0.0, self.contract.expiry])
         low -= self.model.reach(times, -1, math.exp(max(low - self.digits, -40)) / 30)
         step, origin = (high - low) / count, round((count >> level) * low / (low - high)) << level
-        return JumpChain(self.model, step, count, origin, self.contract.side), step * (
-            np.arange(count) - origin
-        )
+        nodes = step * (np.arange(count) - origin)
+        return JumpChain(self.model, step, count, origin, self.contract.side), nodes
 
     def _values(
         self, chain: Chain, levels: Array, record: float, level: int, inside: Array | None = None
@@ -200,9 +189,9 @@ class Problem:
         """The columns of `_values` at expiry. Those that would stay constant are left out."""
         contract, side = self.contract, self.contract.side
         ones = np.ones((len(levels), len(prices)))
-        strike = (
-            contract.multiplier * prices if contract.strike is None else contract.strike * ones[0]
-        )
+        strike = contract.multiplier * prices
+        if contract.strike is not None:
+            strike = np.full(len(prices), contract.strike)
         if contract.linear:
             extra = [ones[0], side * (record - strike)] if contract.barrier else []
             return np.vstack([ones, *extra])

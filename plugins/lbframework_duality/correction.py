@@ -94,6 +94,8 @@ class ContinuityCorrectionEngine(PricingEngine):
 
     def cost(self, contract: Lookback, model: Lognormal) -> float:
         """Cheapest of all where it can hope to meet the tolerance, else not worth trying."""
+        if model.variance(contract.expiry) / 20 > self.tolerance * len(contract.fixings or ()):
+            return math.inf
         size = sum(_second_order_size(model, Schedule(contract, model.spot)))
         return 0.2 if size / 4 < self.tolerance else math.inf
 

@@ -60,12 +60,9 @@ class IntegralEngine(PricingEngine):
 
     def solve(self, contract: Any, model: Any, request: Request) -> Result:
         discount, tolerance = model.discount(contract.expiry), request.tolerance
-        if (
-            request.grid is not None
-        ):  # adaptive nodes cannot be held still, so bumps get more digits
-            tolerance = min(
-                tolerance, model.spot * (2e-8 if "two_asset" in contract.features else 1e-10)
-            )
+        if request.grid is not None:  # adaptive nodes cannot be held, so bumps get more digits
+            finest = 2e-8 if "two_asset" in contract.features else 1e-10
+            tolerance = min(tolerance, model.spot * finest)
         terms = _as_payoff(contract) if isinstance(contract, Lookback) else contract
         formula = ratio_payoff if isinstance(terms.function, RatioPayoff) else any_payoff
         budget, target = Budget(_EVALUATIONS), tolerance / discount

@@ -92,10 +92,9 @@ class MonteCarloEngine(PricingEngine):
 
         def run(grid: Array, draws: Draws) -> Array:
             paths = model.sample(grid, draws, sides)
-            controls = (
-                paths.returns[np.searchsorted(grid, watched) - 1] - model.carry(watched)[:, None]
-            )
-            return np.vstack([payoffs(contract, model, grid, paths), np.expm1(controls)])
+            returns = paths.returns[np.searchsorted(grid, watched) - 1]
+            controls = np.expm1(returns - model.carry(watched)[:, None])
+            return np.vstack([payoffs(contract, model, grid, paths), controls])
 
         def sample(draws: Draws) -> Array:
             fine = run(times, draws)

@@ -51,9 +51,8 @@ class Estimator:
             size = min(self._chunk, max(self.points, 64))
             count = min(size, points - self.points)
             digits = (self._sobol.random(size)[:count].T * (1 << _BITS)).astype(np.int32)
-            leading = ((digits[:, None, :] ^ self._shifts) + 0.5).reshape(_DIMENSIONS, -1) / (
-                1 << _BITS
-            )
+            shifted = (digits[:, None, :] ^ self._shifts).reshape(_DIMENSIONS, -1)
+            leading = (shifted + 0.5) / (1 << _BITS)
             draws = Draws(REPLICATES * count, self._seed.spawn(1)[0], leading, self._record)
             values = self._sample(draws)
             self._sums += values.reshape(len(values), REPLICATES, count).sum(axis=2)

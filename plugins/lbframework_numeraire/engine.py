@@ -6,7 +6,6 @@ Numeraire Approach.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -18,11 +17,11 @@ from lbframework import Asian, Coverage, PricingEngine, Request, Result, checks
 from lbframework.models import JumpDiffusion, Lognormal
 from lbframework.numerics.refinement import refine, richardson
 
-from .marching import Plan, intrinsic, key_times, march
+from .marching import intrinsic, key_times, march
+from .planning import first_plan
 
 # Nodes times time steps in one level: a few seconds.
 _WORK_LIMIT = 1e8
-_MOST_NODES = 1500
 
 
 @final
@@ -72,12 +71,11 @@ class NumerairePDEEngine(PricingEngine):
     def solve_many(self, contracts: Sequence[Any], model: Any, request: Request) -> list[Result]:
         first, plan = contracts[0], request.grid
         if plan is None or len(plan.time_steps) != len(key_times(first)) - 1:
-            plan = self._plan(first, model)
+            plan = first_plan(first, model, self.tolerance, self.nodes)
         boundary: list[tuple[float, float]] = []
         # Each step has a fixed cost worth a thousand nodes.
-        weight = (1 + 6 * bool(plan.jump_reach)) * (
-            1 + isinstance(first, Asian) + bool(first.exercise)
-        )
+        weight = 1 + isinstance(first, Asian) + bool(first.exercise)
+        weight *= 7 if plan.jump_reach else 1
         work = [
             weight * (plan.time_steps.sum() << n) * (1000 + ((plan.inner + plan.outer) << n))
             for n in range(9)
@@ -92,9 +90,9 @@ class NumerairePDEEngine(PricingEngine):
             memory=0.3 if first.exercise else 0.05,
             held=request.grid and request.grid.level,
         )
-        details = (
-            {"exercise_boundary": np.array(boundary[::-1]).reshape(-1, 2)} if first.exercise else {}
-        )
+        details = {}
+        if first.exercise:
+            details["exercise_boundary"] = np.array(boundary[::-1]).reshape(-1, 2)
         floor = model.spot * min(self.tolerance, 1e-6) / 20
         errors = np.broadcast_to(refined.error, len(contracts)) + floor
         return [
@@ -106,60 +104,3 @@ class NumerairePDEEngine(PricingEngine):
             )
             for (value, *greeks), error in zip(refined.values.T.tolist(), errors.tolist())
         ]
-
-    def _plan(self, contract: Any, model: Any) -> Plan:
-        expiry, periods = contract.expiry, np.diff(key_times(contract))
-        tail, variance = min(self.tolerance, 1e-6) / 300, model.variance(expiry)
-
-        def reach(years: float) -> float:
-            times = np.array([0.0, years])
-            return max(model.reach(times, side, tail, float(side > 0)) for side in (1, -1))
-
-        swing = float(np.ptp(model.carry(np.linspace(0, expiry, 9))))
-        outer = reach(expiry) + abs(math.log(contract.multiplier))
-        if contract.kind == "average_strike" and contract.past_count:
-            # Later fixings pull the mean towards the spot, across the payoff's kink perhaps.
-            outer += abs(math.log(contract.past_sum / contract.past_count / model.spot))
-        inner, typical = outer, max(np.median(periods), expiry / len(periods) / 4) / expiry
-        step = math.sqrt(variance) * min(1 / 8, 2 * math.sqrt(typical))
-        if not isinstance(contract, Asian):
-            step = math.sqrt(variance) * min(
-                1 / 8, 0.6 * math.sqrt(min(typical, 9 * periods.min() / expiry))
-            )
-            inner = (
-                0.0
-                if contract.fixings is None
-                else reach(periods.max()) + abs(math.log(contract.multiplier))
-            )
-            inner = max(inner, reach(expiry)) if inner and not model.is_constant else inner
-        if (
-            contract.exercise
-        ):  # the free boundary falls between nodes, an error that does not extrapolate
-            step /= 1.5
-        step = max(min(step, variance / (swing + 1e-300), 0.25), (inner + outer) / _MOST_NODES)
-        scale = (inner + outer) / step / (self.nodes / 4) if self.nodes else 1.0
-        intensity = getattr(model, "jump_intensity", 0.0)
-        drift = min(swing / math.sqrt(variance), 30.0)
-        steps = np.maximum(
-            (8 + 4 * bool(contract.exercise) + 4 * drift + variance)
-            * np.sqrt(periods / expiry)
-            / scale,
-            3 * intensity * periods,
-        )
-        jump_reach = 0.0
-        if intensity:
-            sizes = np.geomspace(1e-3, 30, 100)
-            felt = (
-                intensity
-                * expiry
-                * (np.exp(sizes) * model.jump_excess(sizes, 1) + model.jump_excess(sizes, -1))
-            )
-            jump_reach = float(sizes[min(np.sum(felt > tail), 99)])
-        step *= scale
-        return Plan(
-            step,
-            math.ceil(inner / step),
-            max(math.ceil(outer / step), 6),
-            np.ceil(steps).clip(2).astype(int),
-            jump_reach,
-        )

@@ -42,9 +42,8 @@ class Grid:
         x, size = self.x, len(self.x)
         positions = self.zero + self.side * np.log(ratios.clip(1e-300)) / self.step
         indices, weights = lagrange(positions.clip(0, size - 1), size, _ORDER, derivative)
-        result = (values[..., indices] * weights).sum(axis=-1) / (
-            self.side * self.step
-        ) ** derivative
+        scale = (self.side * self.step) ** derivative
+        result = (values[..., indices] * weights).sum(axis=-1) / scale
         for beyond, end, next_in in ((positions < 0, 0, 1), (positions > size - 1, -1, -2)):
             if beyond.any():
                 slope = (values[..., [end]] - values[..., [next_in]]) / (x[end] - x[next_in])
@@ -98,9 +97,7 @@ class Equation:
         return fft.irfft(spectrum * self._kernel, self._length)[:, 2 * self._pad :][:, : f.shape[1]]
 
     def _rates(self, carry: float, variance: float) -> tuple[Array, Array, Array]:
-        """Weights of the node before, of the node itself, and of the node after; exact
-        on 1 and x.
-        """
+        """Weights of the node before, the node itself and the node after; exact on 1 and x."""
         if self._known[0] != (carry, variance):
             drift, size = self._compensator - carry, len(self._grid.x)
             down, up = (
@@ -120,9 +117,7 @@ class Equation:
         implicit: float,
         floor: Array | None,
     ) -> Array:
-        """Go back by `dt`, keeping f above `floor`. `market` is the carry, variance and
-        dividend rate.
-        """
+        """Go back by `dt`, keeping f above `floor`; `market` is carry, variance and dividend."""
         carry, variance, dividend = market
         down, total, up = self._rates(carry, variance)
         weight, f = implicit * dt, f * math.exp(-dividend * dt) + _NO_SUBNORMALS

@@ -36,9 +36,9 @@ def key_times(contract: Any) -> Array:
 
 def _exercisable(contract: Any, t: float) -> bool:
     exercise = contract.exercise
-    return bool(exercise) and (
-        t >= exercise.start if exercise.times is None else t in exercise.times
-    )
+    if not exercise:
+        return False
+    return t >= exercise.start if exercise.times is None else t in exercise.times
 
 
 def intrinsic(contract: Any, model: Any) -> float:

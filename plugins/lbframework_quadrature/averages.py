@@ -6,11 +6,9 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.special import ndtr
 
 from lbframework import Asian
 from lbframework.numerics import Array
-from lbframework.numerics.black_scholes import density
 from lbframework.numerics.sums import SumGrid
 
 from .walk import Walk
@@ -22,36 +20,6 @@ def _run(grid: SumGrid, start: float, factors: Array, steps: Iterator[Array]) ->
     for step in steps:
         laws = grid.plus_one(laws) * step
     return laws
-
-
-def _gaussian_puts(walk: Walk, nodes: Array, strikes: list[float]) -> Array:
-    """`SumGrid.put` with its two derivatives, where `nodes` resolve every normal step directly.
-
-    With few fixings one small matrix is faster than the FFTs.
-    """
-    variances = np.diff(walk.model.variance(walk.times))[::-1]
-    means, deviations = (
-        np.diff(walk.model.carry(walk.times))[::-1] - variances / 2,
-        np.sqrt(variances),
-    )
-    points, masses, sums, regular = (
-        np.zeros(1),
-        np.ones(1),
-        np.logaddexp(0.0, nodes),
-        walk.is_regular,
-    )
-    for i, (mean, deviation) in enumerate(zip(means[:-1].tolist(), deviations.tolist())):
-        if i < 2 or not regular:
-            scores = (nodes - (points + mean)[:, None]).clip(
-                -30 * deviation, 30 * deviation
-            ) / deviation
-            kernel = density(scores) * ((nodes[1] - nodes[0]) / deviation)
-        points, masses = sums, masses @ kernel
-    s, forwards = deviations[-1], np.exp(points + means[-1] + variances[-1] / 2)
-    strike = np.array(strikes)[:, None]
-    d = np.log(forwards / strike) / s + s / 2
-    held = forwards * ndtr(-d)
-    return (np.array([strike * ndtr(s - d) - held, -held, forwards * density(d) / s]) @ masses).T
 
 
 def bounds(contract: Asian, walk: Walk, tail: float) -> tuple[float, float]:
@@ -66,32 +34,24 @@ def bounds(contract: Asian, walk: Walk, tail: float) -> tuple[float, float]:
     return low, math.log(len(walk) + past) + up + swing * (not model.is_constant)
 
 
-def average_prices(
-    contracts: Sequence[Asian], walk: Walk, low: float, high: float, size: int, direct: bool
-) -> Array:
+def average_prices(contracts: Sequence[Asian], walk: Walk, grid: SumGrid) -> Array:
     """Rows of prices, deltas and gammas. The bounded put is computed, and parity gives the call."""
     model, first = walk.model, contracts[0]
     spot, count = model.spot, first.count
     forwards = float(np.exp(model.carry(np.array(first.fixings))).sum())
     if first.floating:
         final = first.multiplier * count * model.forward(first.expiry) / spot
-        puts = [_average_strike(first, walk, SumGrid(low, high, size))]
+        puts = [_average_strike(first, walk, grid)]
         parities = [[forwards + first.past_sum / spot - final, forwards - final, 0.0]]
     else:
         strikes = [(count * (c.strike or 0.0) - first.past_sum) / spot for c in contracts]
-        if direct:
-            puts = list(_gaussian_puts(walk, np.linspace(low, high, size), strikes))
-        else:
-            grid = SumGrid(low, high, size)
-            law, z = (
-                _run(grid, 0.0, np.ones((1, 1)), walk.transforms(grid.z, backwards=True)),
-                grid.z,
-            )
-            puts = [grid.put(law * np.stack([z**0, z, z * (z - 1)]), strike) for strike in strikes]
+        z = grid.z
+        law = _run(grid, 0.0, np.ones((1, 1)), walk.transforms(z, backwards=True))
+        puts = [grid.put(law * np.stack([z**0, z, z * (z - 1)]), strike) for strike in strikes]
         parities = [[forwards - strike, forwards, 0.0] for strike in strikes]
         # Beyond the grid the call is worthless, whatever the spot.
         puts = [
-            -np.array(parity) if strike > math.exp(high) else put
+            -np.array(parity) if strike > math.exp(grid.high) else put
             for put, parity, strike in zip(puts, parities, strikes)
         ]
     values = (np.array(puts) + (first.side > 0) * np.array(parities)).T
@@ -107,9 +67,7 @@ def _average_strike(contract: Asian, walk: Walk, grid: SumGrid) -> Array:
         start = math.log(contract.past_sum / walk.model.spot)
         return grid.put(_run(grid, start, np.stack([z**0, 1 - z, z * (z - 1)]), steps), strike)
     mass = next(steps)[0].real
-    value = (
-        max(strike, 0.0)
-        if len(walk) == 1
-        else grid.put(_run(grid, 0.0, np.ones((1, 1)), steps), strike)[0]
-    )
+    value = max(strike, 0.0)
+    if len(walk) > 1:
+        value = grid.put(_run(grid, 0.0, np.ones((1, 1)), steps), strike)[0]
     return mass * value * np.array([1.0, 1.0, 0.0])

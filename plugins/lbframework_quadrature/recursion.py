@@ -25,12 +25,11 @@ def by_extremum(contracts: Sequence[Lookback], walk: Walk, line: Contour) -> Arr
         law = line.reflect(law * step, side)
     law *= next(walk.transforms(z))
     # Multiplying by z differentiates in ln S.
-    return from_extremum_law(contracts, walk, line, law * np.stack([z**0, z, z * (z - 1)])) / (
-        model.spot ** np.arange(3)[:, None]
-    )
+    rows = _from_extremum_law(contracts, walk, line, law * np.stack([z**0, z, z * (z - 1)]))
+    return rows / model.spot ** np.arange(3)[:, None]
 
 
-def from_extremum_law(
+def _from_extremum_law(
     contracts: Sequence[Lookback], walk: Walk, line: Contour, laws: Array
 ) -> Array:
     """Prices from the law of ln(extremum to come / spot), and S**n times their n-th derivatives."""
@@ -68,8 +67,4 @@ def by_ratio(contract: Lookback, walk: Walk, line: Contour) -> Array:
         law = line.reflect(law, side) * step
     # A reflection at expiry would change nothing: a contract that is not linear pays 0 at M = S.
     values = line.option(law, side, math.log(contract.multiplier))
-    return (
-        model.discount(contract.expiry)
-        * values[:, None]
-        * model.spot ** (1 - np.arange(3.0))[:, None]
-    )
+    return (model.discount(contract.expiry) * values * model.spot ** (1 - np.arange(3.0)))[:, None]

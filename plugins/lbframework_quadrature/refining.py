@@ -14,9 +14,11 @@ from lbframework import Asian, Request, Result
 from lbframework.models import LevyModel, Lognormal
 from lbframework.numerics import Array
 from lbframework.numerics.refinement import Refined, refine
+from lbframework.numerics.sums import SumGrid
 from lbframework.numerics.transform import Contour, contour
 
 from . import averages
+from .normal_averages import normal_average_prices
 from .walk import Walk
 
 # The most work that one level may take, in nodes times fixings: a few seconds.
@@ -28,7 +30,7 @@ _WORK_LIMIT = 4e7
 class Grid:
     """What a price settled on, and the spot Greeks that came with it.
 
-    `extent` is a contour's highest frequency, or a sum grid's range, size and kind.
+    `extent` is a contour's highest frequency, or a sum grid's range and size.
     """
 
     level: int
@@ -75,43 +77,24 @@ def on_contours(
 
 
 def on_sum_grids(contracts: Sequence[Asian], model: LevyModel, request: Request) -> list[Result]:
-    first = contracts[0]
+    first, tolerance = contracts[0], request.tolerance / model.spot
+    gaussian = isinstance(model, Lognormal)
+    floor = model.spot * (0.03 * tolerance + 1e-15 * (100 + len(first.fixings)))
+    floor *= max(model.discount(first.expiry), 1.0)
+    held = request.grid if request.grid and request.grid.extent else None
+    if isinstance(model, Lognormal) and not (first.floating or held):
+        direct = normal_average_prices(contracts, model, tolerance)
+        if direct and (request.grid or direct[1].max() <= 0.9 * request.tolerance):
+            return _results(Refined(values=direct[0], error=direct[1], level=0), floor, 0, None)
+
     times = np.unique((0.0, *first.fixings, *((first.expiry,) if first.floating else ())))
-    walk, tolerance = Walk(model, times, inverse=first.floating), request.tolerance / model.spot
-    largest = max(
-        max(contract.strike or 0.0 for contract in contracts) / model.spot, first.multiplier, 1.0
-    )
-    if request.grid:
-        low, high, size, direct = request.grid.extent
-    else:
-        low, high = averages.bounds(first, walk, 1e-2 * tolerance / min(largest, 1e3))
-        # The grid resolves the spread of the whole average, not that of a single step.
-        weights = np.arange(len(walk), 0, -1) / len(walk)
-        spread = model.volatility(times[-1]) * math.sqrt(
-            np.diff(times) @ weights[:: -1 if first.floating else 1] ** 2
-        )
-        step = min(spread, 1.2) * 4.5 / -math.log(min(tolerance, 1e-6))
-        size = int(
-            np.clip((high - low) / max(step, 1e-12), 32, _WORK_LIMIT / 40 / max(len(walk), 20))
-        )
-        direct = False
-        if isinstance(model, Lognormal) and not first.floating:
-            narrowest = math.sqrt(np.diff(model.variance(times)).min())
-            resolving = (
-                (high - low)
-                / (min(narrowest, 0.7) + 1e-300)
-                * math.sqrt(-math.log(min(tolerance, 1e-6)) / 12)
-            )
-            if direct := resolving < (400 if walk.is_regular else 100):
-                size = math.ceil(resolving)
+    walk = Walk(model, times, inverse=first.floating)
+    low, high, size = held.extent if held else _first_sum_grid(contracts, walk, tolerance)
 
     def price(level: int) -> Array:
-        points = 2 * fft.next_fast_len(
-            math.ceil(size * (1.25 if direct else 1.5) ** level / 2), real=True
-        )
-        return averages.average_prices(contracts, walk, low, high, points, direct)
+        half = fft.next_fast_len(math.ceil(size * 1.5**level / 2), real=True)
+        return averages.average_prices(contracts, walk, SumGrid(low, high, 2 * half))
 
-    gaussian = isinstance(model, Lognormal)
     refined = refine(
         price,
         0.9 * request.tolerance,
@@ -119,19 +102,29 @@ def on_sum_grids(contracts: Sequence[Asian], model: LevyModel, request: Request)
         least_level=1 if gaussian else 2,
         safety=2.0,
         memory=0.01 if gaussian else 0.2,
-        held=request.grid and request.grid.level,
+        held=held.level if held else None,
     )
-    floor = (
-        model.spot
-        * (0.03 * tolerance + 1e-15 * (100 + len(walk)))
-        * max(model.discount(first.expiry), 1.0)
-    )
-    return _results(refined, floor, refined.level, (low, high, size, direct))
+    return _results(refined, floor, refined.level, (low, high, size))
+
+
+def _first_sum_grid(
+    contracts: Sequence[Asian], walk: Walk, tolerance: float
+) -> tuple[float, float, int]:
+    """A range and a size that resolve the spread of the whole average, not that of one step."""
+    first, model = contracts[0], walk.model
+    strike = max(contract.strike or 0.0 for contract in contracts) / model.spot
+    largest = min(max(strike, first.multiplier, 1.0), 1e3)
+    low, high = averages.bounds(first, walk, 1e-2 * tolerance / largest)
+    weights = np.arange(1, len(walk) + 1)[:: 1 if first.floating else -1] / len(walk)
+    spread = model.volatility(walk.times[-1]) * math.sqrt(np.diff(walk.times) @ weights**2)
+    step = min(spread, 1.2) * 4.5 / -math.log(min(tolerance, 1e-6))
+    most = _WORK_LIMIT / 40 / max(len(walk), 20)
+    return low, high, int(np.clip((high - low) / max(step, 1e-12), 32, most))
 
 
 def _results(refined: Refined, floor: float, level: int, extent: Any) -> list[Result]:
     """A result for each column of prices, deltas and gammas."""
-    errors = np.broadcast_to(refined.error, refined.values[0].shape)
+    errors = refined.error + 0 * refined.values[0]
     return [
         Result(
             value=value,

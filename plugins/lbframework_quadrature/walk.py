@@ -63,10 +63,8 @@ class Walk:
         frequencies = 4 * 1.3 ** np.arange(80)
         frequencies = frequencies[: max(np.searchsorted(frequencies, limit), 1)]
         z = 0.5 + 1j * frequencies
-        jumps = (
-            self.model.cumulant(z, 1.0).real - 0.5 * self.model.variance(1.0) * (z * (z - 1)).real
-        )
-        jumps -= 0.5 * self.model.carry(1.0)
+        smooth = 0.5 * self.model.variance(1.0) * z * (z - 1) + self.model.carry(1.0) * z
+        jumps = (self.model.cumulant(z, 1.0) - smooth).real
         sizes = np.exp(duration * jumps - 0.5 * variance * frequencies**2) / frequencies
         felt = np.flatnonzero(len(self) * sizes > tolerance)
         return 1.3 * float(frequencies[felt[-1] if felt.size else 0])

@@ -39,16 +39,12 @@ class ContourEngine(PricingEngine):
     def solve(self, contract: Lookback, model: LevyModel, request: Request) -> Result:
         spot = model.spot
         size = max(model.discount(contract.expiry) * max(spot, contract.level or 0.0), spot)
-        digits = (
-            math.ceil(-2 * math.log(min(self.tolerance * spot / size / contract.notional, 1e-5)))
-            / 2
-        )
+        wanted = min(self.tolerance * spot / size / contract.notional, 1e-5)
+        digits = math.ceil(-2 * math.log(wanted)) / 2  # in half steps, so that contours are shared
         nearest = theorem.barrier_scale(contract, spot)
         # The integrands fall like ln(frequency) / frequency**2, from the barrier's own scale on.
-        frequency, accuracy = (
-            min(math.exp(digits + 7) / nearest, 1e18),
-            max(math.exp(-digits) / 200, 1e-14),
-        )
+        frequency = min(math.exp(digits + 7) / nearest, 1e18)
+        accuracy = max(math.exp(-digits) / 200, 1e-14)
         held, frequency, accuracy, digits = request.grid or (None, frequency, accuracy, digits)
         kinked = bool(contract.barrier) or not contract.linear or contract.level != spot
 

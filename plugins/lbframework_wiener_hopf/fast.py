@@ -60,9 +60,8 @@ class Lattice:
         """Between nodes a mass is shared among four, which keeps three of its moments."""
         whole, part = divmod(distance / self.step, 1.0)
         weights = lagrange(np.array([1 + part]), 4, 4)[1][0]
-        return np.exp((1 - whole) * self.step * self.z) * np.polyval(
-            weights[::-1], np.exp(-self.step * self.z)
-        )
+        spread = np.polyval(weights[::-1], np.exp(-self.step * self.z))
+        return np.exp((1 - whole) * self.step * self.z) * spread
 
     def mass_above(self, transform: Array) -> Any:
         return (transform @ self._above).real

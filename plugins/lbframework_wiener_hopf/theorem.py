@@ -110,9 +110,8 @@ class Theorem:
         q = q + growth  # keeps E[exp(W)] finite; Re(q - kappa) > 0, so no logarithm winds
         difference = q[:, None] - self.kappa
         log_whole = np.empty_like(difference)
-        log_whole.real = np.log(np.abs(q))[:, None] - 0.5 * np.log(
-            difference.real**2 + difference.imag**2
-        )
+        square = difference.real**2 + difference.imag**2
+        log_whole.real = np.log(np.abs(q))[:, None] - 0.5 * np.log(square)
         log_whole.imag = np.angle(q)[:, None] - np.arctan2(difference.imag, difference.real)
         on_line, at_one = log_whole[:, :-1], log_whole[:, -1]
         # ln phi+ is the part of ln(q / (q - kappa)) that lives above zero, made to vanish at z = 0.
@@ -154,9 +153,8 @@ def _mean_payoff(
     mean = beaten * rest.floating_payoff(side, multiplier)
     if stands is None or m is None:
         return mean
-    return mean + math.exp(m) * stands.plus(rest).floating_payoff(
-        side, multiplier * math.exp(level - m)
-    )
+    against_record = stands.plus(rest).floating_payoff(side, multiplier * math.exp(level - m))
+    return mean + math.exp(m) * against_record
 
 
 def distances(contract: Lookback, spot: float) -> list[float]:

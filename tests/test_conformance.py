@@ -15,6 +15,7 @@ TOLERANCES = {
     "continuity_correction": 1e-2,
     "wiener_hopf": 1e-4,
     "ctmc": 1e-4,
+    "chain_transform": 1e-4,
     "auto": 4e-4,
     "finite_difference": 1e-4,
 }

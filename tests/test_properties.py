@@ -21,7 +21,9 @@ def test_a_price_is_within_its_estimate(seed):
     assert not [trial for trial in trials(seed, 1e-4, QUICK) if trial.verdict in FAULTS]
 
 
-@pytest.mark.parametrize("seed", [23, 73, 127, 229, 253, 779, 1737])
+@pytest.mark.parametrize(
+    "seed", [23, 73, 127, 229, 253, 339, 779, 1491, 1737, 1801, 2028, 2183, 3267, 3281, 3310, 3418]
+)
 def test_inputs_that_once_broke_the_promise(seed):
     assert not [trial for trial in trials(seed) if trial.verdict in FAULTS]
 
@@ -52,5 +54,26 @@ def test_auto_has_an_engine_or_a_reason_for_every_row():
 
 
 def test_a_minimum_with_nothing_on_record_under_heston():
-    report = lb.cross_validate(*draw(1280)[:2], tolerance=1e-3)
+    contract, model, _ = draw(1280)
+    report = lb.cross_validate(replace(contract, barrier=None), model, tolerance=1e-3)
     assert report.agree and report["ctmc"].error_estimate < 1e-3 * report.spot
+
+
+@pytest.mark.parametrize("seed", [1501, 2055], ids=["variance of 47", "cells a hair wide"])
+def test_chains_that_once_blew_up(seed):
+    contract, model, _ = draw(seed)
+    result = lb.make_engine("ctmc", tolerance=2e-3).evaluate(contract, model)
+    assert 0.5 < result.value / model.spot < 1.5 and not result.warnings
+
+
+def test_wiener_hopf_owns_up_to_a_barrier_within_one_cell():
+    assert lb.cross_validate(
+        *draw(1793)[:2], tolerance=1e-3, engines=["wiener_hopf", "contour"]
+    ).agree
+
+
+def test_fixings_that_differ_by_rounding_alone_are_refused():
+    with pytest.raises(lb.InputError, match="repeated"):
+        lb.Lookback(
+            kind="floating", option_type="put", expiry=0.3, fixings=(0.1 + 0.2 - 1e-16, 0.3)
+        )

@@ -26,10 +26,11 @@ def _stehfest_weights(n: int) -> list[float]:
     ]
 
 
-def gaver_stehfest(t: float, terms: int = 14) -> tuple[Array, Array]:
+def gaver_stehfest(t: float, terms: int = 14, dtype: type = float) -> tuple[Array, Array]:
     """Real nodes. Error in F that is rough in q grows 3e7 times: use one grid for all nodes."""
     rows = [_stehfest_weights(terms // 2 - drop) + [0.0] * 2 * drop for drop in range(3)]
-    return np.arange(1, terms + 1) * math.log(2) / t, np.array(rows) * math.log(2) / t
+    unit = dtype(math.log(2) / t)
+    return np.arange(1, terms + 1) * unit, np.array(rows) * unit
 
 
 def euler(t: float, terms: int, accuracy: float) -> tuple[Array, Array]:

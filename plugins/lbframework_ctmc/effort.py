@@ -53,4 +53,6 @@ def last_level(problem: Problem, mesh: Mesh) -> int:
     elif rates_vary(model):
         growth = 2.5 if fixings else 4.0
     work = float(mesh.cells.sum()) * columns * steps
-    return int(np.clip(math.log(_WORK_LIMIT / work, growth), 2 + jumps, 8))
+    # Extrapolation wants three levels. It gets two if the third would take minutes.
+    least = 1 if work * growth**2 > 6 * _WORK_LIMIT and not jumps else 2 + jumps
+    return int(np.clip(math.log(_WORK_LIMIT / work, growth), least, 8))

@@ -59,6 +59,7 @@ class CTMCEngine(PricingEngine):
         Coverage(StochasticVolatility, _FEATURES + " barrier"),
         Coverage(JumpMeasure, _FEATURES),
     )
+    bump = 0.09
 
     def __init__(
         self,
@@ -189,13 +190,16 @@ class CTMCEngine(PricingEngine):
         if jumps:  # on a lattice the tail is bounded in advance; what shows is amplified rounding
             tail /= 20
         floor = model.spot * (math.exp(-problem.digits) / 20 + 2e-12 * 4**refined.level)
+        # Differences magnify what error is left, so bumps use the next level where it is cheap.
+        for_bumps = refined.level + (not self.states)
+        if grid.variances is not None:
+            for_bumps = min(refined.level, 3)
         return Result(
             value=refined.values[0],
             error_estimate=refined.error
             + model.discount(problem.contract.expiry) * (rule_error + tail)
             + floor,
-            # Differences magnify what error is left, so bumps use the next level if it is cheap.
-            grid=replace(grid, level=refined.level + (grid.variances is None and not self.states)),
+            grid=replace(grid, level=for_bumps),
             details={
                 "states": int(mesh.cells.sum() << refined.level) + 1,
                 "nodes": len(levels.weights),

@@ -24,20 +24,41 @@ from .layers import Layers
 def continuous_price(
     contract: Lookback, model: Model, layers: Layers, terms: int, accuracy: float
 ) -> float:
-    """The price of a `linear` contract that is watched from now to expiry, at constant rates."""
-    from scipy.linalg import expm
+    """The price of a `linear` contract at constant rates, watched from now to expiry.
 
-    side, expiry, carry = contract.side, contract.expiry, model.carry(1.0)
-    distance = side * math.log((contract.level or model.spot) / model.spot)
-    nodes, weights = laplace.euler(expiry, terms, accuracy)
+    So is its barrier, if it has one, which lies on the extremum's side.
+    """
+    side, expiry, spot, barrier = contract.side, contract.expiry, model.spot, contract.barrier
+    level, carry = contract.level or spot, model.carry(1.0)
+    q, weights = laplace.euler(expiry, terms, accuracy)
     growth = max(carry, 0.0)  # keeps the mean of the maximum finite
-    identity, excess = np.eye(len(layers.variances)), []
-    for q in nodes + growth:
-        rate = side * (_root(layers, carry, q, side) - identity)  # of exp(side y) u(y)
-        beyond = np.linalg.solve(rate, np.ones(len(rate)))
-        excess.append((expm(-distance * rate) @ beyond if distance else beyond)[layers.start] / q)
-    mean = model.spot * math.exp(growth * expiry) * float((weights[0] @ np.array(excess)).real)
-    return float(contract.value_from_excess(mean, model.discount(expiry), model.forward(expiry)))
+    q, weights = q + growth, weights[0] * math.exp(growth * expiry)
+    factors = side * np.array([_root(layers, carry, node, side) for node in q])
+    ones, identity = np.ones((*factors.shape[:2], 1)), np.eye(factors.shape[1])
+
+    def reaching(price: float, values: Array) -> Array:
+        """exp(-y F) `values` from today's layer, for the level at `price`."""
+        from scipy.linalg import expm
+
+        y = side * math.log(price / spot)
+        return (expm(-y * factors) @ values if y else values)[:, layers.start, 0]
+
+    def excess(price: float) -> Array:
+        """The transform of the extremum's mean distance beyond `price`."""
+        return price * reaching(price, np.linalg.solve(factors - side * identity, ones)) / q
+
+    discount, forward = model.discount(expiry), model.forward(expiry)
+    plain = float(contract.value_from_excess((weights @ excess(level)).real, discount, forward))
+    if barrier is None:
+        return plain
+    # Once the barrier is touched the extremum is beyond it, and the spot grows from there.
+    touch, furthest = reaching(barrier.level, ones), side * max(side * level, side * barrier.level)
+    strike = contract.multiplier * barrier.level / (q - carry)
+    if contract.strike is not None:
+        strike = contract.strike / q
+    paid = excess(furthest) + side * touch * (furthest / q - strike)
+    knocked_in = discount * float((weights @ paid).real)
+    return plain - knocked_in if barrier.knocks_out else knocked_in
 
 
 def _root(layers: Layers, carry: float, q: complex, side: int) -> Array:

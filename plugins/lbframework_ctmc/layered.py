@@ -81,7 +81,8 @@ def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Re
         value=value + gain(fineness),
         error_estimate=error + 2 * abs(gain(fineness)) + floor,
         notes=() if exact else ("a chain for the variance, with the price's moves in closed form",),
-        grid=(level, fineness, cells, tolerance),
+        # Greeks need fewer digits than a price, and a level less is five times faster.
+        grid=(max(level - 1, 2), fineness, cells, tolerance),
     )
 
 

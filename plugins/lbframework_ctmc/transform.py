@@ -11,7 +11,7 @@ from .characteristic import by_characteristic_function
 from .layered import by_transform
 
 _AVERAGES = "asian average_strike discrete multiplier"
-_CONTINUOUS = "floating fixed continuous multiplier"
+_CONTINUOUS = "floating fixed continuous multiplier barrier"
 
 
 @final
@@ -32,6 +32,9 @@ class ChainTransformEngine(PricingEngine):
             return "cannot price with a leverage function"
         if contract.fixings is None and not (model.is_constant and contract.linear):
             return "needs constant rates, and a payoff linear in the spot, to monitor continuously"
+        barrier = getattr(contract, "barrier", None)
+        if barrier and (barrier.side != contract.side or barrier.end < contract.expiry):
+            return "needs the barrier on the extremum's side, and watched to expiry"
         horizon = contract.fixings[-1] if contract.fixings else contract.expiry
         return None if model.volatility(horizon) > 1e-6 else "needs a positive volatility"
 
@@ -39,8 +42,8 @@ class ChainTransformEngine(PricingEngine):
         fixings = len(contract.fixings or ())
         if isinstance(model, Regimes):
             return 5 + 0.1 * fixings
-        if not fixings:  # it overtakes the chain of prices as that needs a fourth level
-            return 200.0 if self.tolerance < 5e-6 else 500.0
+        if not fixings:  # the chain of prices is quicker while it needs only three levels
+            return 200.0 if self.tolerance < 5e-6 or contract.barrier else 500.0
         return 100 + 12 * fixings
 
     def solve(self, contract: Any, model: Any, request: Request) -> Result:

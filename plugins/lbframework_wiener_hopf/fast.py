@@ -90,7 +90,6 @@ class WienerHopfEngine(PricingEngine):
     name = "wiener_hopf"
     coverage = (Coverage(LevyModel, theorem.FEATURES),)
     needs_constants = True
-    bump = 0.09
 
     def __init__(
         self,
@@ -123,6 +122,9 @@ class WienerHopfEngine(PricingEngine):
         safe += max(theorem.distances(contract, model.spot))
         held, safe = request.grid or (None, safe)
 
+        # Stehfest's weights lift rounding to 1e-7, and differences would lift that again.
+        rule = partial(laplace.gaver_stehfest, dtype=float if held is None else np.longdouble)
+
         def price(step: float, reach: float) -> float:
             points = 2 * fft.next_fast_len(math.ceil(reach / step - 1e-9), real=True)
             if points > _MOST_POINTS:
@@ -131,7 +133,7 @@ class WienerHopfEngine(PricingEngine):
                 )
             lattice = Lattice(step, points)
             kappa = lattice.exponent(model)
-            return theorem.Theorem(lattice, model, kappa, laplace.gaver_stehfest).price(contract)[0]
+            return float(theorem.Theorem(lattice, model, kappa, rule).price(contract)[0])
 
         reach = safe if self.range_scale is None else self.range_scale * math.log(2)
         first_step = 4 * self.step if self.step else 2 * reach / _FIRST_POINTS
@@ -158,7 +160,7 @@ class WienerHopfEngine(PricingEngine):
         if reach < safe and held is None:
             coarse = refined.level - 2
             error += 2 * abs(price(first_step / 2**coarse, safe) - at(coarse))
-        return Result(value=value, error_estimate=error, grid=(refined.level, safe))
+        return Result(value=value, error_estimate=error, grid=(min(refined.level, 3), safe))
 
 
 def _on_a_contour(contract: Lookback, model: LevyModel) -> tuple[float, float]:

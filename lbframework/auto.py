@@ -115,11 +115,14 @@ def _honouring(tolerance: float) -> dict[Any, list[PricingEngine]]:
 
 
 def _error(result: Result) -> float:
-    return math.inf if result.error_estimate is None else result.error_estimate
+    """An estimate that can be compared: one standard error is no bound, but three nearly are."""
+    if result.error_estimate is None:
+        return math.inf
+    return result.error_estimate * (3 if result.statistical else 1)
 
 
 def _may_beat(engine: PricingEngine, results: list[Result], model: Model) -> bool:
     """An engine with a looser default tolerance than the usual is not expected to go below it."""
     if not results or engine.default_tolerance <= PricingEngine.default_tolerance:
         return True
-    return min(map(_error, results)) > engine.default_tolerance * model.spot
+    return min(map(_error, results)) > 3 * engine.default_tolerance * model.spot

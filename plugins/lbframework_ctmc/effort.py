@@ -52,6 +52,8 @@ def last_level(problem: Problem, mesh: Mesh) -> int:
         steps = 0.4 * fixings + 20 if fixings else 200 + 2 * len(model.knots)
     elif rates_vary(model):
         growth = 2.5 if fixings else 4.0
+    elif model.is_constant:  # one factorisation serves every step
+        steps /= 3
     work = float(mesh.cells.sum()) * columns * steps
     # Extrapolation wants three levels. It gets two if the third would take minutes.
     least = 1 if work * growth**2 > 6 * _WORK_LIMIT and not jumps else 2 + jumps

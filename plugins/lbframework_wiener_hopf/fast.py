@@ -119,7 +119,9 @@ class WienerHopfEngine(PricingEngine):
         # Stehfest's rule sees times beyond expiry, so the lattice must hold the law for longer.
         times, tail = np.array([0.0, 2 * contract.expiry]), min(self.tolerance, 1e-6) / 10
         safe = max(model.reach(times, side, tail, tilt=0.5) for side in (1, -1))
-        safe += max(theorem.distances(contract, model.spot))
+        safe += 10 * abs(model.carry(contract.expiry)) + max(
+            theorem.distances(contract, model.spot)
+        )
         held, safe = request.grid or (None, safe)
 
         # Stehfest's weights lift rounding to 1e-7, and differences would lift that again.

@@ -78,3 +78,9 @@ def test_fixings_that_differ_by_rounding_alone_are_refused():
         lb.Lookback(
             kind="floating", option_type="put", expiry=0.3, fixings=(0.1 + 0.2 - 1e-16, 0.3)
         )
+
+
+def test_an_extremum_a_hair_from_the_spot_adds_no_noise_to_the_chain():
+    contract, model, _ = draw(2641)
+    result = lb.make_engine("ctmc").evaluate(contract, model)
+    assert not result.warnings and result.value / model.spot == pytest.approx(0.3240775, abs=1e-6)

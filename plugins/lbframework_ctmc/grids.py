@@ -40,14 +40,19 @@ class Mesh:
     points: Array
     cells: Array
 
+    def _marks(self, level: int) -> Array:
+        """Where `points` lie among the nodes. Halving a hair would only add rounding."""
+        hair = np.diff(self.points) < 1e-6
+        return np.append(0, np.cumsum(np.where(hair, self.cells, self.cells << level)))
+
     def nodes(self, level: int) -> Array:
-        marks = np.append(0, np.cumsum(self.cells << level))
+        marks = self._marks(level)
         return np.interp(np.arange(marks[-1] + 1), marks, self.points)
 
     def index(self, points: Any, level: int) -> Any:
         """Where some of the mesh's own points lie among `nodes(level)`."""
         nearest = np.searchsorted((self.points[1:] + self.points[:-1]) / 2, points)
-        return np.append(0, np.cumsum(self.cells << level))[nearest]
+        return self._marks(level)[nearest]
 
 
 def distinct(points: Array) -> Array:

@@ -61,7 +61,8 @@ class Layers:
         would cost an order of convergence just where a violated Feller condition puts the mass.
         """
         axis, points = _variance_points(model, expiry)
-        v = axis.price(Mesh(points, cells).nodes(level)) ** 2
+        mesh = Mesh(points, cells)
+        v = axis.price(mesh.nodes(level)) ** 2
         drift, variance, covariance = model.variance_dynamics(v)
         down, up = neighbour_rates(v, drift[1:-1], variance[1:-1], signed=True)
         up[0], down[-1] = drift[0] / v[1], max(-drift[-1], 0.0) / (v[-1] - v[-2])
@@ -69,7 +70,7 @@ class Layers:
         generator, mixed = (
             neighbour_sum(*rates, np.eye(len(v))).T for rates in ((down, up), slope)
         )
-        return Layers(v, int(cells[0]) << level, generator, mixed, exact=False)
+        return Layers(v, int(mesh.index(points[1], level)), generator, mixed, exact=False)
 
     def today(self, law: Array) -> Array:
         """A row for each layer: `law` in today's, and nothing in the others."""

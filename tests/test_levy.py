@@ -100,11 +100,8 @@ def test_barrier_instrument():
 def test_an_opposite_barrier_goes_to_simulation():
     contract = put(barrier=lb.Barrier(barrier_type="down_out", level=80.0, end=1.0))
     with pytest.warns(lb.AccuracyWarning):
-        assert (
-            lb.make_engine("auto")
-            .calculate(contract, BlackScholes(**MARKET, sigma=0.2))
-            .statistical
-        )
+        result = lb.make_engine("auto").calculate(contract, frozen("kou_floating_put")[1])
+    assert result.statistical
 
 
 HARD = {

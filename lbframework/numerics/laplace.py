@@ -64,8 +64,14 @@ def talbot(t: float, terms: int) -> tuple[Array, Array]:
 
     The error falls like 3.89**(-2 terms). There is one row of weights.
     """
+    nodes, weights = _talbot_at_one(terms)
+    return nodes / t, weights / t
+
+
+@cache
+def _talbot_at_one(terms: int) -> tuple[Array, Array]:
     theta = math.pi * (np.arange(terms) + 0.5) / terms
     cotangent = 1 / np.tan(0.6407 * theta)
     nodes = 2 * terms * (0.5017 * theta * cotangent - 0.6122 + 0.2645j * theta)
     slopes = 0.5017 * (cotangent - 0.6407 * theta * (1 + cotangent**2)) + 0.2645j
-    return nodes / t, (-2j * np.exp(nodes) * slopes / t)[None]
+    return nodes, (-2j * np.exp(nodes) * slopes)[None]

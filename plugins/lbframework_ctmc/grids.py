@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, final
 
 import numpy as np
@@ -40,10 +41,14 @@ class Mesh:
     points: Array
     cells: Array
 
+    @cached_property
+    def _totals(self) -> tuple[Array, ...]:
+        """Running counts of the cells that are halved, and of those a hair wide, which are not."""
+        hair = np.diff(self.points) < 1e-6  # halving these would only add rounding
+        return tuple(np.append(0, np.cumsum(self.cells * kind)) for kind in (~hair, hair))
+
     def _marks(self, level: int) -> Array:
-        """Where `points` lie among the nodes. Halving a hair would only add rounding."""
-        hair = np.diff(self.points) < 1e-6
-        return np.append(0, np.cumsum(np.where(hair, self.cells, self.cells << level)))
+        return (self._totals[0] << level) + self._totals[1]
 
     def nodes(self, level: int) -> Array:
         marks = self._marks(level)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, final
 
 import numpy as np
@@ -162,13 +163,18 @@ class Levels:
         A rule with n nodes misses the Legendre coefficients from 2n on; they are extrapolated from
         those up to n, which the nodes reveal.
         """
-        nodes, _ = gauss_legendre(self.order)
-        legendre = np.polynomial.legendre.legvander(2 * nodes - 1, self.order - 1)
         terms = (self.weights * values).reshape(-1, self.order)
-        sizes = np.abs(terms @ legendre) * (2 * np.arange(self.order) + 1)
+        sizes = np.abs(terms @ _to_legendre(self.order))
         last = np.maximum(sizes[:, -1], sizes[:, -2] / 4)
         missed = np.sum(last**2 / (sizes.max(axis=1) + 1e-300))
         return float(missed), 20 * abs(float(terms[-1, -1])) if self.truncated else 0.0
+
+
+@cache
+def _to_legendre(order: int) -> Array:
+    """From the terms of a Gauss rule to the Legendre coefficients of its integrand."""
+    nodes = 2 * gauss_legendre(order)[0] - 1
+    return np.polynomial.legendre.legvander(nodes, order - 1) * (2 * np.arange(order) + 1)
 
 
 def _span(contract: Lookback, scales: Scales, spot: float) -> tuple[float, float, float]:

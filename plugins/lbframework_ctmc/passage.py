@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, final
 
 import numpy as np
@@ -50,7 +50,7 @@ class Problem:
     digits: float
     variances: Any = None
 
-    @property
+    @cached_property
     def single(self) -> bool:
         """Section 2.5: one barrier at a price of 1, and a starting point for each level."""
         contract, model = self.contract, self.model

@@ -108,19 +108,16 @@ class Theorem:
         line, growth = self.line, max(self.kappa[-1].real, 0.0)
         q, weights = self.rule(years)
         q = q + growth  # keeps E[exp(W)] finite; Re(q - kappa) > 0, so no logarithm winds
-        difference = q[:, None] - self.kappa
-        log_whole = np.empty_like(difference)
-        square = difference.real**2 + difference.imag**2
-        log_whole.real = np.log(np.abs(q))[:, None] - 0.5 * np.log(square)
-        log_whole.imag = np.angle(q)[:, None] - np.arctan2(difference.imag, difference.real)
+        ratio = 1 - np.outer(1 / q, self.kappa)  # (q - kappa) / q
+        log_whole = np.empty_like(ratio)  # minus its logarithm; numpy's own is ten times slower
+        log_whole.real = -0.5 * np.log(ratio.real**2 + ratio.imag**2)
+        log_whole.imag = -np.arctan2(ratio.imag, ratio.real)
         on_line, at_one = log_whole[:, :-1], log_whole[:, -1]
         # ln phi+ is the part of ln(q / (q - kappa)) that lives above zero, made to vanish at z = 0.
         log_minus = line.mass_above(on_line) + line.growth_below(on_line)
         phi_plus = cache(lambda: np.exp(line.excess(on_line)))
         plus = Law(line, 1.0, np.exp(at_one - log_minus), phi_plus)
-        minus = Law(
-            line, 1.0, np.exp(log_minus), lambda: q[:, None] / difference[:, :-1] / phi_plus()
-        )
+        minus = Law(line, 1.0, np.exp(log_minus), lambda: 1 / (ratio[:, :-1] * phi_plus()))
         weights = weights * math.exp(growth * years) / q
         return (plus, minus, weights) if side > 0 else (minus, plus, weights)
 

@@ -62,7 +62,9 @@ def _describe(outcome: Any, spot: float) -> str:
     return f"{outcome.engine} {outcome.value / spot:.9g} +/- {_margin(outcome) / spot:.1e}"
 
 
-def trials(seed: int, finest: float = 1e-5, models: dict[str, float] = MODELS) -> Iterator[Trial]:
+def trials(
+    seed: int, finest: float = 1e-5, models: dict[str, float] = MODELS, whole: bool = False
+) -> Iterator[Trial]:
     contract, model, ordinary = draw(seed, models)
     random = np.random.default_rng([seed, 1])
     tolerance, second = float(random.choice([1e-4, 1e-5, 1e-6])), random.random() < 0.3
@@ -71,13 +73,13 @@ def trials(seed: int, finest: float = 1e-5, models: dict[str, float] = MODELS) -
     if not able:
         yield Trial(seed, "auto", ordinary, "refused")
         return
-    # Simulation gets a fixed budget, so that the run ends in reasonable time.
-    steps = (len(getattr(contract, "fixings", None) or ()) + 20) * model.sampling_cost
-    paths = int(np.clip(1e6 / steps, 1024, 16384))
+    # Simulation gets a fixed budget, but in a `whole` run auto's ordinary prices take their time.
+    steps = len(getattr(contract, "fixings", None) or ()) + 20
+    paths = int(np.clip(1e6 / steps / model.sampling_cost(0.0), 1024, 16384))
 
     @cache
     def price(name: str, tolerance: float) -> tuple[Any, float]:
-        if name == "monte_carlo" or able == ["monte_carlo"]:
+        if name == "monte_carlo" or (able == ["monte_carlo"] and not (ordinary and whole)):
             engine = lb.make_engine("monte_carlo", tolerance=tolerance, paths=paths)
         else:
             engine = lb.make_engine(name, tolerance=tolerance)
@@ -113,7 +115,7 @@ def trials(seed: int, finest: float = 1e-5, models: dict[str, float] = MODELS) -
 
 def _run(finest: float, models: dict[str, float], seed: int) -> list[Trial]:
     with threadpool_limits(1):
-        return list(trials(seed, finest, models))
+        return list(trials(seed, finest, models, whole=True))
 
 
 def _worth_a_line(trial: Trial) -> bool:

@@ -64,6 +64,14 @@ def whole(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
     return int(number)
 
 
+def numbers(name: str, values: Any) -> tuple[float, ...]:
+    """Return a list of numbers, or the rows of a table one after another, as a tuple."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must be a list of numbers, not {values!r}")
+    rows = (row if isinstance(row, Iterable) else [row] for row in values)
+    return tuple(finite(name, value) for row in rows for value in row)
+
+
 def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:
     if value not in list(choices):
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

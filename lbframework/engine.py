@@ -15,6 +15,7 @@ from .errors import (
     AccuracyWarning,
     FlattenedMarketWarning,
     LookbackError,
+    PluginError,
     UnsupportedError,
 )
 from .greeks import bumped_greeks, fixes_today
@@ -238,6 +239,8 @@ class PricingEngine(ABC):
     def _finished(
         self, result: Result, contract: Contract, model: Model, flattened: bool
     ) -> Result:
+        if not isinstance(result, Result):
+            raise PluginError(f"{self.name}'s solve returned {result!r}, not a Result")
         value, error = float(result.value), result.error_estimate
         if not math.isfinite(value) or (error is not None and math.isnan(error)):
             raise LookbackError(f"{self.name} broke down on {contract!r} under {model!r}")

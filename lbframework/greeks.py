@@ -96,8 +96,10 @@ def _in_spot(
     if horizon:
         volatility = model.volatility(horizon)
         width = volatility * math.sqrt(horizon)
-    watching = isinstance(observed, PayoffLookback) or (
-        isinstance(observed, Lookback) and observed.watching
+    watching = (
+        contract.watching
+        if isinstance(contract, Lookback)
+        else isinstance(contract, PayoffLookback)
     )
     if watching and horizon and model.carry(horizon):
         width = min(width, width**2 / abs(model.carry(horizon)))  # the layer against the drift

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,12 +22,23 @@ def _final_statistic(contract: PathOption) -> float | None:
 
 
 def simplified(contract: Contract, model: Model) -> Contract:
-    """Restate a floating strike that is final as the vanilla option it is: one fixing at expiry."""
-    if not isinstance(contract, PathOption) or not contract.floating or contract.exercise:
+    """Restate a contract whose statistic is final in the form that engines expect.
+
+    A floating strike becomes the vanilla option that it is: one fixing at expiry.
+    """
+    if not isinstance(contract, PathOption) or contract.exercise or contract.expiry == 0:
         return contract
     statistic = _final_statistic(contract)
-    if statistic is None or contract.expiry == 0 or isinstance(model, Lognormal):
+    barrier = contract.barrier if isinstance(contract, Lookback) else None
+    if statistic is None or (isinstance(model, Lognormal) and not barrier):
         return contract
+    if not contract.floating:
+        if statistic or not (barrier and contract.strike and contract.side < 0):
+            return contract
+        assert isinstance(contract, Lookback)
+        # A minimum of 0 has no logarithm. Raising it and the strike alike keeps the payoff.
+        final: dict[str, Any] = {"fixings": (), "window_start": 0.0, "window_end": None}
+        return replace(contract, extremum=model.spot, strike=contract.strike + model.spot, **final)
     return Lookback(
         kind="fixed",
         option_type=contract.option_type,
@@ -34,7 +46,7 @@ def simplified(contract: Contract, model: Model) -> Contract:
         notional=contract.notional * contract.multiplier,
         strike=statistic / contract.multiplier,
         fixings=(contract.expiry,),
-        barrier=contract.barrier if isinstance(contract, Lookback) else None,
+        barrier=barrier,
     )
 
 
@@ -46,6 +58,8 @@ def known_value(contract: Contract, model: Model) -> float | None:
         return float(contract.payoff(model.spot, contract.extremum, *second[: contract.assets - 1]))
     if not isinstance(contract, PathOption):
         return None
+    if contract.strike == 0 and contract.side < 0:
+        return 0.0
     if isinstance(contract, Lookback) and contract.barrier:
         dead = contract.barrier.touched(model.spot) or contract.barrier.end == 0
         return 0.0 if dead else None
@@ -57,8 +71,6 @@ def known_value(contract: Contract, model: Model) -> float | None:
     if statistic is None and isinstance(contract, Asian) and contract.strike is not None:
         if contract.past_sum >= contract.count * contract.strike:  # sure to end above the strike
             statistic = _along_the_forward(contract, model)
-    if statistic is None and contract.strike == 0 and contract.side < 0:
-        return 0.0
     if statistic is None:
         return None
     if not contract.floating or expiry == 0:

@@ -27,7 +27,7 @@ def cross_validate(
     process: Any,
     *,
     tolerance: float | None = None,
-    engines: Iterable[str | PricingEngine] | None = None,
+    engines: Iterable[str | PricingEngine | type[PricingEngine]] | None = None,
     **terms: Any,
 ) -> Report:
     """Price one contract with every engine that applies, and compare the answers.
@@ -63,19 +63,20 @@ def cross_validate(
 
 
 def _engines(
-    chosen: Iterable[str | PricingEngine] | None,
+    chosen: Iterable[Any] | None,
     tolerance: float | None,
     contract: Contract,
     model: Model,
 ) -> list[PricingEngine]:
-    def build(name: str) -> PricingEngine:
+    def build(kind: Any) -> PricingEngine:
+        is_class = isinstance(kind, type) and issubclass(kind, PricingEngine)
+        cls = kind if is_class else available_engines().get(kind, PricingEngine)
         # A simulation keeps its own tolerance: it could not reach the others'.
-        cls = available_engines().get(name, PricingEngine)
-        own = cls.default_tolerance > PricingEngine.default_tolerance
-        return make_engine(name, tolerance=None if own else tolerance)
+        asked = None if cls.default_tolerance > PricingEngine.default_tolerance else tolerance
+        return cls(None, tolerance=asked) if is_class else make_engine(kind, tolerance=asked)
 
     if chosen is not None:
-        return [build(engine) if isinstance(engine, str) else engine for engine in chosen]
+        return [engine if isinstance(engine, PricingEngine) else build(engine) for engine in chosen]
     every = [build(engine.name) for engine in default_engines()]
     return [engine for engine in every if not engine.refusal(contract, model)]
 

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 import pytest
-from support import assert_reference, frozen, rows, skew
+import QuantLib as ql
+from support import TODAY, assert_reference, european, flat, frozen, quote, rows, skew
 
 import lbframework as lb
 from lbframework import models
@@ -83,3 +84,13 @@ def test_what_it_cannot_factor_is_refused():
     ):
         with pytest.raises(lb.UnsupportedError, match="use ctmc"):
             lb.make_engine("chain_transform").calculate(*pair)
+
+
+def test_strong_correlation_against_quantlibs_vanilla():
+    process = ql.HestonProcess(flat(0.05), flat(0.02), quote(100.0), 0.04, 1.5, 0.04, 0.3, -0.99)
+    terms = ql.PlainVanillaPayoff(ql.Option.Call, 110.0), european(360)
+    vanilla = ql.VanillaOption(*terms)
+    vanilla.setPricingEngine(ql.COSHestonEngine(ql.HestonModel(process), 20, 4000))
+    asian = lb.DiscreteAveragingAsianOption(ql.Average.Arithmetic, [TODAY + 360], *terms)
+    result = lb.make_engine("chain_transform").evaluate(*asian.snapshot(process))
+    assert abs(result.value - vanilla.NPV()) <= result.error_estimate < 1e-3

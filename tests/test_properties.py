@@ -23,7 +23,27 @@ def test_a_price_is_within_its_estimate(seed):
 
 @pytest.mark.parametrize(
     "seed",
-    [23, 73, 127, 229, 253, 339, 779, 1491, 1737, 1801, 2028, 2183, 2371, 3267, 3281, 3310, 3418],
+    [
+        23,
+        73,
+        127,
+        229,
+        253,
+        339,
+        779,
+        1491,
+        1737,
+        1801,
+        2028,
+        2183,
+        2371,
+        3267,
+        3281,
+        3310,
+        3418,
+        4409,
+        4593,
+    ],
 )
 def test_inputs_that_once_broke_the_promise(seed):
     assert not [trial for trial in trials(seed) if trial.verdict in FAULTS]

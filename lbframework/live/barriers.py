@@ -12,7 +12,7 @@ from ..contracts import Barrier, Lookback
 from ..errors import InputError
 from .instrument import LookbackInstrument
 from .lookbacks import LookbackTerms
-from .market import Timeline
+from .market import Timeline, iso
 from .native import twin_of
 from .terms import Terms
 
@@ -41,6 +41,10 @@ class _BarrierTerms(Terms):
             barrier_type=_TYPES[barrier_type], level=checks.positive("barrier", level), end=0.0
         )
         self._end = self.expiry if end is None else self.date("barrierEnd", end)
+
+    def notes(self, today: int) -> tuple[str, ...]:
+        ended = f"the barrier's watch ended on {iso(self._end)}, and it is taken as never touched"
+        return (ended,) if self._end < today else ()
 
     def freeze(self, timeline: Timeline) -> Lookback:
         contract: Any = self._lookback.freeze(timeline)

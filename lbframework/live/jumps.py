@@ -76,7 +76,10 @@ class HyperExponentialProcess(StochasticProcess):
         jump_probabilities: Sequence[float],
         jump_means: Sequence[float],
     ) -> None:
-        jumps = {"jump_probabilities": tuple(jump_probabilities), "jump_means": tuple(jump_means)}
+        jumps = {
+            "jump_probabilities": checks.numbers("jump_probabilities", jump_probabilities),
+            "jump_means": checks.numbers("jump_means", jump_means),
+        }
         super().__init__(
             spot, dividendTS, riskFreeTS, sigma=sigma, jump_intensity=jump_intensity, **jumps
         )

@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, final
 
-import numpy as np
 import QuantLib as ql
 
 from .. import checks, models
@@ -60,8 +59,10 @@ class RegimeSwitchingProcess(StochasticProcess):
         generator: Any,
         regime: int = 0,
     ) -> None:
-        chain = {"sigmas": tuple(sigmas), "generator": tuple(np.ravel(generator)), "regime": regime}
-        super().__init__(spot, dividendTS, riskFreeTS, **chain)
+        sigmas, generator = checks.numbers("sigmas", sigmas), checks.numbers("generator", generator)
+        super().__init__(
+            spot, dividendTS, riskFreeTS, sigmas=sigmas, generator=generator, regime=regime
+        )
 
 
 class HestonProcess(StochasticProcess):
@@ -72,7 +73,12 @@ class HestonProcess(StochasticProcess):
     def __init__(self, heston: Any) -> None:
         if not isinstance(heston, ql.HestonProcess | ql.HestonModel):
             raise InputError(f"expected a ql.HestonProcess or a ql.HestonModel, not {heston!r}")
-        self._heston = heston if isinstance(heston, ql.HestonModel) else ql.HestonModel(heston)
+        try:
+            self._heston = heston if isinstance(heston, ql.HestonModel) else ql.HestonModel(heston)
+        except RuntimeError as cause:
+            raise InputError(
+                f"Heston's v0, kappa, theta and sigma must be positive, and rho within 1 ({cause})"
+            ) from cause
         if isinstance(heston, ql.BatesProcess) or len(self._heston.params()) != 5:
             raise UnsupportedError(
                 f"ql.{type(heston).__name__} has jumps on top of Heston's model, and no "

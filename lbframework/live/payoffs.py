@@ -56,7 +56,7 @@ class _PayoffOption(LookbackInstrument):
                 extremum,
                 function=payoff,
                 assets=self._assets,
-                breakpoints=tuple(breakpoints),
+                breakpoints=checks.numbers("breakpoints", breakpoints),
             )
         )
 

@@ -18,7 +18,8 @@ class StochasticProcess(ABC):
     """A spot quote, two yield curves and the parameters of `model`.
 
     A subclass sets `model` and passes its parameters on by the model's field names. Each may be a
-    number, a quote or a quote handle; `sigma` may also be a Black volatility handle.
+    number, a quote or a quote handle; `sigma` may be a Black volatility handle if the model
+    takes a `Curve` for it.
     """
 
     model: ClassVar[type[Model]]

@@ -57,7 +57,7 @@ def sample_surface(
     log_prices, implied, fault = log_spot + reach(times[-1]) * _TABLE, None, ""
     if black is not None:
         totals = [black.blackVariance(timeline.end, math.exp(x), True) for x in log_prices.tolist()]
-        implied = np.sqrt(np.array(totals) / timeline.span)
+        implied = np.sqrt(np.maximum(totals, 0.0) / timeline.span)
     try:
         squares = np.array([row(i) for i in range(len(days) - 1)])
     except InputError as error:

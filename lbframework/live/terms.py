@@ -41,6 +41,10 @@ class Terms(ABC):
         """QuantLib's own instrument with these terms, or None if it has none."""
         return None
 
+    def notes(self, today: int) -> tuple[str, ...]:
+        """What a result should say of terms that the frozen contract no longer shows."""
+        return ()
+
     def date(self, name: str, date: Any) -> int:
         """Check one of the contract's dates and add it to `days`."""
         day = serial(name, date)

@@ -138,7 +138,9 @@ class Valuation:
             self._frozen = freeze_terms(self.terms, self.engine.process)
         timeline, contract = self._frozen
         self._model = freeze_process(self.terms, self.engine.process, timeline)
-        return self.engine.evaluate(contract, self._model)
+        result = self.engine.evaluate(contract, self._model)
+        notes = self.terms.notes(timeline.today)
+        return result.but(notes=result.notes + notes) if notes else result
 
     def _by_quantlib(self) -> Result:
         native = self.terms.native()

@@ -144,9 +144,8 @@ class PathSampler(Model):
         bias is proportional to the step; the engine then extrapolates."""
         return 0
 
-    @property
-    def sampling_cost(self) -> float:
-        """The work of one step of one path, where a Black-Scholes step is 1."""
+    def sampling_cost(self, step: float) -> float:
+        """The work of one `step` of so many years on one path, where a Black-Scholes step is 1."""
         return 1.0
 
     @property

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, replace
-from typing import Any, TypeVar, final
+from dataclasses import dataclass
+from typing import Any, final
 
 import numpy as np
 
@@ -15,8 +15,6 @@ from ..numerics import Array
 from ..numerics.sampling import Draws, bridge_extrema
 from .base import LocalVolatility, Lognormal, Paths, PathSampler, check_volatility
 from .levy import LevyModel
-
-B = TypeVar("B", bound="BrownianPart")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,12 +28,6 @@ class BrownianPart(LevyModel):
 
     def variance(self, t: Any) -> Any:
         return curves.integral(self.sigma, t, 2)
-
-    def with_volatility_shift(self: B, size: float) -> B:
-        return replace(self, sigma=curves.shifted(self.sigma, size, 2))
-
-    def vega_scale(self, expiry: float) -> float:
-        return curves.flattened(self.sigma, expiry, 2)
 
 
 @final
@@ -52,7 +44,7 @@ class BlackScholes(BrownianPart, Lognormal, LocalVolatility, PathSampler):
         return -math.inf, math.inf
 
     def volatility(self, expiry: float) -> float:
-        return self.vega_scale(expiry)
+        return curves.flattened(self.sigma, expiry, 2)
 
     def reach(self, times: Array, side: int, tail: float, tilt: float = 0.0) -> float:
         variances = self.variance(times)

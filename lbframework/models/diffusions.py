@@ -26,9 +26,8 @@ class Diffusion(LocalVolatility, PathSampler):
     def sampling_steps(self, expiry: float) -> int:
         return int(np.clip(32 * expiry**0.5, 16, 128))
 
-    @property
-    def sampling_cost(self) -> float:
-        return 3.0
+    def sampling_cost(self, step: float) -> float:
+        return 3.0 + 200 * step * self.varies_between_knots
 
     def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
         returns, carry = draws.brownian(times).copy(), np.diff(self.carry(times))
@@ -93,7 +92,7 @@ class LocalVolatilityModel(Diffusion):
             raise InputError(f"the local volatility must be a function, not {self.function!r}")
 
     def local_variance(self, start: float, end: float, prices: Array) -> Array:
-        times = start + self.elapsed, end + self.elapsed
+        times = (start + self.elapsed, end + self.elapsed) if self.time_dependent else (0.0, 0.0)
         variance = mean_square("the local volatility", self.function, *times, prices)
         return (np.sqrt(variance) + self.shift) ** 2 if self.shift else variance
 

@@ -114,8 +114,7 @@ class Heston(StochasticVolatility, PathSampler):
         rate = max(self.heston_xi**2 / self._mean_variance(expiry), self.heston_kappa, 2.0)
         return int(np.clip(32 * math.sqrt(rate * expiry), 16, 256))
 
-    @property
-    def sampling_cost(self) -> float:
+    def sampling_cost(self, step: float) -> float:
         return 6.0
 
     def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:

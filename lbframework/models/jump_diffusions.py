@@ -43,9 +43,8 @@ class JumpDiffusion(BrownianPart, JumpMeasure, PathSampler):
         excess = self.jump_excess(step * np.arange(count + 2), side)
         return self.jump_intensity * np.diff(excess, 2).clip(0.0) / step, 0.0
 
-    @property
-    def sampling_cost(self) -> float:
-        return 2.0 + self.jump_intensity
+    def sampling_cost(self, step: float) -> float:
+        return 3.0 + 3 * step * self.jump_intensity
 
     def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
         """Exact: between jumps the path is a Brownian bridge."""

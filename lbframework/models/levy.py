@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .. import curves
 from ..errors import InputError
 from ..numerics import Array
 from .base import Model
@@ -109,7 +110,15 @@ class LevyModel(Model):
         return math.sqrt(max(self.variance(expiry) / expiry + jumps, 0.0))
 
     def with_volatility_shift(self: L, size: float) -> L:
+        if hasattr(self, "sigma"):
+            shifted: dict[str, Any] = {"sigma": curves.shifted(self.sigma, size, 2)}
+            return replace(self, **shifted)
         return replace(self, activity=self.activity * (1 + size / self.volatility(1.0)) ** 2)
+
+    def vega_scale(self, expiry: float) -> float:
+        if hasattr(self, "sigma"):
+            return curves.flattened(self.sigma, expiry, 2)
+        return self.volatility(expiry)
 
     def reach(self, times: Array, side: int, tail: float, tilt: float = 0.0) -> float:
         """A distance that `side` * ln(S / S(0)) passes by `times[-1]` with chance below `tail`.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import final
 
 import numpy as np
@@ -40,8 +40,7 @@ class PureJump(JumpMeasure, PathSampler):
         added = step**2 * np.sum(masses @ (nodes * (1 - nodes)))
         return rates, self._series().small_variance(step, side) - added
 
-    @property
-    def sampling_cost(self) -> float:
+    def sampling_cost(self, step: float) -> float:
         return 25.0
 
     @property
@@ -182,9 +181,3 @@ class VarianceGamma(PureJump):
 
     def jump_density(self, sizes: Array, side: int) -> Array:
         return np.exp(-abs(self.strip()[side > 0]) * sizes) / (self.vg_nu * sizes)
-
-    def with_volatility_shift(self, size: float) -> VarianceGamma:
-        return replace(self, sigma=self.sigma + size)
-
-    def vega_scale(self, expiry: float) -> float:
-        return self.sigma

@@ -66,9 +66,8 @@ class RegimeSwitching(Regimes, PathSampler):
     def with_volatility_shift(self, size: float) -> RegimeSwitching:
         return replace(self, sigmas=tuple(sigma + size for sigma in self.sigmas))
 
-    @property
-    def sampling_cost(self) -> float:
-        return 6.0
+    def sampling_cost(self, step: float) -> float:
+        return 6.0 + 3 * step * -min(self.generator)
 
     def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
         """Exact: between switches the path is a Brownian bridge."""

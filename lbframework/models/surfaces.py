@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..numerics import Array
+
+_DAYS = 365
+_MOST_READINGS = 400
 
 
 @final
@@ -59,20 +63,28 @@ class Surface:
 def mean_square(
     name: str, function: Callable[[float, Array], Any], start: float, end: float, prices: Array
 ) -> Array:
-    """The mean of `function` squared over a period: exact for a table, else at the midpoint."""
+    """The mean of `function` squared over a period.
+
+    That of a table is exact. Any other is read in the middle of each day, so as to see an event.
+    """
     if isinstance(function, Surface):
         return function.mean_square(start, end, prices)
-    t = (start + end) / 2
+    first, last = math.floor(_DAYS * start + 1e-6) + 1, math.ceil(_DAYS * end - 1e-6)
+    days = range(first, last, max((last - first) // _MOST_READINGS + 1, 1))
+    edges = np.array([start, *(day / _DAYS for day in days), end])
+    times = ((edges[1:] + edges[:-1]) / 2).tolist()
+    values = np.empty((len(times), *prices.shape))
     try:
-        values = np.broadcast_to(np.asarray(function(t, prices), dtype=float), prices.shape)
+        for row, t in zip(values, times):
+            row[:] = function(t, prices)
     except Exception as cause:
         raise InputError(
             f"{name} must take a time and an array of prices: {type(cause).__name__}: {cause}"
         ) from cause
     sound = np.isfinite(values) & (values >= 0)
     if not sound.all():
-        at = np.argmin(sound)
+        i, at = divmod(int(np.argmin(sound)), prices.size)
         raise InputError(
-            f"{name} is {values.flat[at]} at time {t:.4g} and price {prices.flat[at]:.6g}"
+            f"{name} is {values[i].flat[at]} at time {times[i]:.4g} and price {prices.flat[at]:.6g}"
         )
-    return values**2
+    return values[0] ** 2 if len(times) == 1 else np.diff(edges) @ values**2 / (end - start)

@@ -59,7 +59,7 @@ class CTMCEngine(PricingEngine):
         Coverage(StochasticVolatility, _FEATURES + " barrier"),
         Coverage(JumpMeasure, _FEATURES),
     )
-    bump = 0.09
+    bump = 0.07
 
     def __init__(
         self,
@@ -74,7 +74,7 @@ class CTMCEngine(PricingEngine):
         super().__init__(process, tolerance=tolerance)
         self.rule = checks.one_of("rule", rule, RULES)
         self.nodes = None if nodes is None else checks.whole("nodes", nodes, 3, 2001)
-        self.states = None if states is None else checks.whole("states", states, 8, 1 << 20)
+        self.states = None if states is None else checks.whole("states", states, 24, 1 << 20)
         self.extrapolation = checks.one_of(
             "extrapolation", extrapolation, (None, "none", "two_point", "three_point")
         )
@@ -191,7 +191,8 @@ class CTMCEngine(PricingEngine):
             tail /= 20
         floor = model.spot * (math.exp(-problem.digits) / 20 + 2e-12 * 4**refined.level)
         # Differences magnify what error is left, so bumps use the next level where it is cheap.
-        for_bumps = refined.level + (not self.states)
+        finer = 2 if jumps and problem.contract.fixings else 1
+        for_bumps = refined.level + (0 if self.states else finer)
         if grid.variances is not None:
             for_bumps = min(refined.level, 3)
         return Result(

@@ -16,7 +16,7 @@ from scipy import fft
 
 from lbframework import Asian, Lookback, Request, Result
 from lbframework.models import Model, Regimes
-from lbframework.numerics.refinement import refine, richardson
+from lbframework.numerics.refinement import Refined, refine, richardson
 from lbframework.numerics.sums import SumGrid
 from lbframework.numerics.transform import Contour, contour
 
@@ -32,7 +32,7 @@ Pricer = Callable[[Layers, int], tuple[float, int]]
 
 
 def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Result:
-    """Refine the transform on the coarsest chain, as their errors hardly mix; then the chain."""
+    """Refine the transform on the coarsest chain, where that is cheap; then the chain."""
     exact = isinstance(model, Regimes)
     held, fineness, tolerance = None, 0, min(request.tolerance / model.spot, 1e-4)
     cells = np.empty(0) if exact else variance_cells(model, contract.expiry)
@@ -58,31 +58,42 @@ def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Re
         passes = size**2 * exponentials + (size**2 + 60 * size) * len(lengths)
         return passes * price(0, fineness)[1] < _WORK_LIMIT
 
-    def gain(fineness: int) -> float:
-        return float(price(0, fineness + 1)[0] - price(0, fineness)[0])
+    def gain(level: int, fineness: int) -> float:
+        return float(price(level, fineness + 1)[0] - price(level, fineness)[0])
 
-    while held is None and abs(gain(fineness)) > request.tolerance / 4:
-        if fineness == 7 or not affordable(1 if exact else 2, fineness + 1):
-            break
-        fineness += 1
-    value, error, level = price(0, fineness)[0], 0.0, 0
-    if not exact:
-        refined = refine(
+    def fine_enough(level: int, fineness: int) -> bool:
+        if held is not None or abs(gain(level, fineness)) <= request.tolerance / 6:
+            return True
+        return fineness == 7 or not affordable(1 if exact else max(level, 2), fineness + 1)
+
+    def on_chains(fineness: int) -> Refined:
+        if exact:
+            return Refined(values=np.array([price(0, fineness)[0]]), error=0.0, level=0)
+        return refine(
             lambda level: price(level, fineness)[0],
-            0.45 * request.tolerance,
+            0.6 * request.tolerance,
             max([2] + [level for level in (3, 4) if affordable(level, fineness)]),
             extrapolate=partial(richardson, orders=(2, 4)),
-            memory=0.02,
+            safety=1.5,
+            memory=0.04,
             held=held,
         )
-        value, error, level = refined.values[0], refined.error, refined.level
+
+    while not fine_enough(0, fineness):
+        fineness += 1
+    refined = on_chains(fineness)
+    # A coarse chain blurs the law. At strong correlation a fine one can need more of the transform.
+    while not fine_enough(probe := max(refined.level - 1, 0) * (held is None), fineness):
+        fineness += 1
+        refined = on_chains(fineness)
+    left = gain(probe, fineness)
     floor = model.spot * (tolerance / 20 + 1e-14 * (100 + len(lengths)))
     return Result(
-        value=value + gain(fineness),
-        error_estimate=error + 2 * abs(gain(fineness)) + floor,
+        value=refined.values[0] + left,
+        error_estimate=refined.error + 2 * abs(left) + floor,
         notes=() if exact else ("a chain for the variance, with the price's moves in closed form",),
         # Greeks need fewer digits than a price, and a level less is five times faster.
-        grid=(max(level - 1, 2), fineness, cells, tolerance),
+        grid=(max(refined.level - 1, 2), fineness, cells, tolerance),
     )
 
 

@@ -95,14 +95,16 @@ class Layers:
             yield Step(known[key], np.exp(carry * z))
 
     def _exponential(self, dt: float, generators: Array) -> Array:
-        """Square a (1, 2) Padé step. It damps stiff modes, so the count need not grow with them."""
+        """Square a (2, 3) Padé step. It damps stiff modes, so the count need not grow with them."""
         if self.exact:
             from scipy.linalg import expm
 
             return expm(dt * generators)
-        squarings = 6 if dt < 0.05 else 8
+        squarings = 4 if dt < 0.05 else 7
         a, identity = generators * (dt / 2**squarings), np.eye(len(self.variances))
-        power = np.linalg.solve(identity - 2 * a / 3 + a @ a / 6, identity + a / 3)
+        square = a @ a
+        below = identity - 0.6 * a + 0.15 * square - square @ a / 60
+        power = np.linalg.solve(below, identity + 0.4 * a + square / 20)
         for _ in range(squarings):
             power[np.abs(power) < 1e-40] = 0  # subnormal products are a hundred times slower
             power = power @ power

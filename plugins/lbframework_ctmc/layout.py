@@ -197,10 +197,10 @@ def gauss_levels(
         edges.append(graded(0.0, scales.spread))
     else:
         edges.append(_layer(scales, contract.window[0] / contract.expiry))
-    if (barrier := contract.barrier) and barrier.side == contract.side:
+    if barrier := contract.barrier:
         # The integrand has a kink here, and bends over the time by which the watches differ.
         at = contract.side * (scales.axis.coordinate(barrier.level) - centre)
-        gap = abs(contract.window[1] - barrier.end) / contract.expiry
+        gap = abs(contract.window[barrier.side == contract.side] - barrier.end) / contract.expiry
         edges.append(at + np.append(0.0, _layer(scales, gap)))
     distances, weights = gauss_panels(distinct(np.concatenate(edges).clip(first, last)), order)
     return _levels(contract.side, scales.axis, centre, first, distances, weights, order)

@@ -64,7 +64,8 @@ class IntegralEngine(PricingEngine):
             finest = 2e-8 if "two_asset" in contract.features else 1e-10
             tolerance = min(tolerance, model.spot * finest)
         terms = _as_payoff(contract) if isinstance(contract, Lookback) else contract
-        formula = ratio_payoff if isinstance(terms.function, RatioPayoff) else any_payoff
+        by_ratio = isinstance(terms.function, RatioPayoff) and terms.extremum
+        formula = ratio_payoff if by_ratio else any_payoff
         budget, target = Budget(_EVALUATIONS), tolerance / discount
         mean, error = formula(terms, model, target, budget)
         while (

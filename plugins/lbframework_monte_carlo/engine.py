@@ -107,7 +107,8 @@ class MonteCarloEngine(PricingEngine):
                 request.grid.points if request.grid else -(-(self.paths or 0) // REPLICATES)
             )
         else:
-            cost = REPLICATES * (_OVERHEAD + len(times) * model.sampling_cost * (1 + len(sides)))
+            path = len(times) * model.sampling_cost(expiry / len(times)) * (1 + len(sides))
+            cost = REPLICATES * (_OVERHEAD + path)
             usual = self.default_tolerance * model.spot / discount
             _run_to(estimator, request.tolerance / discount, usual, _WORK_LIMIT / cost)
         mean, error, slopes = estimator.estimate(held and held.slopes)

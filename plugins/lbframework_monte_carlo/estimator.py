@@ -65,6 +65,9 @@ class Estimator:
         if slopes is None:
             centre = means.mean(axis=1)
             covariance = self._products / (self.points * REPLICATES) - np.outer(centre, centre)
-            slopes = np.linalg.lstsq(covariance[1:, 1:], covariance[1:, 0], rcond=1e-12)[0]
+            # A control whose mean lies in paths not yet drawn would be extrapolated wildly.
+            sound = (centre**2 * self.points * REPLICATES < 36 * np.diag(covariance))[1:]
+            among = covariance[1:, 1:] * np.outer(sound, sound)
+            slopes = np.linalg.lstsq(among, covariance[1:, 0] * sound, rcond=1e-12)[0]
         controlled = means[0] - slopes @ means[1:]
         return controlled.mean(), controlled.std(ddof=1) / math.sqrt(REPLICATES), slopes

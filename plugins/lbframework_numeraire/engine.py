@@ -80,10 +80,11 @@ class NumerairePDEEngine(PricingEngine):
             weight * (plan.time_steps.sum() << n) * (1000 + ((plan.inner + plan.outer) << n))
             for n in range(9)
         ]
+        limit = _WORK_LIMIT * (6 if first.exercise else 1)  # no other engine could take over
         refined = refine(
             lambda level: march(contracts, model, plan, level, boundary),
             0.9 * request.tolerance,
-            2 if self.nodes else max(int(np.searchsorted(work, _WORK_LIMIT)) - 1, 2),
+            2 if self.nodes else max(int(np.searchsorted(work, limit)) - 1, 2),
             extrapolate=partial(richardson, orders=(2,) if first.exercise else (2, 3)),
             least_level=2,
             safety=1.5,

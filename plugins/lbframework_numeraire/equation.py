@@ -85,7 +85,12 @@ class Equation:
             rates = np.concatenate([inward[::-1], [0.0], outward])
             self._intensity, self._compensator = rates @ np.exp(sizes), rates @ np.expm1(sizes)
             self._length = fft.next_fast_len(len(grid.x) + 2 * pad, real=True)
-            self._kernel = fft.rfft(rates * np.exp(sizes), self._length)
+            # f grows like x, and an FFT rounds to its largest entry, so beyond 1 it takes f / x.
+            self._kernels = fft.rfft([[rates * np.exp(sizes)], [rates]], self._length)
+            x = np.concatenate(
+                [grid.x[0] * np.exp(sizes[:pad]), grid.x, grid.x[-1] * np.exp(sizes[pad + 1 :])]
+            )
+            self._parts = np.array([[x <= 1], [(x > 1) / x]])
             # How far each padding node lies beyond an end, in units of the last cell there.
             self._before = np.expm1(sizes[:pad]) / math.expm1(sizes[pad + 1]) * (not reflecting)
             self._after = np.expm1(sizes[pad + 1 :]) / math.expm1(sizes[pad - 1])
@@ -93,8 +98,9 @@ class Equation:
     def _jumps(self, f: Array) -> Array:
         before = f[:, :1] + (f[:, 1:2] - f[:, :1]) * self._before
         after = f[:, -1:] + (f[:, -2:-1] - f[:, -1:]) * self._after
-        spectrum = fft.rfft(np.concatenate([before, f, after], axis=1), self._length)
-        return fft.irfft(spectrum * self._kernel, self._length)[:, 2 * self._pad :][:, : f.shape[1]]
+        spectra = fft.rfft(np.concatenate([before, f, after], axis=1) * self._parts, self._length)
+        sums = fft.irfft(spectra * self._kernels, self._length)[..., 2 * self._pad :]
+        return sums[0, :, : f.shape[1]] + sums[1, :, : f.shape[1]] * self._grid.x
 
     def _rates(self, carry: float, variance: float) -> tuple[Array, Array, Array]:
         """Weights of the node before, the node itself and the node after; exact on 1 and x."""

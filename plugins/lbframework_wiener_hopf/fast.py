@@ -160,8 +160,8 @@ class WienerHopfEngine(PricingEngine):
             # Within a few nodes of the barrier, successive lattices agree on a wrong price.
             error += 1.5 * abs(value - exact)
         if reach < safe and held is None:
-            coarse = refined.level - 2
-            error += 2 * abs(price(first_step / 2**coarse, safe) - at(coarse))
+            step = max(first_step / 2 ** (refined.level - 2), 8 * safe / _MOST_POINTS)
+            error += 2 * abs(price(step, safe) - price(step, reach))
         return Result(value=value, error_estimate=error, grid=(min(refined.level, 3), safe))
 
 

@@ -1,6 +1,4 @@
-"""Whether `auto` is within 2x of the fastest engine that meets the tolerance, on
-ordinary contracts.
-"""
+"""Whether `auto` is within 2x of the fastest engine that meets 1e-5: choice.py [COUNT]"""
 
 import sys
 import time

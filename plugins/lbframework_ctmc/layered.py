@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft
 
 from lbframework import Asian, Lookback, Request, Result
-from lbframework.models import Model, Regimes
+from lbframework.models import Model, Regimes, StochasticVolatility
 from lbframework.numerics.refinement import Refined, refine, richardson
 from lbframework.numerics.sums import SumGrid
 from lbframework.numerics.transform import Contour, contour
@@ -82,8 +82,9 @@ def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Re
     while not fine_enough(0, fineness):
         fineness += 1
     refined = on_chains(fineness)
-    # A coarse chain blurs the law. At strong correlation a fine one can need more of the transform.
-    while not fine_enough(probe := max(refined.level - 1, 0) * (held is None), fineness):
+    # A coarse chain blurs the law, so check again on a fine one: at strong correlation, the finest.
+    back = 0 if not exact and abs(_correlation(model)) > 0.9 else 1
+    while not fine_enough(probe := max(refined.level - back, 0) * (held is None), fineness):
         fineness += 1
         refined = on_chains(fineness)
     left = gain(probe, fineness)
@@ -95,6 +96,11 @@ def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Re
         # Greeks need fewer digits than a price, and a level less is five times faster.
         grid=(max(refined.level - 1, 2), fineness, cells, tolerance),
     )
+
+
+def _correlation(model: StochasticVolatility) -> float:
+    _, variance, covariance = model.variance_dynamics(np.ones(1))
+    return float(covariance[0] / math.sqrt(variance[0]))
 
 
 def _continuous(contract: Lookback, model: Any, tolerance: float) -> Pricer:

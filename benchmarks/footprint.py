@@ -1,0 +1,28 @@
+"""What importing costs beyond the dependencies, and the memory of a million closed forms."""
+
+import statistics
+import subprocess
+import sys
+
+IMPORT = """
+import time, QuantLib, numpy, scipy.fft, scipy.special
+start = time.perf_counter()
+import lbframework
+print(time.perf_counter() - start)
+"""
+MILLION = """
+import resource, numpy, lbframework
+draw = numpy.random.default_rng(1).uniform
+columns = {"kind": "floating", "type": "put", "rate": 0.05, "spot": draw(80, 120, 10**6)}
+columns |= {name: draw(0.1, 0.5, 10**6) for name in ("sigma", "expiry")}
+lbframework.price_book(columns | {"extremum": 1.1 * columns["spot"]})
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+"""
+
+
+def measure(script: str) -> float:
+    return float(subprocess.check_output([sys.executable, "-c", script]))
+
+
+print(f"import: {statistics.median(measure(IMPORT) for _ in range(7)):.3f} s")
+print(f"a million closed forms: {measure(MILLION):.0f} MB at the peak")

@@ -35,7 +35,7 @@ def _own_greeks(name: str, contract: Any, model: Any, tolerance: float | None) -
 
 @cache
 def _bumped(name: str, contract: Any, model: Any) -> Any:
-    engine = lb.make_engine(name, tolerance=1e-10)
+    engine = lb.make_engine(name, tolerance=1e-9)
     return bumped_greeks(lambda c, m: engine.evaluate(c, m).value, contract, model, GREEKS, 0.03)
 
 

@@ -98,7 +98,7 @@ def test_barrier_instrument():
 
 
 def test_an_opposite_barrier_goes_to_simulation():
-    contract = put(barrier=lb.Barrier(barrier_type="down_out", level=80.0, end=1.0))
+    contract = put(barrier=lb.Barrier(barrier_type="down_out", level=98.0, end=1.0))
     with pytest.warns(lb.AccuracyWarning):
         result = lb.make_engine("auto").calculate(contract, frozen("kou_floating_put")[1])
     assert result.statistical

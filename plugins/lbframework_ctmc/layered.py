@@ -71,11 +71,10 @@ def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Re
             return Refined(values=np.array([price(0, fineness)[0]]), error=0.0, level=0)
         return refine(
             lambda level: price(level, fineness)[0],
-            0.6 * request.tolerance,
+            max(0.94 * request.tolerance - 3 * abs(gain(0, fineness)), request.tolerance / 2),
             max([2] + [level for level in (3, 4) if affordable(level, fineness)]),
             extrapolate=partial(richardson, orders=(2, 4)),
-            safety=1.5,
-            memory=0.04,
+            memory=0.02,
             held=held,
         )
 

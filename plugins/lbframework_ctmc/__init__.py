@@ -2,9 +2,9 @@
 
 from lbframework import hookimpl
 
+from .chain_transform import ChainTransformEngine
 from .engine import CTMCEngine
 from .finite_difference import FiniteDifferenceEngine
-from .transform import ChainTransformEngine
 
 __all__ = ["CTMCEngine", "ChainTransformEngine", "FiniteDifferenceEngine"]
 

@@ -105,7 +105,8 @@ class CTMCEngine(PricingEngine):
         tolerance = min(self.tolerance / contract.notional, 1e-4)
         held, variances = request.grid, None
         if isinstance(model, StochasticVolatility):
-            if contract.fixings and not (contract.barrier or model.has_leverage) and self.refines:
+            plain = not (contract.barrier or model.has_leverage or self.extrapolation)
+            if contract.fixings and plain and self.refines:
                 return by_transform(contract, model, request)
             variances = held.variances if held else variance_cells(model, contract.expiry)
         jumps = isinstance(model, JumpMeasure)
@@ -139,9 +140,8 @@ class CTMCEngine(PricingEngine):
 
     def _mesh(self, problem: Problem, held: Grid | None) -> Mesh:
         if isinstance(problem.model, JumpMeasure):
-            return Mesh(
-                np.zeros(2), np.array([max(self.states // 4, 16) if self.states else _LATTICE])
-            )
+            count = max(self.states // 4, 16) if self.states else _LATTICE
+            return Mesh(np.zeros(2), np.array([count]))
         mesh = problem.mesh()
         if held and len(held.cells) == len(mesh.cells):
             return Mesh(mesh.points, held.cells)
@@ -189,6 +189,7 @@ class CTMCEngine(PricingEngine):
         rule_error, tail = levels.error(outcomes[-1][0]) if levels.order == grid.order else (0, 0)
         if jumps:  # on a lattice the tail is bounded in advance; what shows is amplified rounding
             tail /= 20
+        integration = model.discount(problem.contract.expiry) * (rule_error + tail)
         floor = model.spot * (math.exp(-problem.digits) / 20 + 2e-12 * 4**refined.level)
         # Differences magnify what error is left, so bumps use the next level where it is cheap.
         finer = 2 if jumps and problem.contract.fixings else 1
@@ -197,9 +198,7 @@ class CTMCEngine(PricingEngine):
             for_bumps = min(refined.level, 3)
         return Result(
             value=refined.values[0],
-            error_estimate=refined.error
-            + model.discount(problem.contract.expiry) * (rule_error + tail)
-            + floor,
+            error_estimate=refined.error + integration + floor,
             grid=replace(grid, level=for_bumps),
             details={
                 "states": int(mesh.cells.sum() << refined.level) + 1,

@@ -1,34 +1,22 @@
-"""Regimes and stochastic volatility by transforms, layer by layer.
-
-Over fixings, an extremum follows Lindley's recursion on a `Contour`, and an average that of a
-`SumGrid`.
-"""
+"""Regimes and stochastic volatility: refining the transform and the chain of layers together."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from lbframework import Asian, Lookback, Request, Result
-from lbframework.models import Model, Regimes, StochasticVolatility
+from lbframework.models import Regimes, StochasticVolatility
 from lbframework.numerics.refinement import Refined, refine, richardson
-from lbframework.numerics.sums import SumGrid
-from lbframework.numerics.transform import Contour, contour
 
-from .factorised import continuous_price
 from .layers import Layers, variance_cells
-from .layout import log_reach
+from .recursions import pricer
 
 # Frequencies times layers squared times steps, in one pass: some five seconds.
 _WORK_LIMIT = 1e9
-
-Pricer = Callable[[Layers, int], tuple[float, int]]
-"""Takes the layers and the transform's fineness; gives the price and the frequencies used."""
 
 
 def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Result:
@@ -38,10 +26,7 @@ def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Re
     cells = np.empty(0) if exact else variance_cells(model, contract.expiry)
     if request.grid:
         held, fineness, cells, tolerance = request.grid
-    if isinstance(contract, Asian):
-        pricer = _average(contract, model, tolerance)
-    else:
-        pricer = (_lookback if contract.fixings else _continuous)(contract, model, tolerance)
+    one_pass = pricer(contract, model, tolerance)
 
     @cache
     def layers(level: int) -> Layers:
@@ -49,7 +34,7 @@ def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Re
             return Layers.of_regimes(model)
         return Layers.of_diffusion(model, contract.expiry, cells, level)
 
-    price = cache(lambda level, fineness: pricer(layers(level), fineness))
+    price = cache(lambda level, fineness: one_pass(layers(level), fineness))
     count, lengths = len(layers(0).variances), np.diff((0.0, *(contract.fixings or (1.0,))))
 
     def affordable(level: int, fineness: int) -> bool:
@@ -100,117 +85,3 @@ def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Re
 def _correlation(model: StochasticVolatility) -> float:
     _, variance, covariance = model.variance_dynamics(np.ones(1))
     return float(covariance[0] / math.sqrt(variance[0]))
-
-
-def _continuous(contract: Lookback, model: Any, tolerance: float) -> Pricer:
-    def price(layers: Layers, fineness: int) -> tuple[float, int]:
-        terms = round((6 - math.log(tolerance)) * 1.4**fineness)
-        value = continuous_price(contract, model, layers, terms, max(tolerance / 100, 1e-13))
-        return value, 16 * terms  # a factor costs as much as that many exponentials
-
-    return price
-
-
-def _lookback(contract: Lookback, model: Any, tolerance: float) -> Pricer:
-    expiry, digits = contract.expiry, -math.log(tolerance)
-    volatility = model.volatility(expiry)
-    spread, gaps = volatility * math.sqrt(expiry), np.diff(np.unique((0.0, *contract.events)))
-    # The contour must resolve the law wherever the drift takes it, and reach the shortest step.
-    step = min(1.3 if contract.linear else 0.9, 6 * spread / (abs(model.carry(expiry)) + 1e-300))
-    frequency = 30 / (volatility * math.sqrt(gaps.min()))
-    if isinstance(model, Regimes):
-        frequency *= volatility / model.regimes()[0].min() / 3
-    else:  # the variance may rest near zero
-        frequency = max(frequency, 0.1 / tolerance)
-
-    def price(layers: Layers, fineness: int) -> tuple[float, int]:
-        line = contour(max(step / digits, 0.01) / 2**fineness, frequency * 3**fineness)
-        method = _by_extremum if contract.linear else _by_ratio
-        return method(contract, model, layers, line), len(line.points)
-
-    return price
-
-
-def _by_extremum(contract: Lookback, model: Model, layers: Layers, line: Contour) -> float:
-    """Backwards: the law of the extremum to come, for each layer now."""
-    side, spot, expiry = contract.side, model.spot, contract.expiry
-    times = np.array((0.0, *(contract.fixings or ())))
-    law = np.ones((len(layers.variances), len(line.points)), dtype=complex)
-    for i, step in enumerate(layers.steps(model, line.points, times[::-1])):
-        law = step(line.reflect(law, side) if i else law)
-    if contract.level:
-        excess = line.option(law[layers.start], side, math.log(contract.level / spot))
-    else:
-        excess = side * law[layers.start, -2].real
-    discount, forward = model.discount(expiry), model.forward(expiry)
-    return float(contract.value_from_excess(spot * excess, discount, forward))
-
-
-def _by_ratio(contract: Lookback, model: Model, layers: Layers, line: Contour) -> float:
-    """Forwards, with the stock as numeraire: the law of ln(M / S) jointly with the layer."""
-    side, spot = contract.side, model.spot
-    times = np.unique((0.0, *contract.events))
-    law = layers.today(line.point_mass(math.log((contract.extremum or spot) / spot)))
-    for i, step in enumerate(layers.steps(model, 1 - line.points, times)):
-        if i == 1 and not contract.extremum:  # the first fixing becomes the extremum
-            law = law[:, -1:] * np.ones_like(law)
-        elif i:
-            law = line.reflect(law, side)
-        law = step(law)
-    mean = line.option(law.sum(axis=0), side, math.log(contract.multiplier))
-    return model.discount(contract.expiry) * spot * float(mean)
-
-
-def _average(contract: Asian, model: Any, tolerance: float) -> Pricer:
-    times = np.unique((0.0, *contract.fixings, *([contract.expiry] * contract.floating)))
-    reach = max(log_reach(model, times[-1], tolerance)) + float(np.ptp(model.carry(times)))
-    past = contract.past_sum / model.spot * contract.floating
-    low, high = min(math.log(past or 1.0), 0.0), math.log(len(times) + past)
-    weights = np.arange(len(times) - 1, 0, -1)[:: -1 if contract.floating else 1] / (len(times) - 1)
-    spread = model.volatility(times[-1]) * math.sqrt(np.diff(times) @ weights**2)
-    spacing = min(spread, 1.2) * 3.5 / -math.log(tolerance)
-    # The bounded put on the sum is computed, and parity gives the call.
-    scale = model.discount(contract.expiry) * model.spot / contract.count
-    final = contract.multiplier * model.forward(contract.expiry)
-    strike = final if contract.strike is None else contract.strike
-    mean = np.exp(model.carry(np.array(contract.fixings))).sum()
-    mean += (contract.past_sum - contract.count * strike) / model.spot
-
-    def price(layers: Layers, fineness: int) -> tuple[float, int]:
-        margin = reach * 1.25**fineness
-        nodes = min((high - low + 2 * margin) / spacing, 4096) * 1.5**fineness
-        grid = SumGrid(low - margin, high + margin, 2 * fft.next_fast_len(max(int(nodes) // 2, 16)))
-        method = _average_strike if contract.floating else _average_price
-        put = method(contract, model, layers, grid, times)
-        return scale * (put + (contract.side > 0) * mean), len(grid.z)
-
-    return price
-
-
-def _average_price(contract: Asian, model: Any, layers: Layers, grid: SumGrid, times: Any) -> float:
-    """E[(n K - sum)+] over the spot, backwards."""
-    law = np.outer(np.ones(len(layers.variances)), grid.point_mass(0.0))
-    for i, step in enumerate(layers.steps(model, grid.z, times[::-1])):
-        law = step(grid.plus_one(law) if i else law)
-    strike = (contract.count * (contract.strike or 0.0) - contract.past_sum) / model.spot
-    if strike > math.exp(grid.high):  # the call is worthless
-        return strike - float(np.exp(model.carry(times[1:])).sum())
-    return float(grid.put(law, strike)[layers.start])
-
-
-def _average_strike(
-    contract: Asian, model: Any, layers: Layers, grid: SumGrid, times: Any
-) -> float:
-    """E[(a n S(T) - sum)+] over the spot, forwards with the stock as numeraire."""
-    law = layers.today(grid.point_mass(math.log(contract.past_sum / model.spot or 1.0)))
-    for i, step in enumerate(layers.steps(model, 1 - grid.z, times)):
-        if i == 1 and not contract.past_count:  # the first fixing becomes the sum
-            law = law[:, :1] * grid.point_mass(0.0)
-        elif i:
-            law = grid.plus_one(law)
-        law = step(law)
-    # A fixing at expiry adds exactly 1 to the ratio, which is the same as lowering the strike.
-    strike = contract.multiplier * contract.count - (contract.fixings[-1] == contract.expiry)
-    if len(times) == 2 and not contract.past_count:
-        return max(strike, 0.0) * math.exp(model.carry(contract.expiry))
-    return float(grid.put(law, strike).sum())

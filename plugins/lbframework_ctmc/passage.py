@@ -21,11 +21,12 @@ from lbframework.models import JumpMeasure, LocalVolatility, Regimes, Stochastic
 from lbframework.numerics import Array
 
 from .diffusion_chain import DiffusionChain, RegimeChain
-from .grids import Mesh, short_of
+from .grids import Mesh
 from .jump_chain import JumpChain
 from .layers import Layers
 from .layout import Levels, Scales, is_homogeneous
 from .stepping import Chain
+from .survival import survival
 from .variance_chain import VarianceChain
 
 
@@ -87,13 +88,14 @@ class Problem:
     def chances(self, mesh: Mesh, level: int) -> tuple[Array, float]:
         """The integrand at each passage level, and the vanilla part."""
         contract, model, axis = self.contract, self.model, self.scales.axis
+        pace = self.scales.pace(self.digits, level)
         if isinstance(model, JumpMeasure):
             chain, nodes = self._lattice(mesh, level)
         else:
             nodes = mesh.nodes(level)
             chain = self._chain(np.exp(nodes) if self.single else axis.price(nodes), level)
         if self.single:
-            values = self._values(chain, np.ones(1), 1.0, level)
+            values = survival(contract, chain, np.ones(1), 1.0, pace)
             values = np.array([np.interp(self.starts, nodes, column) for column in values])
             return values[1, :-1] - values[0, :-1], self.levels.start * values[-1, -1]
         start = mesh.index(axis.coordinate(model.spot), level)
@@ -103,7 +105,7 @@ class Problem:
             drift = abs(model.carry(contract.expiry)) / self.scales.spread + self.scales.spread / 2
             reached = chain.passage(contract.expiry, start, ends, contract.side, self.digits, drift)
             return reached, 0.0
-        today = partial(self._values, chain, chain.prices[ends], self.levels.start, level)
+        today = partial(survival, contract, chain, chain.prices[ends], self.levels.start, pace)
         if barrier := contract.barrier:
             node = mesh.index(axis.coordinate(barrier.level), level)
             values = today(barrier.side * (node - np.arange(len(nodes))) > 0)
@@ -147,55 +149,3 @@ class Problem:
         step, origin = (high - low) / count, round((count >> level) * low / (low - high)) << level
         nodes = step * (np.arange(count) - origin)
         return JumpChain(self.model, step, count, origin, self.contract.side), nodes
-
-    def _values(
-        self, chain: Chain, levels: Array, record: float, level: int, inside: Array | None = None
-    ) -> Array:
-        """Today's values at each node: killed at each of `levels`, then not, then the vanilla part.
-
-        Only differences between the first two kinds have a meaning. While a barrier is watched,
-        every column is also killed off the nodes `inside` it.
-        """
-        contract, prices, side = self.contract, chain.prices, self.contract.side
-        (opens, closes), barrier_end = contract.window, 0.0
-        values = self._final_values(prices, levels, record)
-        spared = np.ones((len(values) - len(levels), len(prices)))
-        survives = np.vstack([short_of(prices, levels, side), spared])
-        alive = np.vstack([side * (levels[:, None] - prices) > 1e-10 * prices, spared])
-        masks = {(True, False): alive}
-        if contract.barrier and inside is not None:
-            barrier_end = contract.barrier.end
-            masks |= {(True, True): alive * inside, (False, True): np.ones_like(alive) * inside}
-        # A far level has a huge weight and a tiny chance. Carrying survival less one keeps that
-        # chance's digits. A lattice gains nothing by it: its FFT rounds alike everywhere.
-        offset = np.ones((len(values), 1)) * (not isinstance(chain, JumpChain))
-        offset[max(len(levels), len(values) - 1) :] = 0.0
-        values = np.repeat((values - offset)[None], chain.layers, axis=0)
-        cuts = np.append(contract.fixings or contract.window, barrier_end)
-        fixings = set(contract.fixings or ())
-        for times in chain.periods(contract.expiry, cuts, self.scales.pace(self.digits, level)):
-            end = times[0]
-            mask = masks.get((not fixings and opens < end <= closes, end <= barrier_end))
-            for kept in (survives if end in fixings else None, mask):
-                if kept is not None:
-                    values = values * kept + offset * (kept - 1)
-            values = chain.march(values, times, mask)
-        values = values[chain.layer]
-        if len(values) == len(levels):
-            return np.vstack([values, 1 - offset[0] + 0 * prices, 0 * prices])
-        return values
-
-    def _final_values(self, prices: Array, levels: Array, record: float) -> Array:
-        """The columns of `_values` at expiry. Those that would stay constant are left out."""
-        contract, side = self.contract, self.contract.side
-        ones = np.ones((len(levels), len(prices)))
-        strike = contract.multiplier * prices
-        if contract.strike is not None:
-            strike = np.full(len(prices), contract.strike)
-        if contract.linear:
-            extra = [ones[0], side * (record - strike)] if contract.barrier else []
-            return np.vstack([ones, *extra])
-        # A put is bounded, as a periodic lattice needs; `price` makes it a call by parity.
-        vanilla = np.maximum((side if contract.barrier else 1) * (record - strike), 0.0)
-        ends_short = short_of(prices, levels / contract.multiplier, side)
-        return np.vstack([ends_short, ends_short, vanilla])

@@ -45,7 +45,7 @@ class AutoEngine(PricingEngine):
         if key not in honouring:
             covering = [engine for engine in engines if engine._lines(model, features)]
             honouring[key] = [engine for engine in covering if not engine.flattens(terms, model)]
-        for engine in sorted(honouring[key], key=lambda engine: engine.cost(terms, model)):
+        for engine in sorted(honouring[key], key=lambda engine: _cost(engine, terms, model)):
             if not engine.objection(terms, model):
                 found = True
                 yield engine
@@ -112,6 +112,16 @@ class AutoEngine(PricingEngine):
 def _honouring(tolerance: float) -> dict[Any, list[PricingEngine]]:
     """For each kind of problem met so far, the engines that cover it without flattening it."""
     return {}
+
+
+def _cost(engine: PricingEngine, contract: Contract, model: Model) -> float:
+    """An engine may be unable to cost a contract that it will go on to object to."""
+    try:
+        return engine.cost(contract, model)
+    except Exception:
+        if engine.objection(contract, model):
+            return math.inf
+        raise
 
 
 def _error(result: Result) -> float:

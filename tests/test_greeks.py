@@ -1,5 +1,7 @@
 """Each engine's six Greeks against another engine's, to 1e-4 of their natural scale."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from greeks import CASES, EXACT, worst_gap
@@ -38,3 +40,10 @@ def test_under_black_scholes(name, case):
 @pytest.mark.parametrize("model", MODELS[:2], ids=lambda model: model.name)
 def test_with_jumps(name, case, model):
     assert worst_gap(name, CASES[case], model)[0] < 1e-4
+
+
+@pytest.mark.parametrize("extremum", [100.0, 103.0])
+def test_the_correction_has_no_jump_at_the_extremum(extremum):
+    fixings = tuple(np.arange(1, 127) / 252)
+    contract = replace(CASES["floating put"], extremum=extremum, fixings=fixings)
+    assert worst_gap("continuity_correction", contract, BLACK_SCHOLES)[0] < 0.01

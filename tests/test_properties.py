@@ -43,6 +43,7 @@ def test_a_price_is_within_its_estimate(seed):
         3418,
         4409,
         4593,
+        5785,
     ],
 )
 def test_inputs_that_once_broke_the_promise(seed):
@@ -104,3 +105,12 @@ def test_an_extremum_a_hair_from_the_spot_adds_no_noise_to_the_chain():
     contract, model, _ = draw(2641)
     result = lb.make_engine("ctmc").evaluate(contract, model)
     assert not result.warnings and result.value / model.spot == pytest.approx(0.3240775, abs=1e-6)
+
+
+def test_one_fixing_at_a_tiny_variance():
+    call = lb.Lookback(kind="fixed", option_type="call", strike=90.0, expiry=0.01, fixings=(0.005,))
+    model = lb.models.BlackScholes(spot=100.0, rate=0.0, sigma=0.01)
+    put = replace(call, kind="floating", option_type="put", strike=None, fixings=(0.01,))
+    auto = lb.make_engine("auto")
+    assert auto.calculate(put, model).value == pytest.approx(0.0, abs=1e-9)
+    assert auto.calculate(replace(call, expiry=0.005), model).value == pytest.approx(10.0)

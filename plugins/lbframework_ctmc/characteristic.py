@@ -35,15 +35,16 @@ def by_characteristic_function(contract: Asian, model: LocalVolatility, request:
     scales = Scales.of(replace(contract, expiry=expiry), model, tolerance)
     axis, centre = scales.axis, scales.axis.coordinate(spot)
     times, weights, constant = _terms(contract)
-    mean = constant + spot * float(weights @ np.exp(model.carry(times)))
+    forwards = spot * weights * np.exp(model.carry(times))
+    mean = constant + float(forwards.sum())
 
     # How much of Y still moves with the price in each period, and so how widely Y is spread.
-    exposures = np.cumsum(weights[::-1])[::-1]
-    share = math.sqrt(max(np.diff(times, prepend=0.0) @ exposures**2 / expiry, 1e-12))
-    width = spot * math.exp(min(model.carry(expiry), 0.0) / 2) * min(scales.spread, 0.7) * share
+    exposures = np.cumsum(forwards[::-1])[::-1]
+    exposed = math.sqrt(np.diff(times, prepend=0.0) @ exposures**2 / expiry)
+    width = min(scales.spread, 0.7) * max(exposed, 1e-6 * spot)
     ends = axis.price(np.array([centre - scales.below, centre + scales.above]))
     bounds = constant + np.sort(np.outer(weights, ends)).sum(axis=0)
-    cell = min(scales.cell, 0.3 * width / spot / max(np.abs(exposures).max(), 1e-6))
+    cell = min(scales.cell, 0.3 * width / max(np.abs(exposures).max(), 1e-6 * spot))
     mesh = replace(scales, cell=cell).mesh(
         np.array([centre]), centre, centre - scales.below, centre + scales.above
     )
@@ -68,7 +69,7 @@ def by_characteristic_function(contract: Asian, model: LocalVolatility, request:
         absolute = rest - rule @ less_one[:, mesh.index(centre, level)].real
         return (absolute + contract.side * mean) / 2
 
-    steps = len(times) + 12 * (1 + rates_vary(model))
+    steps = len(times) + (12 + scales.pace(0.0, 0).drift) * (1 + rates_vary(model))
     work = 4 * mesh.cells.sum() * len(frequencies(1)[0]) * steps
     refined = refine(
         lambda level: model.discount(contract.expiry) * price(level),

@@ -187,8 +187,9 @@ class CTMCEngine(PricingEngine):
             held=request.grid and request.grid.level,
         )
         rule_error, tail = levels.error(outcomes[-1][0]) if levels.order == grid.order else (0, 0)
-        if jumps:  # on a lattice the tail is bounded in advance; what shows is amplified rounding
-            tail /= 20
+        if jumps:  # a lattice's tail is bounded in advance, but far levels magnify its rounding
+            passes = 10 + len(problem.contract.fixings or ())
+            tail = tail / 20 + 1e-15 * passes * levels.weights.sum()
         integration = model.discount(problem.contract.expiry) * (rule_error + tail)
         floor = model.spot * (math.exp(-problem.digits) / 20 + 2e-12 * 4**refined.level)
         # Differences magnify what error is left, so bumps use the next level where it is cheap.

@@ -31,9 +31,12 @@ def _second_order_size(model: Lognormal, schedule: Schedule) -> tuple[float, flo
     return gamma / schedule.count, BETA_2 * model.variance(schedule.spacing) / 2
 
 
-def corrected(contract: Lookback, model: Lognormal, order: int) -> Result:
-    """The corrected price of a `linear` contract, with an estimate of the approximation's error."""
-    schedule, side = Schedule(contract, model.spot), contract.side
+def corrected(contract: Lookback, model: Lognormal, order: int, bumped: bool) -> Result:
+    """The corrected price of a `linear` contract, with an estimate of the approximation's error.
+
+    The new and the seasoned formulas do not meet, so a `bumped` price averages over the first step.
+    """
+    schedule, side = Schedule(contract, model.spot, smooth=bumped), contract.side
     years, step = schedule.spacing * schedule.count, math.sqrt(model.variance(schedule.spacing))
     gamma, square = _second_order_size(model, schedule)
     shortfall = math.exp(-side * BETA_1 * step)
@@ -70,6 +73,7 @@ def corrected(contract: Lookback, model: Lognormal, order: int) -> Result:
         value=contract.value_from_excess(mean_excess, discount, forward),
         error_estimate=float(discount * size * (share + drift + step + 1 / schedule.count)),
         notes=(f"continuity correction of order {order}, an approximation",),
+        grid=(),
     )
 
 
@@ -100,4 +104,4 @@ class ContinuityCorrectionEngine(PricingEngine):
         return 0.2 if size / 4 < self.tolerance else math.inf
 
     def solve(self, contract: Lookback, model: Lognormal, request: Request) -> Result:
-        return corrected(contract, model, self.order)
+        return corrected(contract, model, self.order, bumped=request.grid is not None)

@@ -66,7 +66,7 @@ class DualityEngine(PricingEngine):
 
     def solve(self, contract: Lookback, model: Lognormal, request: Request) -> Result:
         if self._corrects(contract):
-            result = corrected(contract, model, order=2)
+            result = corrected(contract, model, order=2, bumped=request.grid is not None)
             return result.but(notes=(f"more than {_CROSSOVER} dates: {result.notes[0]}",))
         if self.step and request.grid is not None:
             return Result(value=price(contract, model, SimpsonMidpointRule(self.step)))

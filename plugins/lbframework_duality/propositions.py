@@ -25,9 +25,12 @@ from .ladder import REACH, Ladder, Rule
 
 @final
 class Schedule:
-    """Equally spaced fixings as a leading step of `lead` years and `count` steps of `spacing`."""
+    """Equally spaced fixings as a leading step of `lead` years and `count` steps of `spacing`.
 
-    def __init__(self, contract: Lookback, spot: float) -> None:
+    On a fixing date the leading step is left out, unless the price must be `smooth` in the spot.
+    """
+
+    def __init__(self, contract: Lookback, spot: float, smooth: bool = False) -> None:
         times = contract.fixings or ()
         self.spacing = (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else times[0]
         self.is_even = bool(np.all(np.abs(np.diff(times) - self.spacing) <= 1e-9 * self.spacing))
@@ -35,7 +38,9 @@ class Schedule:
         if contract.level:
             self.c = contract.side * math.log(contract.level / spot)
         on_a_fixing = self.c >= 0 and abs(times[0] - self.spacing) <= 1e-9 * self.spacing
-        self.lead, self.count = (0.0, len(times)) if on_a_fixing else (times[0], len(times) - 1)
+        self.lead, self.count = times[0], len(times) - 1
+        if on_a_fixing and not smooth:
+            self.lead, self.count = 0.0, len(times)
 
 
 def moments(model: Lognormal, side: int, years: float) -> tuple[float, float]:

@@ -114,3 +114,10 @@ def test_one_fixing_at_a_tiny_variance():
     auto = lb.make_engine("auto")
     assert auto.calculate(put, model).value == pytest.approx(0.0, abs=1e-9)
     assert auto.calculate(replace(call, expiry=0.005), model).value == pytest.approx(10.0)
+
+
+def test_a_volatility_that_vanishes_beyond_the_levels():
+    report = lb.cross_validate(
+        *draw(6567)[:2], tolerance=1e-4, engines=["ctmc", "finite_difference"]
+    )
+    assert report.agree and report.witnesses == 2

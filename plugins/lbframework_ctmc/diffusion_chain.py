@@ -44,12 +44,30 @@ class DiffusionChain(PadeChain):
                 expiry, math.ceil(min(2 * digits + 4 * drift, 400)), math.exp(-digits) / 100
             )
         down, up = self.rates(0.0, expiry)
-        source = np.zeros((len(q), len(self.prices)), dtype=complex)
-        source[:, -1 if side > 0 else 0] = 1e150  # leaves room for psi to fall
-        psi = Tridiagonal(-down, q[:, None] + down + up, -up).solve(source)
-        at_levels = psi[:, levels]
-        felt = np.abs(psi[:, [start]]) > 1e-280
-        return ((weights[0] / q) @ (felt * psi[:, [start]] / np.where(felt, at_levels, 1.0))).real
+        if side < 0:  # mirror the grid, so that the levels lie above
+            down, up, start, levels = (
+                up[::-1],
+                down[::-1],
+                len(up) - 1 - start,
+                len(up) - 1 - levels,
+            )
+        return ((weights[0] / q) @ _ratios(down, up, q, start, levels)).real
+
+
+def _ratios(down: Array, up: Array, q: Array, start: int, levels: Array) -> Array:
+    """psi(start) / psi(level). Where psi underflows on its way down, it is restarted from there."""
+    ratios, top = np.ones((len(q), len(levels)), dtype=complex), len(up) - 1
+    while top > start:
+        below, above = (np.append(rate[:top], 0.0) for rate in (down, up))
+        source = np.zeros((len(q), top + 1), dtype=complex)
+        source[:, -1] = 1e150  # leaves room for psi to fall
+        psi = Tridiagonal(-below, q[:, None] + below + above, -above).solve(source)
+        lost = np.flatnonzero(np.abs(psi).min(axis=0) < 1e-250)
+        bottom = max(start, lost.max(initial=0))
+        beyond = levels > bottom
+        ratios[:, beyond] *= psi[:, [bottom]] / psi[:, np.minimum(levels[beyond], top)]
+        top = bottom
+    return ratios
 
 
 @final

@@ -14,10 +14,12 @@ from .errors import (
     LookbackError,
     PluginError,
     PluginWarning,
+    SmileFitWarning,
     UnsupportedError,
 )
 from .live.asians import DiscreteAveragingAsianOption
 from .live.barriers import BarrierLookbackOption
+from .live.black_scholes import SmileProcess
 from .live.bridge import attach
 from .live.instrument import LookbackInstrument
 from .live.jumps import (
@@ -117,6 +119,8 @@ __all__ = [
     "RegimeSwitchingProcess",
     "Request",
     "Result",
+    "SmileFitWarning",
+    "SmileProcess",
     "StochasticProcess",
     "Terms",
     "TwoAssetLookbackOption",

@@ -46,7 +46,7 @@ class AutoEngine(PricingEngine):
             covering = [engine for engine in engines if engine._lines(model, features)]
             honouring[key] = [engine for engine in covering if not engine.flattens(terms, model)]
         for engine in sorted(honouring[key], key=lambda engine: _cost(engine, terms, model)):
-            if not engine.objection(terms, model):
+            if not (engine.objection(terms, model) or engine.defers_to(terms, model)):
                 found = True
                 yield engine
         if not found:

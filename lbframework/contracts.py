@@ -97,6 +97,16 @@ class Contract(ABC):
         """Times at which something is observed, opens, closes or is paid, in no order."""
         return (self.expiry,)
 
+    @property
+    def smile_strike(self) -> float | None:
+        """Where an engine that needs one volatility reads a smile; None for at the spot."""
+        return None
+
+    @property
+    def pays_only_at_expiry(self) -> bool:
+        """If so, raising both rates alike only discounts it, and rho gives dividend rho."""
+        return False
+
     def observed(self: C, spot: float) -> C:
         """The contract once today's spot is on record wherever it counts."""
         return self
@@ -171,6 +181,14 @@ class PathOption(Contract):
         exercise = self.exercise.events if self.exercise else ()
         return (self.expiry, *(self.fixings or ()), *exercise)
 
+    @property
+    def smile_strike(self) -> float | None:
+        return self.strike
+
+    @property
+    def pays_only_at_expiry(self) -> bool:
+        return self.exercise is None
+
     def _advanced_terms(self, dt: float) -> dict[str, Any]:
         return {
             "expiry": self.expiry - dt,
@@ -239,6 +257,10 @@ class Lookback(PathOption):
         if self.strike is None:
             return self.extremum
         return _recorded(self.side, self.extremum, self.strike)
+
+    @property
+    def smile_strike(self) -> float | None:
+        return self.strike or self.extremum
 
     def value_from_excess(self, excess: Any, discount: float, forward: float) -> Any:
         """Price a `linear` contract from the mean distance of the final extremum beyond `level`.
@@ -363,6 +385,10 @@ class PayoffLookback(Contract):
     @property
     def features(self) -> frozenset[str]:
         return frozenset(("payoff" if self.assets == 1 else "two_asset", "continuous"))
+
+    @property
+    def pays_only_at_expiry(self) -> bool:
+        return True
 
     def observed(self, spot: float) -> PayoffLookback:
         return replace(self, extremum=_recorded(self.side, self.extremum, spot))

@@ -111,6 +111,10 @@ class PricingEngine(ABC):
         """Say why a covered contract still cannot be priced, as in "needs equal spacing"."""
         return None
 
+    def defers_to(self, contract: Any, model: Any) -> str | None:
+        """The engine whose method `solve` runs for this pair, if another: it is then no witness."""
+        return None
+
     def own_greeks(self, contract: Any, model: Any, result: Result) -> dict[str, float]:
         """The Greeks that the method's own formula or grid gives. The rest come from bumps."""
         return {}
@@ -181,7 +185,7 @@ class PricingEngine(ABC):
             model = self._market(terms, model)
             own = self.own_greeks(terms, model, result)
             greeks = {name: float(greek) * terms.notional for name, greek in own.items()}
-            if fixes_today(contract, model.spot):
+            if fixes_today(contract, model.spot) or model.moves_with_spot:
                 greeks = {k: v for k, v in greeks.items() if k not in ("delta", "gamma")}
         request = Request(tolerance=self.tolerance * model.spot, grid=result.grid)
 
@@ -194,7 +198,9 @@ class PricingEngine(ABC):
                 value = self.solve(terms, bumped, request).value
             return value * terms.notional
 
-        greeks |= bumped_greeks(price, contract, model, wanted - set(greeks), self.bump)
+        known = {"value": result.value, **greeks, **result.greeks}
+        bumped = bumped_greeks(price, contract, model, wanted - set(greeks), self.bump, known)
+        greeks = bumped | greeks
         return result.but(greeks={k: float(v) for k, v in greeks.items()} | dict(result.greeks))
 
     def refusal(self, contract: Contract, model: Model) -> str | None:
@@ -203,6 +209,10 @@ class PricingEngine(ABC):
         if known_value(terms, model) is not None:
             return None
         return self._refusal(terms, self._market(terms, model))
+
+    def is_witness(self, contract: Contract, model: Model) -> bool:
+        """Whether this engine can price the pair by a method of its own."""
+        return not (self.refusal(contract, model) or self.defers_to(contract, model))
 
     def flattens(self, contract: Contract, model: Model) -> bool:
         """Whether this engine would replace the model's curves or smile by constants."""
@@ -213,9 +223,7 @@ class PricingEngine(ABC):
     def _market(self, contract: Contract, model: Model) -> Model:
         if not self.flattens(contract, model):
             return model
-        strike = contract.strike if isinstance(contract, PathOption) else None
-        extremum = contract.extremum if isinstance(contract, Lookback) else None
-        return model.flattened(contract.expiry, strike or extremum or model.spot)
+        return model.flattened(contract.expiry, contract.smile_strike or model.spot)
 
     def _lines(self, model: Model, features: frozenset[str] = frozenset()) -> list[Coverage]:
         return [
@@ -246,7 +254,7 @@ class PricingEngine(ABC):
             raise LookbackError(f"{self.name} broke down on {contract!r} under {model!r}")
         if value < 0 and isinstance(contract, PathOption):  # a price of 0 seen through rounding
             value, error = 0.0, None if error is None else max(error, -value)
-        notes, raised = result.notes + model.notes, result.warnings
+        notes, raised = result.notes + model.notes, result.warnings + model.warnings
         if isinstance(contract, Lookback) and (barrier := contract.barrier) and contract.extremum:
             if barrier.touched(contract.extremum) and not barrier.touched(model.spot):
                 notes += ("the extremum on record is past the barrier, which is watched from now",)
@@ -264,6 +272,7 @@ class PricingEngine(ABC):
             engine=self.name,
             notes=notes,
             warnings=raised,
+            details={**result.details, **model.details},
         ).scaled(contract.notional)
 
 

@@ -25,5 +25,9 @@ class FlattenedMarketWarning(UserWarning):
     """Curves or a smile were replaced by constants, because the engine needs constants."""
 
 
+class SmileFitWarning(UserWarning):
+    """The local volatility misses the smile by over 0.001, or the quotes hold arbitrage."""
+
+
 class PluginWarning(UserWarning):
     """A plugin failed to load; the others are in use."""

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from . import curves
 from .contracts import Contract, Lookback, PathOption, PayoffLookback
 from .models import Model
 from .results import GREEKS
@@ -36,12 +35,18 @@ def natural_scales(contract: Contract, model: Model) -> dict[str, float]:
 
 
 def bumped_greeks(
-    price: Pricer, contract: Contract, model: Model, names: Collection[str], step: float
+    price: Pricer,
+    contract: Contract,
+    model: Model,
+    names: Collection[str],
+    step: float,
+    known: Mapping[str, float] | None = None,
 ) -> dict[str, float]:
     """Differentiate `price`, which takes observed contracts.
 
     `step` is the spot's bump as a fraction of the distance over which the price bends. Every other
-    parameter moves by a tenth of that fraction of its own natural scale.
+    parameter moves by a tenth of that fraction of its own natural scale. `known` holds the
+    "value" and any Greeks found before, from which others may follow.
     """
     observed = contract.observed(model.spot)
     if isinstance(observed, Lookback) and isinstance(contract, Lookback):
@@ -57,6 +62,7 @@ def bumped_greeks(
     expiry, small = contract.expiry, step / 10
 
     def slope(bump: Callable[[float], Model], size: float) -> float:
+        size = 2.0 ** round(math.log2(size))  # contracts then share a smile's refitted bumps
         return (price(observed, bump(size)) - price(observed, bump(-size))) / (2 * size)
 
     def onward(value: Callable[[float], float], size: float) -> float:
@@ -70,12 +76,18 @@ def bumped_greeks(
             greeks["vega"] = onward(lambda h: price(observed, model.with_volatility_shift(h)), 1e-4)
     spread = model.volatility(expiry) * math.sqrt(expiry)
     size = small * min(max(spread, 1e-4), 1.0) / expiry
-    if "rho" in names:
-        greeks["rho"] = slope(lambda h: replace(model, rate=curves.shifted(model.rate, h)), size)
-    if "dividend_rho" in names:
-        greeks["dividend_rho"] = slope(
-            lambda h: replace(model, dividend=curves.shifted(model.dividend, h)), size
-        )
+    known = known or {}
+    for name, shifted, other in (
+        ("rho", model.with_rate_shift, "dividend_rho"),
+        ("dividend_rho", model.with_dividend_shift, "rho"),
+    ):
+        if name not in names:
+            continue
+        partner = greeks.get(other, known.get(other))
+        if partner is not None and "value" in known and contract.pays_only_at_expiry:
+            greeks[name] = -expiry * known["value"] - partner
+        else:
+            greeks[name] = slope(shifted, size)
     if "theta" in names:
         drift = abs(model.carry(expiry))
         size = small * horizon * min(1.0, max(spread / drift, 0.01) if drift else 1.0)
@@ -123,7 +135,7 @@ def _in_spot(
     for point in points:
         moved = spot * math.exp(point * h)
         values.append(
-            price(contract.observed(moved) if moving else observed, replace(model, spot=moved))
+            price(contract.observed(moved) if moving else observed, model.with_spot(moved))
         )
     _, first, second = np.linalg.solve(np.vander(points, increasing=True), values)[:3]
     first, second = first / h, 2 * second / h**2

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, final
 
-from .errors import InputError
+from .plotting import new_figure
 
 
 @final
@@ -98,14 +98,6 @@ class Report:
         if path is not None:
             figure.savefig(path)
         return figure
-
-
-def new_figure() -> Any:
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise InputError("drawing needs matplotlib, which the plot extra installs") from None
-    return Figure(figsize=(8, 4.5), layout="constrained")
 
 
 def plot_reports(reports: Sequence[Report]) -> Any:

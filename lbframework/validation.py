@@ -78,7 +78,7 @@ def _engines(
     if chosen is not None:
         return [engine if isinstance(engine, PricingEngine) else build(engine) for engine in chosen]
     every = [build(engine.name) for engine in default_engines()]
-    return [engine for engine in every if not engine.refusal(contract, model)]
+    return [engine for engine in every if engine.is_witness(contract, model)]
 
 
 def _run(engine: PricingEngine, contract: Contract, model: Model) -> tuple[Entry, float]:

@@ -39,7 +39,7 @@ class Freezer:
         timeline, contract = freeze_terms(twin.terms, process)
         return (
             contract,
-            freeze_process(twin.terms, process, timeline),
+            freeze_process(twin.terms, process, timeline, contract),
             1.0,
             process.greek_units(timeline),
         )

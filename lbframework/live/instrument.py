@@ -53,7 +53,7 @@ class LookbackInstrument(ql.Stock, ABC):
         """The frozen contract and model as of now: plain numbers that pickle."""
         process = as_process(process)
         timeline, contract = freeze_terms(self.terms, process)
-        return contract, freeze_process(self.terms, process, timeline)
+        return contract, freeze_process(self.terms, process, timeline, contract)
 
     @property
     def result(self) -> Result:

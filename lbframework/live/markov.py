@@ -10,7 +10,8 @@ import QuantLib as ql
 
 from .. import checks, models
 from ..errors import InputError, UnsupportedError
-from .market import Timeline, watch
+from .market import Timeline
+from .observing import Cache
 from .processes import StochasticProcess
 from .surfaces import sample_surface
 
@@ -110,22 +111,17 @@ class HestonSLVProcess(HestonProcess):
     def __init__(self, hestonProcess: Any, leverageFct: Any, mixingFactor: float = 1.0) -> None:
         super().__init__(hestonProcess)
         self._leverage, self._mixing = leverageFct, checks.positive("mixingFactor", mixingFactor)
-        self._sampled: dict[Timeline, Any] = {}
         if isinstance(leverageFct, ql.LocalVolTermStructure | ql.LocalVolTermStructureHandle):
-            self.observables.append(leverageFct)
-            self._observer = watch(self._forget, self.observables)
+            self._sampled = Cache([*self.observables, leverageFct])
+            self.observables.append(self._sampled.changed)
         elif not callable(leverageFct):
             raise InputError(f"leverageFct must be a surface or a function, not {leverageFct!r}")
-
-    def _forget(self) -> None:
-        self._sampled.clear()
 
     def _model(self, fields: dict[str, Any], timeline: Timeline | None) -> models.Heston:
         heston, leverage = super()._model(fields, timeline), self._leverage
         if not callable(leverage) and timeline and timeline.span:
-            if timeline not in self._sampled:
-                self._sampled = {
-                    timeline: sample_surface("the leverage", leverage, timeline, heston, False)
-                }
-            leverage = self._sampled[timeline]
+            leverage = self._sampled.get(
+                timeline,
+                lambda: sample_surface("the leverage", self._leverage, timeline, heston, False),
+            )
         return replace(heston, heston_xi=heston.heston_xi * self._mixing, leverage=leverage)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from typing import Any, ClassVar
 
 import QuantLib as ql
 
-from .. import checks
+from .. import checks, curves
 from ..errors import InputError
 from ..models import Model
-from .market import TermReader, Timeline, is_quote, number
+from .market import Timeline, is_quote, number
+from .term_structures import VolatilityReader, YieldReader
 
 
 class StochasticProcess(ABC):
@@ -29,14 +31,14 @@ class StochasticProcess(ABC):
         if not is_quote(spot):
             spot = ql.QuoteHandle(ql.SimpleQuote(checks.positive("spot", spot)))
         self._spot = spot
-        self._dividends = TermReader("the dividend curve", dividendTS)
-        self._rates = TermReader("the risk-free curve", riskFreeTS)
+        self._dividends = YieldReader("the dividend curve", dividendTS)
+        self._rates = YieldReader("the risk-free curve", riskFreeTS)
         self._volatility = None
-        self.observables = [spot, dividendTS, riskFreeTS]
+        self.observables = [spot, self._dividends.changed, self._rates.changed]
         """Everything whose change makes a price stale."""
         if isinstance(parameters.get("sigma"), ql.BlackVolTermStructureHandle):
-            self._volatility = TermReader("the volatility", parameters.pop("sigma"), True)
-            self.observables.append(self._volatility.handle)
+            self._volatility = VolatilityReader("the volatility", parameters.pop("sigma"))
+            self.observables.append(self._volatility.changed)
         self._parameters = parameters
         self.observables += filter(is_quote, parameters.values())
         if parameters and not any(map(is_quote, parameters.values())):
@@ -64,9 +66,24 @@ class StochasticProcess(ABC):
         fields = self._market(timeline, daily)
         fields.update((name, number(name, source)) for name, source in self._parameters.items())
         if self._volatility:
-            strike = fields["spot"] if self._volatility.has_smile(timeline) else 1.0
-            fields["sigma"] = self._volatility.read(timeline, daily, strike)
+            fields["sigma"] = self._sigma(timeline, daily, fields)
+            if fields["sigma"] is None:
+                raise InputError(
+                    f"the volatility has a smile, but the {self.model.name} model's may depend on "
+                    "time alone"
+                )
         return self._model(fields, timeline)
+
+    def freeze_at(self, strike: float | None, timeline: Timeline, daily: bool) -> Model:
+        """`freeze`, for a contract that reads a smile at `strike` if it must be flattened."""
+        return self.freeze(timeline, daily)
+
+    def _sigma(self, timeline: Timeline, daily: bool, market: dict[str, Any]) -> curves.Term | None:
+        """The Black volatility, or None if it has a smile."""
+        assert self._volatility
+        span = timeline.span
+        carry = curves.integral(market["rate"], span) - curves.integral(market["dividend"], span)
+        return self._volatility.read(timeline, daily, market["spot"] * math.exp(carry))
 
     def _market(self, timeline: Timeline, daily: bool) -> dict[str, Any]:
         return {
@@ -76,11 +93,6 @@ class StochasticProcess(ABC):
         }
 
     def _model(self, fields: dict[str, Any], timeline: Timeline | None) -> Model:
-        if timeline and self._volatility and self._volatility.has_smile(timeline):
-            raise InputError(
-                f"the volatility has a smile, but the {self.model.name} model's may depend on "
-                "time alone"
-            )
         return self.model(**fields)
 
     def greek_units(self, timeline: Timeline) -> dict[str, float]:

@@ -20,7 +20,7 @@ _DEVIATIONS = 5.0
 
 
 def sample_surface(
-    name: str, surface: Any, timeline: Timeline, market: Any, scaled: bool = True, black: Any = None
+    name: str, surface: Any, timeline: Timeline, market: Any, scaled: bool = True
 ) -> Surface:
     """Sample `surface` in the middle of each day, or of 370 periods, where the price can be.
 
@@ -54,17 +54,12 @@ def sample_surface(
         scale = (own[i + 1] - own[i]) / (times[i + 1] - times[i]) if scaled else 1.0
         return scale * smooth.clip(min(values) / 2) ** 2
 
-    log_prices, implied, fault = log_spot + reach(times[-1]) * _TABLE, None, ""
-    if black is not None:
-        totals = [black.blackVariance(timeline.end, math.exp(x), True) for x in log_prices.tolist()]
-        implied = np.sqrt(np.maximum(totals, 0.0) / timeline.span)
+    log_prices, fault = log_spot + reach(times[-1]) * _TABLE, ""
     try:
         squares = np.array([row(i) for i in range(len(days) - 1)])
     except InputError as error:
         squares, fault = np.empty(0), str(error)
-    return Surface(
-        times=times, log_prices=log_prices, squares=squares, implied=implied, fault=fault
-    )
+    return Surface(times=times, log_prices=log_prices, squares=squares, fault=fault)
 
 
 def _read(name: str, surface: Any, t: float, strike: float, day: int) -> float:

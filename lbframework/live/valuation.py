@@ -17,7 +17,8 @@ from ..engine import PricingEngine
 from ..errors import InputError, LookbackError, UnsupportedError
 from ..models import LevyModel, Model
 from ..results import GREEKS, Result
-from .market import Timeline, evaluation_date, watch
+from .market import Timeline
+from .observing import evaluation_date, watch
 from .processes import StochasticProcess
 from .terms import Terms
 
@@ -39,10 +40,12 @@ def freeze_terms(terms: Terms, process: StochasticProcess) -> tuple[Timeline, Co
     return timeline, terms.freeze(timeline)
 
 
-def freeze_process(terms: Terms, process: StochasticProcess, timeline: Timeline) -> Model:
+def freeze_process(
+    terms: Terms, process: StochasticProcess, timeline: Timeline, contract: Contract
+) -> Model:
     """With independent increments, curves matter only on the dates that the payoff looks at."""
     daily = terms.path_between_dates or not issubclass(process.model, LevyModel)
-    return process.freeze(timeline, daily)
+    return process.freeze_at(contract.smile_strike, timeline, daily)
 
 
 @final
@@ -62,6 +65,8 @@ class Valuation:
         self._count = 0
         self._exported = False
         self._result: Result | None = None
+        self._in_model_units = EXPIRED
+        """The engine's own result, whose Greeks are all on the model's clock."""
         self._frozen: tuple[Timeline, Contract] | None = None
         self._model: Any = None
         self._held = False
@@ -119,11 +124,12 @@ class Valuation:
             if self._frozen is None:
                 raise UnsupportedError(f"{missing[0]} not provided by QuantLib's engine")
             timeline, contract = self._frozen
-            known = self._result.greeks
-            result = self.engine.add_greeks(contract, self._model, self._result, missing)
+            self._in_model_units = self.engine.add_greeks(
+                contract, self._model, self._in_model_units, missing
+            )
             units = self.engine.process.greek_units(timeline)
-            scaled = {name: greek * units.get(name, 1.0) for name, greek in result.greeks.items()}
-            self._result = result.but(greeks={**scaled, **known})
+            found = self._in_model_units.greeks
+            self._result = self._result.but(greeks={k: found[k] * units.get(k, 1.0) for k in found})
         return self._result
 
     def _calculate(self) -> Result:
@@ -137,8 +143,8 @@ class Valuation:
             assert self.engine.process is not None
             self._frozen = freeze_terms(self.terms, self.engine.process)
         timeline, contract = self._frozen
-        self._model = freeze_process(self.terms, self.engine.process, timeline)
-        result = self.engine.evaluate(contract, self._model)
+        self._model = freeze_process(self.terms, self.engine.process, timeline, contract)
+        result = self._in_model_units = self.engine.evaluate(contract, self._model)
         notes = self.terms.notes(timeline.today)
         return result.but(notes=result.notes + notes) if notes else result
 

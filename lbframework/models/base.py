@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
@@ -53,6 +54,33 @@ class Model(ABC):
     def notes(self) -> tuple[str, ...]:
         """What every result under this model should say about it."""
         return ()
+
+    @property
+    def warnings(self) -> tuple[Warning, ...]:
+        """What every result under this model should warn of."""
+        return ()
+
+    @property
+    def details(self) -> Mapping[str, Any]:
+        """What every result under this model should have among its details."""
+        return {}
+
+    def with_spot(self: M, spot: float) -> M:
+        """The model that defines delta and gamma."""
+        return replace(self, spot=spot)
+
+    @property
+    def moves_with_spot(self) -> bool:
+        """Whether `with_spot` changes more than the spot, so that no grid's own delta holds."""
+        return False
+
+    def with_rate_shift(self: M, size: float) -> M:
+        """The model that defines rho."""
+        return replace(self, rate=curves.shifted(self.rate, size))
+
+    def with_dividend_shift(self: M, size: float) -> M:
+        """The model that defines dividend rho."""
+        return replace(self, dividend=curves.shifted(self.dividend, size))
 
     def discount(self, t: float) -> float:
         return math.exp(-curves.integral(self.rate, t))
@@ -117,6 +145,22 @@ class LocalVolatility(Model):
     @abstractmethod
     def local_variance(self, start: float, end: float, prices: Array) -> Array:
         """The mean of sigma(t, S)**2 over start <= t <= end, at each of `prices`."""
+
+    @property
+    def variance_knots(self) -> Array:
+        """Those of the `knots` at which the variance changes abruptly."""
+        return self.knots
+
+    def local_variances(self, times: Array, prices: Array) -> Array:
+        """`local_variance` with a row for each period between successive `times`."""
+        periods = list(itertools.pairwise(times.tolist()))
+        rows = np.empty((len(periods), len(prices)))
+        if self.is_constant:
+            rows[:] = self.local_variance(*periods[0], prices)
+            return rows
+        for row, period in zip(rows, periods):
+            row[:] = self.local_variance(*period, prices)
+        return rows
 
 
 @dataclass(frozen=True, kw_only=True)

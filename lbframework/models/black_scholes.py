@@ -54,6 +54,13 @@ class BlackScholes(BrownianPart, Lognormal, LocalVolatility, PathSampler):
     def local_variance(self, start: float, end: float, prices: Array) -> Array:
         return np.full(prices.shape, (self.variance(end) - self.variance(start)) / (end - start))
 
+    @property
+    def variance_knots(self) -> Array:
+        return np.array(self.sigma.times[:-1] if isinstance(self.sigma, curves.Curve) else ())
+
+    def local_variances(self, times: Array, prices: Array) -> Array:
+        return np.outer(np.diff(self.variance(times)) / np.diff(times), np.ones(len(prices)))
+
     def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
         return lognormal_paths(self, times, draws.brownian(times), draws, sides)
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from typing import Any, final
+from functools import cached_property
+from typing import Any, TypeVar, final
 
 import numpy as np
 
@@ -14,14 +15,23 @@ from ..numerics import Array
 from ..numerics.sampling import Draws, bridge_extrema
 from .base import LocalVolatility, Model, Paths, PathSampler
 from .black_scholes import BlackScholes
-from .surfaces import Surface, mean_square
+from .surfaces import Surface, TabulatedVolatility, mean_square, mean_squares
+
+L = TypeVar("L", bound="LocalVolatilityModel")
 
 
 class Diffusion(LocalVolatility, PathSampler):
     """A local volatility, simulated by Euler's scheme in the logarithm."""
 
     def volatility(self, expiry: float) -> float:
-        return float(self.local_variance(0.0, expiry, np.array([self.spot]))[0]) ** 0.5
+        if expiry not in self._at_spot:
+            self._at_spot[expiry] = self.local_variance(0.0, expiry, np.array([self.spot]))[0]
+        return float(self._at_spot[expiry]) ** 0.5
+
+    @cached_property
+    def _at_spot(self) -> dict[float, float]:
+        """Mean variances read so far: each may have called a user's function once for every day."""
+        return {}
 
     def sampling_steps(self, expiry: float) -> int:
         return int(np.clip(32 * expiry**0.5, 16, 128))
@@ -71,7 +81,6 @@ class CEV(Diffusion):
         return self.sigma
 
 
-@final
 @dataclass(frozen=True, kw_only=True)
 class LocalVolatilityModel(Diffusion):
     """sigma(t, S) is `function`, of a time and an array of prices, plus `shift`.
@@ -93,8 +102,24 @@ class LocalVolatilityModel(Diffusion):
 
     def local_variance(self, start: float, end: float, prices: Array) -> Array:
         times = (start + self.elapsed, end + self.elapsed) if self.time_dependent else (0.0, 0.0)
-        variance = mean_square("the local volatility", self.function, *times, prices)
-        return (np.sqrt(variance) + self.shift) ** 2 if self.shift else variance
+        return mean_square("the local volatility", self.function, *times, prices, self.shift)
+
+    def local_variances(self, times: Array, prices: Array) -> Array:
+        if not self.time_dependent:
+            return np.tile(self.local_variance(0.0, 0.0, prices), (len(times) - 1, 1))
+        times = times + self.elapsed
+        return mean_squares("the local volatility", self.function, times, prices, self.shift)
+
+    @property
+    def variance_knots(self) -> Array:
+        if not isinstance(self.function, TabulatedVolatility):
+            return np.empty(0)
+        knots = self.function.knots - self.elapsed
+        return knots[knots > 0]
+
+    @property
+    def knots(self) -> Array:
+        return np.union1d(super().knots, self.variance_knots)
 
     def with_volatility_shift(self, size: float) -> LocalVolatilityModel:
         return replace(self, shift=self.shift + size)
@@ -120,5 +145,5 @@ class LocalVolatilityModel(Diffusion):
         flat = BlackScholes(spot=self.spot, rate=self.rate, dividend=self.dividend, sigma=sigma)
         return flat.flattened(expiry, strike)
 
-    def advanced(self, dt: float) -> LocalVolatilityModel:
+    def advanced(self: L, dt: float) -> L:
         return replace(super().advanced(dt), elapsed=self.elapsed + dt)

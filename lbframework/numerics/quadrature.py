@@ -32,3 +32,16 @@ def graded(centres: Any, width: float) -> Array:
     centres = np.atleast_1d(centres)
     edges = centres[..., None] + width * np.concatenate([-_GRADES, [0.0], _GRADES])
     return edges.reshape(*centres.shape[:-1], -1)
+
+
+def gauss_for_measure(points: Array, masses: Array, order: int) -> tuple[Array, Array]:
+    """The Gauss rule of a discrete measure, by Lanczos's recurrence and Golub and Welsch."""
+    vectors = np.empty((order, len(points)))
+    vectors[0] = np.sqrt(masses / masses.sum())
+    for n in range(1, order):
+        following = points * vectors[n - 1]
+        for _ in range(2):  # orthogonalising twice keeps the recurrence stable
+            following -= (vectors[:n] @ following) @ vectors[:n]
+        vectors[n] = following / np.linalg.norm(following)
+    nodes, basis = np.linalg.eigh((vectors * points) @ vectors.T)
+    return nodes, masses.sum() * basis[0] ** 2

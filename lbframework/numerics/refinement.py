@@ -11,6 +11,10 @@ import numpy as np
 
 from . import Array
 
+# A move that is more than this share of the last is no evidence of convergence. What is left may
+# then be several moves of that size.
+_CONVERGING, _UNCONVERGED = 0.5, 2.0
+
 
 @final
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +42,16 @@ def three_point(values: Sequence[Any], slowest: float = 0.5) -> Any:
     with np.errstate(all="ignore"):
         ratio = np.divide(first, second)
         return values[-1] + np.where(ratio >= 2**slowest, second / (ratio - 1), second)
+
+
+def _remaining(earlier: Any, move: Any, memory: float) -> Any:
+    """What error the last two moves leave possible."""
+    if earlier is None:
+        return move
+    slow = move > _CONVERGING * earlier
+    return np.where(
+        slow, _UNCONVERGED * np.maximum(move, earlier), np.maximum(move, memory * earlier)
+    )
 
 
 def refine(
@@ -75,7 +89,8 @@ def refine(
         if previous is None:
             continue
         earlier, move = move, np.abs(best[0] - previous[0])
-        error = safety * np.maximum(move, memory * earlier) + doubt * np.abs(best[0] - raw[-1][0])
+        error = safety * _remaining(earlier if level > 1 else None, move, memory)
+        error = error + doubt * np.abs(best[0] - raw[-1][0])
         if held is None and level >= least_level and np.all(error <= tolerance):
             break
     return Refined(values=best, error=error, level=level)

@@ -92,7 +92,8 @@ class EngineChecks:
 
     def _rival(self, contract: Contract, model: Model, tolerance: float) -> PricingEngine:
         others = [e for e in default_engines(tolerance) if e.name != self.engine.name]
-        others = [engine for engine in others if engine.refusal(contract, model) is None]
+        others = [engine for engine in others if engine.is_witness(contract, model)]
+        others = [e for e in others if e.name != self.engine.defers_to(contract, model)]
         if not others:
             pytest.skip("no other installed engine prices this")
         rival = min(others, key=lambda engine: engine.cost(contract, model))

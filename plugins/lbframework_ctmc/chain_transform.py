@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from typing import Any, final
 
-from lbframework import Coverage, PricingEngine, Request, Result
+from lbframework import Coverage, PricingEngine, Request, Result, make_engine
 from lbframework.models import LocalVolatility, Regimes, StochasticVolatility
 
-from .characteristic import by_characteristic_function
 from .layered import by_transform
 
 _AVERAGES = "asian average_strike discrete multiplier"
 _CONTINUOUS = "floating fixed continuous multiplier barrier"
+_FOR_LOCAL_VOLATILITY = "spectral_element"
 
 
 @final
 class ChainTransformEngine(PricingEngine):
-    """Transform methods on a Markov chain, for local volatility, regimes and Heston."""
+    """Transform methods on a Markov chain, for regimes and Heston."""
 
     name = "chain_transform"
     coverage = (
@@ -38,6 +38,9 @@ class ChainTransformEngine(PricingEngine):
         horizon = contract.fixings[-1] if contract.fixings else contract.expiry
         return None if model.volatility(horizon) > 1e-6 else "needs a positive volatility"
 
+    def defers_to(self, contract: Any, model: Any) -> str | None:
+        return _FOR_LOCAL_VOLATILITY if isinstance(model, LocalVolatility) else None
+
     def cost(self, contract: Any, model: Any) -> float:
         fixings = len(contract.fixings or ())
         if isinstance(model, Regimes):
@@ -48,5 +51,8 @@ class ChainTransformEngine(PricingEngine):
 
     def solve(self, contract: Any, model: Any, request: Request) -> Result:
         if isinstance(model, LocalVolatility):
-            return by_characteristic_function(contract, model, request)
+            result = make_engine(_FOR_LOCAL_VOLATILITY, tolerance=self.tolerance).solve(
+                contract, model, request
+            )
+            return result.but(notes=(*result.notes, f"by the method of {_FOR_LOCAL_VOLATILITY}"))
         return by_transform(contract, model, request)

@@ -73,19 +73,17 @@ class Chain(ABC):
         A `rough` period starts from values that jump, and the `first` one reaches today.
         """
 
-    def periods(
-        self, expiry: float, cuts: Array, pace: Pace, smooth: bool = False
-    ) -> Iterator[Array]:
+    def periods(self, expiry: float, cuts: Array, pace: Pace) -> Iterator[Array]:
         """From expiry back, the falling step times between `cuts` and the curves' knots.
 
-        The values may jump in the price at each cut, unless they are said to stay `smooth`.
+        The values may jump in the price at each cut.
         """
         knots = self.model.knots[self.model.knots < expiry]
         edges = np.unique([0.0, *cuts, expiry])
         if 0 < len(knots) <= _MOST_KNOTS:
             apart = np.abs(knots[:, None] - edges).min(axis=1) > 1e-9
             edges = np.union1d(edges, distinct(knots[apart]))
-        rough = np.isin(edges, np.append(cuts, expiry)) & (not smooth)
+        rough = np.isin(edges, np.append(cuts, expiry))
         for i in range(len(edges) - 1, 0, -1):
             length = edges[i] - edges[i - 1]
             yield edges[i] - length * self.fractions(length / expiry, rough[i], i == 1, pace)

@@ -1,0 +1,1 @@
+"""A smile as a model: its quotes, the local volatility fitted to them, and how well it fits."""

@@ -1,0 +1,128 @@
+"""How well a local volatility reprices its smile: in figures, in words and in a picture."""
+
+from __future__ import annotations
+
+import datetime
+import os
+from collections.abc import Sequence
+from typing import Any, final
+
+import numpy as np
+
+from ...errors import SmileFitWarning
+from ...plotting import new_figure
+from ..surfaces import TabulatedVolatility
+from .checking import Errors
+from .quotes import on_day
+from .volatility import FittedVolatility
+
+# A miss in volatility beyond which the user is warned.
+_LIMIT = 1e-3
+# Arbitrage that is reported, in volatility: clear of a surface's own rounding.
+_LEAST_ARBITRAGE = 2e-4
+_MONTH = 30 / 365
+_DATES_DRAWN = 4
+
+
+@final
+class SmileFit(dict[str, Any]):
+    """`result.details["smile_fit"]`: how the model reprices the surface up to a contract's expiry.
+
+    max_error, rms_error: in Black volatility, at strikes within two standard deviations, or three
+        where the surface has quotes. Strikes beyond about one, and dates within a month, count in
+        proportion to their smaller vega.
+    date, strike: where the largest error is.
+    arbitrage: the worst that the quotes hold, in words, or None.
+    fitted: False if the local volatility was taken as it is.
+    """
+
+    def __init__(
+        self,
+        errors: Sequence[Errors],
+        arbitrage: Sequence[dict[str, Errors]],
+        function: TabulatedVolatility,
+        fitted: FittedVolatility,
+        start: datetime.date,
+    ) -> None:
+        self._errors, self._function, self._fitted, self._start = errors, function, fitted, start
+        self._least_years = min(errors[-1].quotes.years, _MONTH)
+        size, date, strike = self._worst(errors)
+        checked = [e.in_volatility(self._least_years)[e.quotes.checked] for e in errors]
+        super().__init__(
+            max_error=size,
+            rms_error=float(np.sqrt(np.mean(np.square(np.concatenate(checked))))),
+            date=date,
+            strike=strike,
+            arbitrage=self._in_words(arbitrage),
+            fitted=function is fitted,
+        )
+
+    def _in_words(self, arbitrage: Sequence[dict[str, Errors]]) -> str | None:
+        for kind in ("butterfly", "calendar"):
+            if dates := [found[kind] for found in arbitrage if kind in found]:
+                size, date, strike = self._worst(dates)
+                if size > _LEAST_ARBITRAGE:
+                    return f"{kind} arbitrage of {size:.4f} on {date} at strike {strike:.6g}"
+        return None
+
+    def _worst(self, errors: Sequence[Errors]) -> tuple[float, str, float]:
+        sizes = [np.abs(error.in_volatility(self._least_years)) for error in errors]
+        at = int(np.argmax([size.max() for size in sizes]))
+        quotes = errors[at].quotes
+        return (
+            float(sizes[at].max()),
+            self._iso(quotes.day),
+            float(quotes.strikes[sizes[at].argmax()]),
+        )
+
+    def _iso(self, day: float) -> str:
+        return (self._start + datetime.timedelta(round(day))).isoformat()
+
+    def _miss(self) -> str:
+        return (
+            f"misses the surface by up to {self['max_error']:.5f} in volatility, on "
+            f"{self['date']} at strike {self['strike']:.6g}"
+        )
+
+    @property
+    def note(self) -> str:
+        how = "fitted to it" if self["fitted"] else "taken as it is"
+        return (
+            f"the smile is priced as a local volatility {how}, which {self._miss()}; the error "
+            "estimate leaves that out"
+        )
+
+    @property
+    def warnings(self) -> tuple[Warning, ...]:
+        if self["arbitrage"]:
+            quotes = f"the volatility surface holds {self['arbitrage']}"
+            return (SmileFitWarning(f"{quotes}; the local volatility {self._miss()}"),)
+        if self["max_error"] > _LIMIT:
+            return (SmileFitWarning(f"the local volatility {self._miss()}"),)
+        return ()
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """Draw the quotes with the model's Black volatilities, and the local volatility, on a few
+        dates. Return the figure, saved to `path` if that is given."""
+        figure = new_figure()
+        black, local = figure.subplots(1, 2, sharex=True)
+        days = np.array([error.quotes.day for error in self._errors])
+        wanted = days[-1] * np.linspace(0.3, 1, _DATES_DRAWN) ** 2
+        for index in np.unique(np.abs(days - wanted[:, None]).argmin(axis=1)):
+            quotes, errors = self._errors[index].quotes, self._errors[index].prices
+            shown = quotes.checked
+            strikes, quoted = quotes.strikes[shown], 100 * quotes.volatilities[shown]
+            missed = 100 * errors[shown] / (quotes.vegas[shown] * np.sqrt(quotes.years))
+            (line,) = black.plot(strikes, quoted + missed, label=self._iso(quotes.day))
+            black.plot(strikes, quoted, ".", color=line.get_color(), markersize=5)
+            prices = np.linspace(strikes[0], strikes[-1], 200)
+            eve = on_day(self._fitted.times, quotes.day) - 1e-4
+            local.plot(prices, 100 * self._function(eve, prices), color=line.get_color())
+        black.set(xlabel="strike", ylabel="%", title="Black volatility: quotes (dots) and model")
+        local.set(xlabel="price", title="Local volatility")
+        black.legend()
+        for axes in (black, local):
+            axes.grid(alpha=0.3)
+        if path is not None:
+            figure.savefig(path)
+        return figure

@@ -1,0 +1,121 @@
+"""The fitted periods as a function of time and price."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import final
+
+import numpy as np
+
+from ... import checks
+from ...numerics import Array
+from ..surfaces import TabulatedVolatility, cut_at, period_means
+from .fitting import Bump, FittedPeriod
+from .quotes import AtTheMoney, on_day
+
+# A bump below this share of the standard deviation is fitted in one linear step.
+_SMALL_BUMP = 0.01
+
+
+@final
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class FittedVolatility(TabulatedVolatility):
+    """`times[d]` is the model's time on day d, up to a contract's last; after that the last day's
+    volatility continues. The `periods` cover those days, and `daily` covers the periods."""
+
+    periods: tuple[FittedPeriod, ...]
+    daily: AtTheMoney
+    times: Array
+
+    @cached_property
+    def _by_time(self) -> tuple[Array, Array, Array]:
+        """Distinct times, with the clock and the log forward at each."""
+        # A day counter may give two days one time. The later day then stands for both.
+        kept = np.append(np.diff(self.times) > 0, True) & (self.times > 0)
+        kept[0] = True
+        days = np.flatnonzero(kept)
+        times, clock, forwards = self.times[days], self.daily.clock[days], self.daily.forwards[days]
+        rate = (clock[-1] - clock[-2]) / (times[-1] - times[-2])
+        return (
+            np.append(times, times[-1] + checks.MAX_YEARS),
+            np.append(clock, clock[-1] + checks.MAX_YEARS * rate),
+            np.log(np.append(forwards, forwards[-1])),
+        )
+
+    @cached_property
+    def knots(self) -> Array:
+        return on_day(self.times, [fit.quotes.day for fit in self.periods[:-1]])
+
+    def log_forward(self, t: Array) -> Array:
+        return np.interp(t, self._by_time[0], self._by_time[2])
+
+    def mean_squares(self, times: Array, prices: Array) -> Array:
+        edges, places = cut_at(times, np.unique(self.knots))
+        middles = (edges[1:] + edges[:-1]) / 2
+        rates = np.diff(np.interp(edges, *self._by_time[:2])) / np.diff(edges)
+        values = np.log(prices) - self.log_forward(middles)[:, None]
+        bounds = [0, *np.searchsorted(middles, self.knots).tolist(), len(middles)]
+        for fit, (first, last) in zip(self.periods, itertools.pairwise(bounds)):
+            if last > first:
+                values[first:last] = fit.profile(values[first:last])
+        return period_means(edges, places, values * rates[:, None])
+
+    def refitted(
+        self, *, spot: float | None = None, carry: float = 0.0, volatility: float = 0.0
+    ) -> FittedVolatility:
+        """The fit to the same strikes, from another `spot`, or with `carry` a year added to the
+        forwards, or with every Black volatility higher by `volatility`."""
+        days = np.arange(len(self.daily.forwards))
+        times = days * (self.times[-1] / (len(self.times) - 1))
+        times[: len(self.times)] = self.times
+        log_forwards = carry * times + (np.log(spot / self.daily.forwards[0]) if spot else 0.0)
+        daily = self.daily.bumped(log_forwards, volatility)
+        # Gamma is a second difference, so a move of the spot is always fitted in full.
+        size = max(abs(volatility) * math.sqrt(self.times[-1]), abs(carry) * self.times[-1])
+        linear = not spot and size < _SMALL_BUMP * math.sqrt(self._by_time[1][-2])
+        fits: list[FittedPeriod] = []
+        for fit in self.periods:
+            end, moved = (float(on_day(a, fit.quotes.day)) for a in (daily.clock, log_forwards))
+            bump = Bump(round(moved, 14), volatility, linear)
+            fits.append(fit.refitted(fits[-1] if fits else None, end, bump))
+        return replace(self, periods=tuple(fits), daily=daily)
+
+
+@final
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Stretched(TabulatedVolatility):
+    """`base` with its axis of prices stretched by `factor`."""
+
+    base: TabulatedVolatility
+    factor: float
+
+    def mean_squares(self, times: Array, prices: Array) -> Array:
+        return self.base.mean_squares(times, prices / self.factor)
+
+    @property
+    def knots(self) -> Array:
+        return self.base.knots
+
+
+@final
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Moved(TabulatedVolatility):
+    """`base`, moved by as much as a fit moved from `before` to `after`."""
+
+    base: TabulatedVolatility
+    before: TabulatedVolatility
+    after: TabulatedVolatility
+
+    def mean_squares(self, times: Array, prices: Array) -> Array:
+        base, before, after = (
+            np.sqrt(part.mean_squares(times, prices))
+            for part in (self.base, self.before, self.after)
+        )
+        return (base + after - before) ** 2
+
+    @property
+    def knots(self) -> Array:
+        return self.base.knots

@@ -1,0 +1,143 @@
+"""An option on an average, from the characteristic function of its payoff's argument.
+
+Y is the average less the strike, or less the multiple of the final price. It is a sum over the
+fixings, so E[exp(i u Y)] obeys the backward equation, and turns by a phase at each fixing. Then
+
+    E|Y| = (2 / pi) * integral over u > 0 of (1 - Re E[exp(i u Y)]) / u**2,
+
+and the option is worth (E|Y| + E[Y]) / 2 or (E|Y| - E[Y]) / 2. Each frequency is two columns.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import polygamma
+
+from lbframework import Asian
+from lbframework.models import LocalVolatility
+from lbframework.numerics import Array
+from lbframework.numerics.elements import Elements
+
+from .clock import Clock
+from .marching import Problem
+from .resolution import Resolution
+from .scales import Scales
+
+
+def average_problems(
+    contract: Asian, model: LocalVolatility, scales: Scales, clock: Clock, resolution: Resolution
+) -> list[Problem]:
+    spot = model.spot
+    times, weights, constant = _terms(contract)
+    forwards = spot * weights * np.exp(model.carry(times))
+    mean = constant + float(forwards.sum())
+
+    # How much of Y still moves with the price in each period, and so how widely Y is spread.
+    exposures = np.cumsum(forwards[::-1])[::-1]
+    exposed = max(math.sqrt(np.diff(clock.share(times), prepend=0.0) @ exposures**2), 1e-9 * spot)
+    largest = max(float(np.abs(exposures).max()), exposed)
+
+    ends = np.array([scales.reach(side, resolution.deviations + 0.3) for side in (-1, 1)])
+    cell = 1.7 * min(1.6 * exposed / largest, 1.0) / resolution.boost
+    edges = scales.divide(
+        np.append(ends, 0.0), lambda z: cell * (0.8 * clock.finest + 0.25 * np.abs(z)), 0.5
+    )
+    elements = Elements(edges, resolution.degree())
+    prices = spot * np.exp(elements.points)
+
+    bounds = constant + np.sort(np.outer(forwards, np.exp(ends))).sum(axis=0)
+    if bounds[0] * bounds[1] >= 0:  # the sign of Y is as good as certain
+        paid = contract.side * (contract.side * mean > 0)
+        return [
+            Problem(
+                elements=elements,
+                terminal=np.empty((len(prices), 0)),
+                weights=np.empty(0),
+                constant=paid * constant,
+                slope=paid * float(forwards.sum()) / spot,
+            )
+        ]
+    # Y moves by its exposure times a return, unless the law is so wide that only the bounds hold.
+    far = [scales.reach(side, resolution.deviations * exposed / largest) for side in (-1, 1)]
+    reach = abs(mean) + largest * float(np.abs(np.expm1(far)).max())
+    wide = scales.spread > 0.4
+    if wide:
+        reach = max(reach, float(np.abs(bounds).max()))
+    # The law is sharp around its mean, and where the price has fallen to nothing.
+    width = min(scales.spread, 0.6) * exposed
+    detailed = max(abs(mean), abs(constant) * (ends[0] < -2)) + (resolution.deviations + 1) * width
+    finest = width * _width_at_the_money(constant, forwards, scales)
+    u, rule, total = _frequencies(reach, min(detailed, reach), finest, resolution)
+    # A phase that turns faster than this in ln S averages to nothing, but would alias on the mesh.
+    fastest = (2 + 2 * resolution.digits) * resolution.boost * max(largest / width, 1.0)
+
+    @lru_cache(maxsize=4)
+    def phases(weight: float) -> Array:
+        angles = weight * np.outer(prices, u)
+        return np.exp(1j * angles - np.minimum(np.abs(angles) / fastest, 1.5) ** 12)
+
+    def turn(weight: float) -> Callable[[Array], Array]:
+        return lambda values: (np.ascontiguousarray(values).view(complex) * phases(weight)).view(
+            float
+        )
+
+    terminal = np.tile(np.exp(1j * u * constant), (len(prices), 1))
+    return [
+        Problem(
+            elements=elements,
+            terminal=terminal.view(float),
+            events={t: turn(weight) for t, weight in zip(times.tolist(), weights.tolist())},
+            smooth=True,
+            weights=(-rule / 2 + 0j).view(float),
+            constant=(total + contract.side * constant) / 2,
+            slope=contract.side * float(forwards.sum()) / spot / 2,
+        )
+    ]
+
+
+def _terms(contract: Asian) -> tuple[Array, Array, float]:
+    """Y is the constant plus the weighted sum of the prices at these times."""
+    times = np.unique((*contract.fixings, *([contract.expiry] * contract.floating)))
+    weights = (np.arange(len(times)) < len(contract.fixings)) / contract.count
+    weights[-1] -= contract.multiplier * contract.floating
+    return times, weights, contract.past_sum / contract.count - (contract.strike or 0.0)
+
+
+def _width_at_the_money(constant: float, forwards: Array, scales: Scales) -> float:
+    """How much wider Y's law is near 0 than at its centre, within what it is safe to count on."""
+    if constant >= 0 or forwards.min() < 0:
+        return 1.0
+    ratio = -constant / forwards.sum()
+    around = scales.deviations(math.log(ratio) + np.array([-0.01, 0.01]) * scales.spread)
+    factor = ratio * 0.02 / float(around[1] - around[0])
+    return max(factor, 0.5) if factor < 1 else math.sqrt(factor)
+
+
+def _frequencies(
+    reach: float, detailed: float, width: float, resolution: Resolution
+) -> tuple[Array, Array, float]:
+    """Nodes u, weights w and a total c, with E|Y| = c - sum of w Re E[exp(i u Y)].
+
+    The midpoint rule with nodes pi / R apart is exact while |Y| < R. Here they start as close as
+    `reach` needs and grow geometrically until `detailed` does, so a long tail costs few of them.
+    """
+    first, final = math.pi / reach, math.pi / detailed
+    growth = min(1.6 / resolution.digits, 0.4)
+    highest = (1.5 + 1.2 * resolution.digits) * resolution.boost / width
+
+    # Enough nodes that they are evenly spaced by the end, and the rest of the weights is a series.
+    settled = (math.log(final / first) + 20) / growth + highest / final
+    steps = growth * (np.arange(math.ceil(settled)) + 0.5)
+    capped = np.minimum(steps, 300.0)
+    u = final / growth * (np.arcsinh(first / final * np.sinh(capped)) + steps - capped)
+    spacings = first * np.cosh(capped) / np.hypot(1.0, first / final * np.sinh(capped))
+    weights = 2 / math.pi * spacings / u**2
+    total = weights.sum() + 2 / math.pi / final * float(polygamma(1, u[-1] / final + 1))
+    # A fade in place of a cut smooths Y, so that only its law near 0 needs to be resolved.
+    exponents = np.minimum(u / highest, 3.0) ** (2 * resolution.digits + 2)
+    kept = exponents < 2 * resolution.digits
+    return u[kept], (weights * np.exp(-exponents))[kept], total

@@ -1,0 +1,154 @@
+"""Where to step in time.
+
+A step is exact, however long, if the volatility and the carry are constant in it, or only speed
+up and slow down together. So time is cut wherever they jump, and divided only as finely as they
+vary in between.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import final
+
+import numpy as np
+
+from lbframework.models import LocalVolatility
+from lbframework.numerics import Array
+
+from .resolution import Resolution
+
+_DAYS = 365
+# Curves with more knots than this are taken as smooth, and are averaged over the steps.
+_MOST_KNOTS = 64
+_MOST_JUMPS = 64
+# A relative change in a day's variance that is searched for a jump. One below this, put half a day
+# wrong, moves a price by under 1e-7 of the spot.
+_LEAST_JUMP = 2e-4
+# The prices at which each day is read, in deviations of a volatility of 20%.
+_PROBES = np.array([0.0, -1.0, 1.0])
+# A step's drift, in its own deviations, for which the rules keep their accuracy.
+_MOST_DRIFT = 0.7
+
+
+@final
+@dataclass(frozen=True)
+class Clock:
+    """The total variance at the spot by each of `times`, the `cuts` at which the model jumps, and
+    its `variation` in between: the total change of the smile's shape and of the drift's weight."""
+
+    times: Array
+    variances: Array
+    cuts: Array
+    variation: float
+
+    @staticmethod
+    def of(model: LocalVolatility, horizon: float) -> Clock:
+        knots = model.knots[model.knots < horizon]
+        if len(knots) <= _MOST_KNOTS and not model.varies_between_knots:
+            times = np.concatenate([[0.0], knots, [horizon]])
+            rates = model.local_variances(times, np.array([model.spot]))[:, 0]
+            return Clock(times, np.append(0.0, np.cumsum(rates * np.diff(times))), knots, 0.0)
+        if len(knots) > _MOST_KNOTS:
+            knots = model.variance_knots[model.variance_knots < horizon]
+            knots = knots[: 0 if len(knots) > 2 * _MOST_KNOTS else None]
+        per_year = _DAYS * math.ceil(16 / (_DAYS * horizon))
+        times = np.append(np.arange(math.ceil(per_year * horizon - 1e-6)) / per_year, horizon)
+        prices = model.spot * np.exp(0.2 * math.sqrt(min(horizon, 5.0)) * _PROBES)
+        rates = model.local_variances(times, prices)
+        totals = np.append(0.0, np.cumsum(rates[:, 0] * np.diff(times)))
+        cuts = np.union1d(knots, _jumps(model, times, rates, prices, knots))
+        return Clock(times, totals, cuts, _variation(model, times, rates, cuts))
+
+    @property
+    def total(self) -> float:
+        return float(self.variances[-1])
+
+    @property
+    def finest(self) -> float:
+        """The widest element at the spot, in deviations. A volatility that is cut early in life was
+        fitted to short options, and has detail on their scale."""
+        return 0.8 if not self.cuts.size else min(0.4 + math.sqrt(self.share(self.cuts[0])), 0.8)
+
+    def share(self, t: Array | float) -> Array:
+        """The share of the whole variance that has passed by `t`."""
+        return np.interp(t, self.times, self.variances) / self.total
+
+    def steps(self, events: Array, drift: float, resolution: Resolution) -> tuple[Array, Array]:
+        """Times that include the `events`, and the first step of each pair of equal halves.
+
+        One step at the mean rates is of second order, and a pair is of fourth; see `corrected`.
+        """
+        horizon = self.times[-1]
+        edges = np.unique([0.0, *events, horizon])
+        after = np.searchsorted(edges, self.cuts)
+        apart = np.minimum(edges[after] - self.cuts, self.cuts - edges[after - 1]) > 1e-8 * horizon
+        edges = np.union1d(edges, self.cuts[apart])
+        # The price is still concentrated at first, so that early days weigh more.
+        graded = (edges / horizon + np.sqrt(edges / horizon)) / 2
+        shares = np.diff(edges) / horizon
+        paired = 0.05 * self.variation * shares**2 > resolution.aim
+        pairs = np.diff(graded) * 0.5 * (self.variation / resolution.aim) ** 0.25
+        counts = np.ceil(np.maximum(pairs * paired, shares * (drift / _MOST_DRIFT) ** 2)).clip(1)
+        places = np.append(0, np.cumsum(counts.astype(int)))
+        inner = np.interp(np.arange(places[-1] + 1), places, graded)
+        times = horizon * ((np.sqrt(1 + 8 * inner) - 1) / 2) ** 2
+        times[places] = edges
+        split = np.flatnonzero(np.repeat(paired, np.diff(places)))
+        halves = (times[split] + times[split + 1]) / 2
+        return np.insert(times, split + 1, halves), split + np.arange(len(split))
+
+
+def corrected(totals: Array, pairs: Array, most: float = math.inf) -> Array:
+    """Widen the difference within each pair of steps by a third, which makes them fourth order.
+
+    This is the commutator-free Magnus scheme of Blanes and Moan, written for mean rates. No entry
+    loses more than `most` of itself, so that a variance stays positive across a jump.
+    """
+    first, second = totals[pairs], totals[pairs + 1]
+    change = (second - first) / 6
+    if most < math.inf:
+        change = change.clip(-most * second, most * first)
+    totals[pairs], totals[pairs + 1] = first - change, second + change
+    return totals
+
+
+def _changes(rates: Array) -> Array:
+    """The largest relative change from each row of `rates` to the next."""
+    return (np.abs(np.diff(rates, axis=0)) / (rates.mean(axis=0) + 1e-300)).max(axis=1)
+
+
+def _jumps(
+    model: LocalVolatility, times: Array, rates: Array, prices: Array, known: Array
+) -> Array:
+    """Find where the variance jumps: on the days that stand out, by looking closer and closer."""
+    changes = _changes(rates)
+    around = np.pad(changes, 2, mode="reflect")
+    suspects = np.flatnonzero(changes > _LEAST_JUMP + 4 * np.minimum(around[:-4], around[4:]))
+    explained = np.searchsorted(known, times[suspects + 2]) > np.searchsorted(
+        known, times[suspects]
+    )
+    suspects = suspects[~explained]
+    found = []
+    for day in suspects if len(suspects) <= _MOST_JUMPS else ():
+        start, end = times[day], times[day + 2]
+        for _ in range(7):  # each look is eight times closer: to a tenth of a second in all
+            closer = np.linspace(start, end, 17)
+            steps = np.abs(np.diff(model.local_variances(closer, prices), axis=0)).sum(axis=1)
+            start, end = closer[[steps.argmax(), steps.argmax() + 2]]
+        if steps.max() > _LEAST_JUMP * rates.mean() / 4:
+            found.append((start + end) / 2)
+    jumps = np.sort(found)
+    return jumps[np.diff(jumps, prepend=-1.0) > 1e-7]
+
+
+def _variation(model: LocalVolatility, times: Array, rates: Array, cuts: Array) -> float:
+    lengths, mean = np.diff(times), rates[:, 0].mean() + 1e-300
+    level = np.maximum(rates[:, :1], 0.1 * mean)
+    drift = np.diff(model.carry(times)) / lengths * math.sqrt(mean * times[-1])
+    signature = np.column_stack(
+        [np.log(rates[:, 1:].clip(1e-3 * mean) / level), drift / level[:, 0]]
+    )
+    smooth = np.searchsorted(cuts, times[2:] - 1e-9) == np.searchsorted(cuts, times[:-2] + 1e-9)
+    # The floor is for changes that three prices do not show.
+    return float(np.abs(np.diff(signature, axis=0))[smooth].sum()) + 0.02

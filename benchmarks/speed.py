@@ -2,6 +2,7 @@
 
 import sys
 
+import desk_workloads  # noqa: F401  (it adds its workloads)
 import QuantLib as ql
 from workloads import TODAY, WORKLOADS
 
@@ -14,7 +15,7 @@ def main() -> int:
     )
     print("|---" * 10 + "|")
     missed = False
-    for number in map(int, sys.argv[1:] or sorted(WORKLOADS)):
+    for number in sys.argv[1:] or WORKLOADS:
         for line in WORKLOADS[number]():
             missed |= not line.holds
             print(

@@ -20,11 +20,11 @@ PUT = ql.FloatingTypePayoff(ql.Option.Put)
 NEW_PUT = {"kind": "floating", "type": "put", "spot": 100.0, "extremum": 100.0}
 TABLE_3 = NEW_PUT | {"rate": 0.1, "sigma": 0.3, "expiry": 0.5, "fixing_count": 160}
 
-WORKLOADS: dict[int, Callable[[], Iterator[Line]]] = {}
+WORKLOADS: dict[str, Callable[[], Iterator[Line]]] = {}
 
 
-def workload(number: int) -> Callable[[Any], Any]:
-    return lambda function: WORKLOADS.setdefault(number, function)
+def workload(number: int | str) -> Callable[[Any], Any]:
+    return lambda function: WORKLOADS.setdefault(str(number), function)
 
 
 def row_call(row: dict[str, Any], exact: float, nudged: str = "sigma", **settings: Any) -> Call:

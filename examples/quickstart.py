@@ -1,4 +1,6 @@
-"""Attach an engine to a QuantLib option, cross-validate it, then price a daily lookback."""
+"""Attach an engine to a QuantLib option, cross-validate it, then price on a smile."""
+
+import math
 
 import QuantLib as ql
 
@@ -25,19 +27,31 @@ twin = lb.attach(option, lb.make_engine("auto", flat))
 print(f"Continuous put: {option.NPV():.6f}, delta {twin.delta():.4f}, by {twin.result.engine}\n")
 print(lb.cross_validate(option, flat))
 
-# Daily fixings on a business calendar, seasoned, on curves.
-pillars = [today + ql.Period(months, ql.Months) for months in (0, 3, 6, 18)]
-curved = ql.BlackScholesMertonProcess(
+# The real job: a seasoned lookback with daily fixings, on an index's smile and a rate curve.
+pillars = [today + ql.Period(months, ql.Months) for months in (1, 3, 6, 12, 18)]
+strikes = [40, 50, 60, 70, 80, 90, 95, 100, 105, 110, 120, 140, 170, 220]
+
+
+def quote(strike, years):
+    """An invented skew, steep at first and flatter with time."""
+    k = 4 * math.log(strike / 100) / math.sqrt(years + 0.05)
+    return 0.22 * math.sqrt((1 - 0.65 * k + math.sqrt((k - 0.65) ** 2 + 0.58)) / 2)
+
+
+matrix = ql.Matrix([[quote(k, days.yearFraction(today, d)) for d in pillars] for k in strikes])
+surface = ql.BlackVarianceSurface(today, calendar, pillars, strikes, matrix, days)
+surface.setInterpolation("bicubic")
+zero_rates = [0.020, 0.021, 0.024, 0.028, 0.031, 0.032]
+index = ql.BlackScholesMertonProcess(
     ql.QuoteHandle(spot),
     dividends,
-    ql.YieldTermStructureHandle(ql.ZeroCurve(pillars, [0.02, 0.025, 0.035, 0.04], days)),
-    ql.BlackVolTermStructureHandle(
-        ql.BlackVarianceCurve(today, pillars[1:], [0.32, 0.28, 0.25], days)
-    ),
+    ql.YieldTermStructureHandle(ql.ZeroCurve([today, *pillars], zero_rates, days)),
+    ql.BlackVolTermStructureHandle(surface),
 )
 fixings = calendar.businessDayList(today + 1, expiry)
 daily = lb.DiscreteFloatingLookbackOption(105.0, fixings, put, exercise)
-daily.setPricingEngine(lb.make_engine("auto", curved, tolerance=1e-8))
-print(f"\nPut on {len(fixings)} business days: {daily.NPV():.6f} +/- {daily.errorEstimate():.0e}")
+daily.setPricingEngine(lb.make_engine("auto", index, tolerance=1e-5))
+print(f"\nPut on {len(fixings)} business days: {daily.NPV():.4f} +/- {daily.errorEstimate():.0e}")
 for name, greek in daily.greeks().items():
     print(f"  {name:<13}{greek:10.4f}")
+print(*daily.result.notes, sep="\n")

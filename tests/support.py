@@ -99,3 +99,9 @@ def weekdays(days=360):
 def skew(t, prices):
     """A local volatility that falls with the price and rises with time."""
     return (0.15 + 0.2 / (1 + (prices / 100) ** 2)) * (1 + 0.3 * t)
+
+
+def needs(name):
+    """Skip the rest of a test if this QuantLib is too old to have `name`."""
+    if not hasattr(ql, name):
+        pytest.skip(f"QuantLib {ql.__version__} has no {name}")

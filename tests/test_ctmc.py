@@ -211,7 +211,8 @@ def test_auto_prices_a_smile_as_local_volatility_and_says_so():
         "auto",
         tolerance=1e-5,
     )
-    assert option.result.engine == "ctmc" and "local volatility" in option.result.notes[0]
+    assert option.result.engine == "spectral_element"
+    assert "local volatility" in option.result.notes[0]
     native = ql.ContinuousFloatingLookbackOption(103.0, PUT, european(90))
     native.setPricingEngine(ql.AnalyticContinuousFloatingLookbackEngine(smile(gentle)))
     with pytest.warns(lb.FlattenedMarketWarning):
@@ -220,6 +221,7 @@ def test_auto_prices_a_smile_as_local_volatility_and_says_so():
         )
 
 
+@pytest.mark.filterwarnings("ignore::lbframework.SmileFitWarning")
 def test_a_local_volatility_beside_a_flat_black_one_is_not_ignored():
     local = ql.LocalVolTermStructureHandle(ql.LocalConstantVol(TODAY, 0.4, DAYS))
     process = ql.GeneralizedBlackScholesProcess(
@@ -242,7 +244,8 @@ def test_a_leverage_surface_of_one_is_heston():
 def test_arbitrage_in_a_surface_is_located():
     spiked = smile(lambda strike, later: 0.6 if strike == 100 else 0.2)
     with pytest.raises(lb.InputError, match=r"at time [\d.]+ .* strike [\d.]+"):
-        priced(lb.ContinuousFloatingLookbackOption(100.0, PUT, european(360)), spiked).NPV()
+        option = lb.ContinuousFloatingLookbackOption(100.0, PUT, european(360))
+        priced(option, lb.SmileProcess(spiked, fit=False)).NPV()
 
 
 def test_a_generator_must_sum_to_zero():

@@ -42,7 +42,8 @@ def test_a_local_volatility_that_parts_from_the_black_volatility():
     option, plain = (lb.ContinuousFloatingLookbackOption(105.0, PUT, european(30)) for _ in "ab")
     priced(option, process).NPV()
     level.setValue(0.4)
-    assert option.NPV() == pytest.approx(priced(plain, market(sigma=0.4)).NPV(), abs=1e-4)
+    with pytest.warns(lb.SmileFitWarning):
+        assert option.NPV() == pytest.approx(priced(plain, market(sigma=0.4)).NPV(), abs=1e-4)
 
 
 def test_flattening_does_not_need_a_local_volatility():
@@ -60,7 +61,7 @@ def test_flattening_does_not_need_a_local_volatility():
     with pytest.warns(lb.FlattenedMarketWarning):
         assert priced(ours, process, "analytic").NPV() == pytest.approx(native.NPV(), abs=1e-3)
     with pytest.raises(lb.InputError, match="fails at time"):
-        priced(ours, process).NPV()
+        priced(ours, lb.SmileProcess(process, fit=False)).NPV()
 
 
 def test_payment_at_expiry_is_refused():

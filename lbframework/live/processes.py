@@ -97,7 +97,7 @@ class StochasticProcess(ABC):
 
     def greek_units(self, timeline: Timeline) -> dict[str, float]:
         """Factors that put each sensitivity on its own term structure's day counter."""
-        units = {"dividend_rho": self._dividends.unit(timeline)}
+        units = {"rho": self._rates.unit(timeline), "dividend_rho": self._dividends.unit(timeline)}
         if self._volatility:
             units["vega"] = self._volatility.unit(timeline)
         return units

@@ -22,6 +22,8 @@ _EXTRAPOLATION = 0.1
 # A pillar that changes the skew of the daily variance by this share draws a date halfway to it.
 # Much less, and a bump of one basis point would move the date.
 _WEAK_PILLAR = 0.05
+# Days. A period twice as long has no effect on the fit.
+_SAME_DATE = 0.1
 
 
 @final
@@ -89,11 +91,12 @@ class SmileSampler:
                 continue
         return variances
 
-    def pillar(self, first: int, last: int) -> float:
-        """The day from `first` to `last` on which the smile's growth changes shape, or the middle.
+    def pillars(self, first: int, last: int) -> list[float]:
+        """One or two days from `first` to `last`, where the smile's growth changes shape.
 
-        Surfaces do not show their pillars. The answer is a weighted mean of the days, and so need
-        not be whole: a choice among them would jump when a quote is bumped.
+        Surfaces do not show their pillars. The answer is a weighted mean of the days, less and plus
+        their spread if there are two, as around an event. So it need not be whole: a choice among
+        the days would jump when a quote is bumped.
         """
         forward, deviation = self.daily.forwards[last], math.sqrt(self.daily.variances[last])
         strikes = forward * np.exp(deviation * np.array([0.0, -1.2, 0.9]))
@@ -104,7 +107,13 @@ class SmileSampler:
         changes = np.diff(shares[:, 1:] - shares[:, :1], axis=0) / _WEAK_PILLAR
         weights = np.nansum(changes**2, axis=1)
         days = np.arange(first, last + 1)
-        return float((days.mean() + weights @ days) / (1 + weights.sum()))
+        total = float(weights.sum()) + 1e-300
+        centre = float((days.mean() + weights @ days) / (1 + total))
+        spread = math.sqrt(weights @ (days - weights @ days / total) ** 2 / total)
+        spread *= total**2 / (1 + total**2)
+        if spread < _SAME_DATE:
+            return [centre]
+        return [max(centre - spread, first), min(centre + spread, last)]
 
     def quotes(self, day: float, deviations: Array, extra: float | None = None) -> Quotes:
         """Quotes at so many standard `deviations` from the forward, and at an `extra` strike.
@@ -130,7 +139,8 @@ class SmileSampler:
         low, high = handle.minStrike(), handle.maxStrike()
         beyond = np.abs(np.log(strikes / strikes.clip(low, high))) / deviation
         spans *= np.maximum(1 / (1 + (beyond / _EXTRAPOLATION) ** 2), 0.02)
-        reach = np.where((low > 0) & (beyond == 0), 3.0, 2.0)
+        reach = np.where(beyond > 0, 1.0, 3.0 if low > 0 else 2.0)
+        reach[strikes == extra] = math.inf
         checked = np.abs(places) <= np.maximum(reach, np.abs(places[sound]).min())
         return Quotes(
             day=day,

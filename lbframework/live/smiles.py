@@ -20,8 +20,8 @@ from .observing import Cache
 from .smile_sampling import STRIKES, SmileSampler
 from .term_structures import VolatilityReader, YieldReader
 
-# The fit has one date in each window of days, and the n-th window ends (0.8 n)**2 days away: it is
-# a week long after a month, and a month long after a year. No contract has a say in them.
+# The fit has a date or two in each window of days, and the n-th window ends (0.8 n)**2 days
+# away: a week long after a month, and a month long after a year. No contract has a say in them.
 _PACE = 0.8
 # The strikes at which the fit is checked between its dates.
 _MIDWAY_STRIKES = STRIKES[np.abs(STRIKES) <= 3][::2]
@@ -59,7 +59,8 @@ class Smile:
         if readable <= last:  # the market ends here
             self._add(readable)
         elif sampler.daily.variances[first : last + 1].min() > 0:  # not so in a settlement lag
-            self._add(sampler.pillar(first, last))
+            for day in sampler.pillars(first, last):
+                self._add(day)
         self._windows, self._last_day = self._windows + 1, last
 
     def _add(self, day: float) -> None:

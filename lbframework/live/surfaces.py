@@ -14,7 +14,8 @@ from ..numerics import Array
 from .market import Timeline, iso
 
 _MOST_DATES = 370
-_STRIKES = np.sinh(np.linspace(-1.5, 1.5, 41)) / math.sinh(1.5)
+# An even count misses the spot, where a bilinear grid's local volatility is apt to have a spike.
+_STRIKES = np.sinh(np.linspace(-1.5, 1.5, 100)) / math.sinh(1.5)
 _TABLE = np.sinh(np.linspace(-2.5, 2.5, 1601)) / math.sinh(2.5)
 _DEVIATIONS = 5.0
 

@@ -37,7 +37,8 @@ class TermReader(ABC):
     def __init__(self, name: str, handle: Any) -> None:
         if not isinstance(handle, self._HANDLE):
             raise InputError(f"{name} must be a ql.{self._HANDLE.__name__}, not {handle!r}")
-        self.name, self.handle = name, handle
+        self.name = name
+        self.handle: Any = handle
         self._cache = Cache([handle])
         self.changed = self._cache.changed
 
@@ -92,7 +93,8 @@ class TermReader(ABC):
 
     def unit(self, timeline: Timeline) -> float:
         """What a shift of 1 on this handle's own day counter amounts to on the timeline's."""
-        years = self.handle.dayCounter().yearFraction(timeline.start, timeline.end)
+        start = ql.Date(min(max(timeline.today, self.opens()), timeline.last))
+        years = self.handle.dayCounter().yearFraction(start, timeline.end)
         return float((years / timeline.span) ** (1 / self._POWER)) if timeline.span else 1.0
 
 

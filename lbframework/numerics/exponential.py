@@ -47,7 +47,8 @@ class RationalExponential:
 
 
 def _from_polynomials(top: Polynomial, bottom: Polynomial) -> RationalExponential:
-    poles = np.array([q for q in bottom.roots() if q.imag > 0])
+    roots = bottom.roots().astype(complex)
+    poles = roots[roots.imag > 0]
     return _exact_at_zero(poles, -2 * top(poles) / bottom.deriv()(poles))
 
 

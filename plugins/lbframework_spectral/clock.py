@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import final
+from typing import Any, final
 
 import numpy as np
 
@@ -22,6 +22,8 @@ _DAYS = 365
 # Curves with more knots than this are taken as smooth, and are averaged over the steps.
 _MOST_KNOTS = 64
 _MOST_JUMPS = 64
+# Each look at a jump is eight times closer: to a tenth of a second in all.
+_LOOKS = 7
 # A relative change in a day's variance that is searched for a jump. One below this, put half a day
 # wrong, moves a price by under 1e-7 of the spot.
 _LEAST_JUMP = 2e-4
@@ -70,7 +72,7 @@ class Clock:
         fitted to short options, and has detail on their scale."""
         return 0.8 if not self.cuts.size else min(0.4 + math.sqrt(self.share(self.cuts[0])), 0.8)
 
-    def share(self, t: Array | float) -> Array:
+    def share(self, t: Array | float) -> Any:
         """The share of the whole variance that has passed by `t`."""
         return np.interp(t, self.times, self.variances) / self.total
 
@@ -129,17 +131,26 @@ def _jumps(
         known, times[suspects]
     )
     suspects = suspects[~explained]
-    found = []
-    for day in suspects if len(suspects) <= _MOST_JUMPS else ():
-        start, end = times[day], times[day + 2]
-        for _ in range(7):  # each look is eight times closer: to a tenth of a second in all
-            closer = np.linspace(start, end, 17)
-            steps = np.abs(np.diff(model.local_variances(closer, prices), axis=0)).sum(axis=1)
-            start, end = closer[[steps.argmax(), steps.argmax() + 2]]
-        if steps.max() > _LEAST_JUMP * rates.mean() / 4:
-            found.append((start + end) / 2)
+    least = _LEAST_JUMP * rates.mean() / 4
+    days = suspects if len(suspects) <= _MOST_JUMPS else ()
+    found = [t for day in days for t in _zoom(model, times[[day, day + 2]], prices, least, _LOOKS)]
     jumps = np.sort(found)
     return jumps[np.diff(jumps, prepend=-1.0) > 1e-7]
+
+
+def _zoom(
+    model: LocalVolatility, span: Array, prices: Array, least: float, looks: int
+) -> list[float]:
+    """The times within `span` at which the variance jumps by at least `least`."""
+    if not looks:
+        return [float(span.mean())]
+    times = np.linspace(span[0], span[1], 17)
+    steps = np.abs(np.diff(model.local_variances(times, prices), axis=0)).sum(axis=1)
+    around = np.pad(steps, 1)
+    peaks = (steps > least + 4 * np.median(steps)) & (steps >= around[:-2]) & (steps > around[2:])
+    # The first look may hold both ends of a one-day event. Later ones follow one jump.
+    cells = np.flatnonzero(peaks if looks == _LOOKS else peaks & (steps == steps.max()))
+    return [t for i in cells for t in _zoom(model, times[[i, i + 2]], prices, least, looks - 1)]
 
 
 def _variation(model: LocalVolatility, times: Array, rates: Array, cuts: Array) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import final
 
 import numpy as np
@@ -26,6 +26,8 @@ from .scales import Scales
 _DIGITS_PER_LEVEL = 1.0
 _HEAD_START = 0.5
 _MOST_DIGITS = 13.0
+_DIGITS_FOR_BUMPS = 4.3
+# Each pass after the third is this much finer again.
 _BOOST, _LAST_LEVEL = 1.35, 7
 # The work of one pass, in `Pass.work`: some five seconds.
 _WORK_LIMIT = 1e9
@@ -115,12 +117,13 @@ class SpectralElementEngine(PricingEngine):
         resolution = grids[refined.level].resolution
         # What no two passes differ in: steps between close dates, and rounding.
         floor = min(2 * size * resolution.aim, 0.1 * request.tolerance) + model.spot * 1e-11
+        # A difference of prices on one grid needs fewer digits than a price does.
+        for_bumps = replace(resolution, digits=max(resolution.digits - 1.5, _DIGITS_FOR_BUMPS))
         greeks = dict(zip(("delta", "gamma"), refined.values[1:].tolist()))
         return Result(
             value=refined.values[0],
             error_estimate=refined.error + floor,
-            # A difference of prices on one grid needs fewer digits than a price does.
-            grid=Grid(scales, clock, grids[max(refined.level - 1, 1)].resolution, greeks),
+            grid=Grid(scales, clock, for_bumps, greeks),
         )
 
 

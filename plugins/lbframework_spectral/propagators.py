@@ -63,7 +63,8 @@ def _features(variances: Array, carries: Array) -> Array:
 
 def _skeleton(features: Array, most: int, aim: float) -> tuple[list[int], Array] | None:
     """Rows that span all `features` to within `aim`, found greedily, and each row's weights."""
-    rest, chosen = features.copy(), []
+    rest = features.copy()
+    chosen: list[int] = []
     while (sizes := np.einsum("ij,ij->i", rest, rest)).max() > (4 * aim) ** 2:
         if len(chosen) == most:
             return None

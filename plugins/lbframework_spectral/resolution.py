@@ -51,7 +51,7 @@ class Resolution:
             return pade(1)
         if smooth and (3 * share) ** 7 < self.aim:
             return pade(2)
-        for poles in range(2, 6):
-            if uniform(poles).error_at_a_jump * math.sqrt(share) < 6 * self.aim:
+        for poles in range(2, 6):  # a price shows about an eighth of the error at a jump
+            if uniform(poles).error_at_a_jump * math.sqrt(share) < 13 * self.aim:
                 break
         return uniform(poles + (self.digits > 10))

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import final
+from typing import Any, final
 
 import numpy as np
 
@@ -58,12 +58,12 @@ class Scales:
                 return Scales(x, z, spread, carry)
             ends = np.where(short, np.minimum(1.8 * ends, _FURTHEST), ends)
 
-    def deviations(self, x: Array | float) -> Array:
+    def deviations(self, x: Array | float) -> Any:
         """z at x. Beyond the table the deviation is taken to be that at the spot."""
         inside = np.clip(x, self.x[0], self.x[-1])
         return np.interp(inside, self.x, self.z) + (x - inside) / self.spread
 
-    def position(self, z: Array | float) -> Array:
+    def position(self, z: Array | float) -> Any:
         return np.interp(z, self.z, self.x)
 
     def reach(self, side: int, deviations: float, share: float = 1.0) -> float:

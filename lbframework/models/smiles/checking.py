@@ -76,7 +76,8 @@ def _butterflies(quotes: Quotes) -> Errors:
                 break
             hull.pop()
         hull.append((strike, call))
-    return Errors(quotes, quotes.calls - np.interp(quotes.strikes, *zip(*hull)))
+    corners = np.array(hull)
+    return Errors(quotes, quotes.calls - np.interp(quotes.strikes, corners[:, 0], corners[:, 1]))
 
 
 def _calendar_spreads(earlier: Quotes, later: Quotes) -> Errors:

@@ -150,7 +150,7 @@ class _LeastSquares:
         self._target = weights * quotes.calls
 
     def _linearised(self, shape: Array) -> tuple[Array, Array, Array]:
-        """The errors with the penalties, their Jacobian, and the prices' coefficients with theirs."""
+        """The penalised errors and their Jacobian, and the prices' coefficients beside theirs."""
         step = step_of(self._elements, self._clock * np.exp(2 * self._splines @ shape))
         load, solved = step.load(self._start).astype(complex), []
         for pole in rule().poles:
@@ -168,7 +168,7 @@ class _LeastSquares:
         return np.concatenate(errors), np.vstack(jacobian), both
 
     def step(self, shape: Array) -> tuple[Array, Array]:
-        """One step of `solve`. Its error is of second order, and cancels in a central difference."""
+        """One step of `solve`. Its second-order error cancels in a central difference."""
         errors, jacobian, prices = self._linearised(shape)
         move = -np.linalg.solve(jacobian.T @ jacobian, jacobian.T @ errors)
         return shape + move, prices @ np.append(1.0, move)

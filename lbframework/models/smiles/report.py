@@ -28,9 +28,9 @@ _DATES_DRAWN = 4
 class SmileFit(dict[str, Any]):
     """`result.details["smile_fit"]`: how the model reprices the surface up to a contract's expiry.
 
-    max_error, rms_error: in Black volatility, at strikes within two standard deviations, or three
-        where the surface has quotes. Strikes beyond about one, and dates within a month, count in
-        proportion to their smaller vega.
+    max_error, rms_error: in Black volatility, at the contract's strike and within two standard
+        deviations: three where a grid has quotes, and one where it is extrapolated. Strikes beyond
+        about one, and dates within a month, count in proportion to their smaller vega.
     date, strike: where the largest error is.
     arbitrage: the worst that the quotes hold, in words, or None.
     fitted: False if the local volatility was taken as it is.

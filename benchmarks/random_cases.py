@@ -1,6 +1,7 @@
 """Seeded random contracts and models, from ordinary to the edges of real use."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ def draw(seed: int, names: dict[str, float] = MODELS) -> tuple[lb.Contract, mode
     market["dividend"] = rate if random.random() < 0.15 else random.uniform(0, 0.05)
     weights = np.array(list(names.values()))
     name = str(random.choice(list(names), p=weights / weights.sum()))
-    model = _model(random, name, market, sigma, expiry, wide())
+    model = model_named(random, name, market, sigma, expiry, wide())
 
     def distance() -> float:
         """In log price: a hair, far away, or about a standard deviation."""
@@ -56,7 +57,7 @@ def draw(seed: int, names: dict[str, float] = MODELS) -> tuple[lb.Contract, mode
     return _contract(random, model, expiry, distance, wide), model, not edge
 
 
-def _model(
+def model_named(
     random: np.random.Generator,
     name: str,
     market: dict[str, Any],
@@ -134,9 +135,11 @@ def _model(
     )
 
 
+@dataclass(frozen=True)
 class _Skew:
-    def __init__(self, spot: float, sigma: float, expiry: float) -> None:
-        self.spot, self.sigma, self.expiry = spot, sigma, expiry
+    spot: float
+    sigma: float
+    expiry: float
 
     def __call__(self, t: float, prices: Any) -> Any:
         return (

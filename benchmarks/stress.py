@@ -4,20 +4,24 @@ Each random contract goes to `auto` at a tolerance of 1e-4, 1e-5 or 1e-6, and th
 another engine that applies. Each price is judged by a different method, asked for a hundredth of
 the tolerance. Grid methods are slow at tight tolerances, so as judges they go no further than
 --finest, and by name they are tried at ten times that. The judge's own estimate widens the test; a
-simulation is allowed four standard errors.
+simulation is allowed four standard errors. --keep adds each fault to a file of explicit contracts,
+such as the one that the tests run.
 """
 
 import argparse
 import math
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from case_files import keep
+from lattice import american_lookback
 from random_cases import MODELS, draw
 from threadpoolctl import threadpool_limits
 
@@ -31,8 +35,11 @@ GRID_METHODS = ("ctmc", "chain_transform", "finite_difference", "numeraire_pde",
 class Trial:
     """`verdict` is one of `FAULTS`, "covered", "unjudged" or "refused"."""
 
-    seed: int
+    label: str
+    contract: Any
+    model: Any
     asked: str
+    tolerance: float
     ordinary: bool
     verdict: str
     engine: str = ""
@@ -62,55 +69,104 @@ def _describe(outcome: Any, spot: float) -> str:
     return f"{outcome.engine} {outcome.value / spot:.9g} +/- {_margin(outcome) / spot:.1e}"
 
 
+@lru_cache(maxsize=16)
+def price(
+    contract: Any, model: Any, name: str, tolerance: float, budget: bool
+) -> tuple[Any, float]:
+    """A result or an exception, and the seconds taken. On a `budget` a simulation is short."""
+    engine = lb.make_engine(name, tolerance=tolerance)
+    if budget and (name == "monte_carlo" or _able(contract, model, tolerance) == ["monte_carlo"]):
+        steps = len(getattr(contract, "fixings", None) or ()) + 20
+        paths = int(np.clip(1e6 / steps / model.sampling_cost(0.0), 1024, 16384))
+        engine = lb.make_engine("monte_carlo", tolerance=tolerance, paths=paths)
+    start = time.perf_counter()
+    try:
+        return engine.evaluate(contract, model), time.perf_counter() - start
+    except Exception as error:
+        return error, 0.0
+
+
+def _able(contract: Any, model: Any, tolerance: float) -> list[str]:
+    auto: Any = lb.make_engine("auto", tolerance=tolerance)
+    return [engine.name for engine in auto.candidates(contract, model)]
+
+
+def _by_lattice(contract: Any, model: Any) -> lb.Result | None:
+    """Early exercise has one engine, so its plainest cases are judged from outside."""
+    plain = type(model) is lb.models.BlackScholes and model.is_constant
+    if not (
+        plain and isinstance(contract, lb.Lookback) and contract.exercise == lb.EarlyExercise()
+    ):
+        return None
+    gaps = np.diff((0.0, *(contract.fixings or ()), *[contract.expiry] * (not contract.fixings)))
+    spread = model.sigma * math.sqrt(contract.expiry)
+    even = np.ptp(gaps) < 1e-9 and len(gaps) <= 64 and contract.window[1] == contract.expiry
+    if not (even and contract.extremum and abs(model.carry(contract.expiry)) < 2 * spread < 4):
+        return None
+    if (
+        contract.observed(model.spot) != contract
+        or abs(math.log(contract.extremum / model.spot)) > 9 * spread
+    ):
+        return None
+    judged = american_lookback(contract, model, 16 * 256)
+    return lb.Result(value=judged.value, error_estimate=2 * judged.error, engine="lattice")
+
+
+def judged(
+    label: str,
+    contract: Any,
+    model: Any,
+    name: str,
+    tolerance: float,
+    finest: float = 1e-5,
+    ordinary: bool = False,
+    by_itself: bool = False,
+) -> Trial:
+    """Price by the engine `name`, and judge by another method or `by_itself` at a finer tolerance.
+
+    Only an `ordinary` contract that `auto` must simulate is given the time that a user's would be.
+    """
+    trial = partial(Trial, label, contract, model, name, tolerance, ordinary)
+    result, seconds = price(contract, model, name, tolerance, not (ordinary and name == "auto"))
+    if isinstance(result, lb.UnsupportedError):
+        return trial("refused")
+    if isinstance(result, Exception) or not 0 <= result.value < math.inf:
+        return trial("crash", name, detail=repr(result)[:300])
+    warned = any(isinstance(warning, lb.AccuracyWarning) for warning in result.warnings)
+    others = (e for e in _able(contract, model, tolerance) if e != result.engine)
+    rival = (
+        result.engine
+        if by_itself
+        else next((e for e in others if e != "continuity_correction"), None)
+    )
+    judge = _by_lattice(contract, model) if rival is None else None
+    if rival:
+        finer = max(tolerance / 100, finest * (rival in GRID_METHODS))
+        judge = price(contract, model, rival, finer, True)[0]
+    if isinstance(judge, lb.UnsupportedError):
+        judge = None
+    absolute = tolerance * model.spot
+    return trial(
+        _verdict(result, judge, absolute, warned),
+        result.engine,
+        warned,
+        isinstance(judge, lb.Result) and _margin(judge) <= absolute,
+        seconds,
+        f"at {tolerance:g} {_describe(result, model.spot)}, {_describe(judge, model.spot)}",
+    )
+
+
 def trials(
     seed: int, finest: float = 1e-5, models: dict[str, float] = MODELS, whole: bool = False
 ) -> Iterator[Trial]:
     contract, model, ordinary = draw(seed, models)
     random = np.random.default_rng([seed, 1])
     tolerance, second = float(random.choice([1e-4, 1e-5, 1e-6])), random.random() < 0.3
-    auto: Any = lb.make_engine("auto", tolerance=tolerance)
-    able = [engine.name for engine in auto.candidates(contract, model)]
-    if not able:
-        yield Trial(seed, "auto", ordinary, "refused")
-        return
-    # Simulation gets a fixed budget, but in a `whole` run auto's ordinary prices take their time.
-    steps = len(getattr(contract, "fixings", None) or ()) + 20
-    paths = int(np.clip(1e6 / steps / model.sampling_cost(0.0), 1024, 16384))
-
-    @cache
-    def price(name: str, tolerance: float) -> tuple[Any, float]:
-        if name == "monte_carlo" or (able == ["monte_carlo"] and not (ordinary and whole)):
-            engine = lb.make_engine("monte_carlo", tolerance=tolerance, paths=paths)
-        else:
-            engine = lb.make_engine(name, tolerance=tolerance)
-        start = time.perf_counter()
-        try:
-            return engine.evaluate(contract, model), time.perf_counter() - start
-        except Exception as error:
-            return error, 0.0
-
+    able = _able(contract, model, tolerance)
     for name in ["auto", *([str(random.choice(able[1:]))] if able[1:] and second else [])]:
         if name in GRID_METHODS:
             tolerance = min(max(tolerance, 10 * finest), 1e-3)
-        result, seconds = price(name, tolerance)
-        if isinstance(result, Exception) or not 0 <= result.value < math.inf:
-            yield Trial(seed, name, ordinary, "crash", name, detail=repr(result)[:300])
-            continue
-        warned = any(isinstance(warning, lb.AccuracyWarning) for warning in result.warnings)
-        rival = next((e for e in able if e not in (result.engine, "continuity_correction")), None)
-        judge = rival and price(rival, max(tolerance / 100, finest * (rival in GRID_METHODS)))[0]
-        absolute = tolerance * model.spot
-        yield Trial(
-            seed,
-            name,
-            ordinary,
-            _verdict(result, judge, absolute, warned),
-            result.engine,
-            warned,
-            isinstance(judge, lb.Result) and _margin(judge) <= absolute,
-            seconds,
-            f"at {tolerance:g} {_describe(result, model.spot)}, {_describe(judge, model.spot)}",
-        )
+        yield judged(f"seed {seed}", contract, model, name, tolerance, finest, ordinary and whole)
 
 
 def _run(finest: float, models: dict[str, float], seed: int) -> list[Trial]:
@@ -142,27 +198,47 @@ def _print_summary(every: list[Trial]) -> None:
     ordinary = [trial for trial in priced if trial.asked == "auto" and trial.ordinary]
     warned = Counter(trial.engine for trial in ordinary if trial.warned)
     print(f"\nauto refused {len(every) - len(priced)} contracts.")
-    print(f"It warned of {warned.total()} of {len(ordinary)} ordinary ones: {dict(warned)}.")
+    if ordinary:
+        print(f"It warned of {warned.total()} of {len(ordinary)} ordinary ones: {dict(warned)}.")
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=5000)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--finest", type=float, default=1e-5)
-    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
-    options = parser.parse_args()
-    run = partial(_run, options.finest, {name: MODELS[name] for name in options.models})
+def run_all(run: Callable[[int], list[Trial]], options: argparse.Namespace) -> int:
+    """Run the seeds that `options` name, print what is worth a line and a summary, keep the faults."""
     every: list[Trial] = []
+    deadline = time.monotonic() + 60 * options.minutes
     with ProcessPoolExecutor(options.workers) as executor:
         for found in executor.map(run, range(options.first, options.first + options.count)):
             every += found
             for trial in filter(_worth_a_line, found):
                 note = f"{trial.verdict}{', warned' * trial.warned}, {trial.seconds:.1f} s"
-                print(f"seed {trial.seed} {trial.asked}: {note}: {trial.detail}", flush=True)
+                print(f"{trial.label} {trial.asked}: {note}: {trial.detail}", flush=True)
+                if options.keep and trial.verdict in FAULTS:
+                    case = {"contract": trial.contract, "model": trial.model}
+                    keep(options.keep, engine=trial.asked, tolerance=trial.tolerance, **case)
+            if time.monotonic() > deadline:
+                print(f"Out of time after {found[-1].label}.")
+                executor.shutdown(cancel_futures=True)
+                break
     _print_summary(every)
     return int(any(trial.verdict in ("crash", "silent miss") for trial in every))
+
+
+def arguments(description: str, count: int) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--count", type=int, default=count)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--minutes", type=float, default=math.inf, help="stop early after these")
+    parser.add_argument("--keep", type=Path, help="a file to which each fault's contract is added")
+    return parser
+
+
+def main() -> int:
+    parser = arguments(__doc__, 5000)
+    parser.add_argument("--finest", type=float, default=1e-5)
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
+    options = parser.parse_args()
+    return run_all(partial(_run, options.finest, {n: MODELS[n] for n in options.models}), options)
 
 
 if __name__ == "__main__":

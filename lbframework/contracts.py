@@ -13,6 +13,7 @@ import numpy as np
 from . import checks
 from .errors import InputError
 from .numerics import Array
+from .numerics.averages import Sum
 
 C = TypeVar("C", bound="Contract")
 
@@ -39,6 +40,16 @@ class EarlyExercise:
     @property
     def events(self) -> tuple[float, ...]:
         return (self.start,) if self.times is None else self.times
+
+    def aligned(self, dates: Array) -> EarlyExercise:
+        """With each time that misses one of the sorted `dates` by rounding alone moved onto it.
+
+        Otherwise rounding would decide whether exercise comes before that day's fixing or after.
+        """
+        times = np.array(self.events)
+        nearest = dates[np.searchsorted((dates[1:] + dates[:-1]) / 2, times)]
+        times = np.where(np.abs(times - nearest) <= 1e-12 * nearest, nearest, times).tolist()
+        return replace(self, start=times[0]) if self.times is None else replace(self, times=times)
 
     def advanced(self, dt: float) -> EarlyExercise:
         if self.times is None:
@@ -148,6 +159,9 @@ class PathOption(Contract):
         if self.fixings is not None:
             fixings = checks.schedule("fixing_times", self.fixings, self.expiry)
             object.__setattr__(self, "fixings", fixings)
+        if self.exercise:
+            dates = np.array((*(self.fixings or ()), self.expiry))
+            object.__setattr__(self, "exercise", self.exercise.aligned(dates))
         if self.exercise and max(self.exercise.events, default=0.0) > self.expiry:
             last = max(self.exercise.events)
             raise InputError(f"exercise_from {last:g} is after expiry {self.expiry:g}")
@@ -318,18 +332,32 @@ class Lookback(PathOption):
 @final
 @dataclass(frozen=True, kw_only=True)
 class Asian(PathOption):
-    """An option on the arithmetic mean of `past_count` fixings on record and those to come."""
+    """An option on the arithmetic mean of `past_count` fixings on record and those to come.
+
+    With `weights`, one for each fixing to come, it is (past_sum + sum of weight * price) over
+    (past_count + sum of weights).
+    """
 
     KINDS = ("asian", "average_strike")
 
     fixings: tuple[float, ...] = ()
     past_sum: float = 0.0
-    past_count: int = 0
+    past_count: float = 0
+    weights: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.non_negative("past_sum", self.past_sum)
-        checks.whole("past_count", self.past_count, high=checks.MAX_FIXINGS)
+        if self.weights is None:
+            checks.whole("past_count", self.past_count, high=checks.MAX_FIXINGS)
+        else:
+            checks.non_negative("past_count", self.past_count)
+            weights = tuple(checks.positive("weights", weight) for weight in self.weights)
+            if len(weights) != len(self.fixings or ()):
+                raise InputError(
+                    f"there are {len(weights)} weights for {len(self.fixings)} fixings"
+                )
+            object.__setattr__(self, "weights", weights)
         if self.fixings is None or not self.count:
             raise InputError("an average needs fixings: give fixing_count or fixing_times")
         if bool(self.past_sum) != bool(self.past_count):
@@ -339,17 +367,40 @@ class Asian(PathOption):
             )
 
     @property
-    def count(self) -> int:
-        return self.past_count + len(self.fixings)
+    def count(self) -> float:
+        """What the sum is divided by."""
+        return self.past_count + (len(self.fixings) if self.weights is None else sum(self.weights))
+
+    @property
+    def fixing_weights(self) -> Array:
+        """The weight of each fixing to come."""
+        return np.ones(len(self.fixings)) if self.weights is None else np.array(self.weights)
+
+    @property
+    def features(self) -> frozenset[str]:
+        return super().features | {"weights"} if self.weights else super().features
+
+    def future_sum(self, spot: float, carry: Callable[[Array], Array]) -> Sum:
+        """The fixings to come, laid out for the recursion of a sum."""
+        return Sum(
+            fixings=np.array(self.fixings),
+            weights=self.fixing_weights,
+            expiry=self.expiry,
+            forwards=self.floating,
+            past=self.past_sum / spot,
+            carry=carry,
+        )
 
     def observed(self, spot: float) -> Asian:
         if not self.fixings or self.fixings[0] > 0:
             return self
+        weight = self.weights[0] if self.weights else 1
         return replace(
             self,
             fixings=self.fixings[1:],
-            past_sum=self.past_sum + spot,
-            past_count=self.past_count + 1,
+            weights=self.weights and self.weights[1:],
+            past_sum=self.past_sum + weight * spot,
+            past_count=self.past_count + weight,
         )
 
     def advanced(self, dt: float) -> Asian:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import warnings
 from abc import ABC, abstractmethod
@@ -36,6 +37,7 @@ FEATURES = {
     "continuous": "continuous monitoring",
     "discrete": "discrete fixings",
     "multiplier": "a multiplier",
+    "weights": "weighted or repeated fixings",
     "late_start": "a window that opens later",
     "early_end": "a window that ends before expiry",
     "barrier": "a barrier",
@@ -96,6 +98,17 @@ class PricingEngine(ABC):
     def __getstate__(self) -> dict[str, Any]:
         """QuantLib's objects do not pickle; the settings do."""
         return vars(self) | {"process": None}
+
+    def __copy__(self) -> PricingEngine:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> PricingEngine:
+        """The settings are copied, and the live process is shared."""
+        other = object.__new__(type(self))
+        vars(other).update(copy.deepcopy(self.__getstate__(), memo), process=self.process)
+        return other
 
     # What a subclass supplies.
 

@@ -26,6 +26,9 @@ def simplified(contract: Contract, model: Model) -> Contract:
 
     A floating strike becomes the vanilla option that it is: one fixing at expiry.
     """
+    if isinstance(contract, PathOption) and contract.exercise:
+        if min(contract.exercise.events, default=contract.expiry) >= contract.expiry > 0:
+            contract = replace(contract, exercise=None)  # it can only be exercised at expiry
     if not isinstance(contract, PathOption) or contract.exercise or contract.expiry == 0:
         return contract
     statistic = _final_statistic(contract)
@@ -85,7 +88,7 @@ def _along_the_forward(contract: PathOption, model: Model) -> float:
     """The statistic of the path that follows the forward curve."""
     if isinstance(contract, Asian):
         forwards = model.spot * np.exp(model.carry(np.array(contract.fixings)))
-        return (contract.past_sum + float(forwards.sum())) / contract.count
+        return (contract.past_sum + float(forwards @ contract.fixing_weights)) / contract.count
     assert isinstance(contract, Lookback)
     times = contract.fixings or np.append(contract.window, model.knots.clip(*contract.window))
     furthest = contract.side * np.max(contract.side * model.carry(np.array(times)))

@@ -5,7 +5,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test workers already f
 import pytest
 import QuantLib as ql
 from hypothesis import settings
-from support import TODAY
+from support import TODAY, include_todays_events
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -13,6 +13,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True)
 def today():
-    with ql.SavedSettings():
-        ql.Settings.instance().evaluationDate = TODAY
-        yield
+    settings = ql.Settings.instance()
+    settings.evaluationDate = TODAY
+    yield
+    include_todays_events(False)

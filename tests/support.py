@@ -105,3 +105,12 @@ def needs(name):
     """Skip the rest of a test if this QuantLib is too old to have `name`."""
     if not hasattr(ql, name):
         pytest.skip(f"QuantLib {ql.__version__} has no {name}")
+
+
+def include_todays_events(included):
+    """Older bindings have a method where newer ones have an attribute."""
+    settings = ql.Settings.instance()
+    if callable(settings.includeReferenceDateEvents):
+        settings.includeReferenceDateEvents(included)
+    else:
+        settings.includeReferenceDateEvents = included

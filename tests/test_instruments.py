@@ -259,14 +259,6 @@ def test_no_leak_over_100_000_instruments():
         (lambda: new_put().NPV(), "no pricing engine"),
         (lambda: lb.ContinuousFixedLookbackOption(100.0, PUT, european(9)), "PlainVanillaPayoff"),
         (
-            lambda: lb.DiscreteFloatingLookbackOption(None, MONTHLY[::-1], PUT, european(360)),
-            "sorted",
-        ),
-        (
-            lambda: lb.DiscreteFloatingLookbackOption(None, MONTHLY[:1] * 2, PUT, european(360)),
-            "repeated",
-        ),
-        (
             lambda: lb.DiscreteFloatingLookbackOption(None, MONTHLY, PUT, european(300)),
             "after exercise",
         ),

@@ -3,16 +3,19 @@
 import itertools
 from dataclasses import replace
 
+import directed
 import pytest
+from case_files import kept
 from hypothesis import given
 from hypothesis import strategies as st
 from random_cases import MODELS, draw
-from stress import FAULTS, trials
-from support import REFERENCE, frozen
+from stress import FAULTS, judged, trials
+from support import REFERENCE, ROOT, frozen
 
 import lbframework as lb
 
 QUICK = {name: MODELS[name] for name in ("black_scholes", "curves", "merton", "nig")}
+HARD = {c["name"]: (c["contract"], c["model"]) for c in kept(ROOT / "tests" / "hard_cases.jsonl")}
 SEEDS = st.integers(0, 10**6)
 
 
@@ -21,33 +24,15 @@ def test_a_price_is_within_its_estimate(seed):
     assert not [trial for trial in trials(seed, 1e-4, QUICK) if trial.verdict in FAULTS]
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [
-        23,
-        73,
-        127,
-        229,
-        253,
-        339,
-        779,
-        1491,
-        1737,
-        1801,
-        2028,
-        2183,
-        2371,
-        3267,
-        3281,
-        3310,
-        3418,
-        4409,
-        4593,
-        5785,
-    ],
-)
-def test_inputs_that_once_broke_the_promise(seed):
-    assert not [trial for trial in trials(seed) if trial.verdict in FAULTS]
+@pytest.mark.parametrize("case", kept(ROOT / "tests" / "past_failures.jsonl"))
+def test_inputs_that_once_broke_the_promise(case):
+    trial = judged("", case["contract"], case["model"], case["engine"], case["tolerance"])
+    assert trial.verdict not in FAULTS, trial.detail
+
+
+@pytest.mark.parametrize("seed", [4, 9, 10])
+def test_steps_across_a_kink(seed):
+    assert not [trial.detail for trial in directed.trials(seed) if trial.verdict in FAULTS]
 
 
 @given(SEEDS, st.floats(1.001, 1.5))
@@ -76,21 +61,21 @@ def test_auto_has_an_engine_or_a_reason_for_every_row():
 
 
 def test_a_minimum_with_nothing_on_record_under_heston():
-    contract, model, _ = draw(1280)
+    contract, model = HARD["nothing on record under heston"]
     report = lb.cross_validate(replace(contract, barrier=None), model, tolerance=1e-3)
     assert report.agree and report["ctmc"].error_estimate < 1e-3 * report.spot
 
 
-@pytest.mark.parametrize("seed", [1501, 2055], ids=["variance of 47", "cells a hair wide"])
-def test_chains_that_once_blew_up(seed):
-    contract, model, _ = draw(seed)
+@pytest.mark.parametrize("name", ["variance of 47", "cells a hair wide"])
+def test_chains_that_once_blew_up(name):
+    contract, model = HARD[name]
     result = lb.make_engine("ctmc", tolerance=2e-3).evaluate(contract, model)
     assert 0.5 < result.value / model.spot < 1.5 and not result.warnings
 
 
 def test_wiener_hopf_owns_up_to_a_barrier_within_one_cell():
     assert lb.cross_validate(
-        *draw(1793)[:2], tolerance=1e-3, engines=["wiener_hopf", "contour"]
+        *HARD["barrier within one cell"], tolerance=1e-3, engines=["wiener_hopf", "contour"]
     ).agree
 
 
@@ -102,7 +87,7 @@ def test_fixings_that_differ_by_rounding_alone_are_refused():
 
 
 def test_an_extremum_a_hair_from_the_spot_adds_no_noise_to_the_chain():
-    contract, model, _ = draw(2641)
+    contract, model = HARD["extremum a hair from the spot"]
     result = lb.make_engine("ctmc").evaluate(contract, model)
     assert not result.warnings and result.value / model.spot == pytest.approx(0.3240775, abs=1e-6)
 
@@ -118,6 +103,6 @@ def test_one_fixing_at_a_tiny_variance():
 
 def test_a_volatility_that_vanishes_beyond_the_levels():
     report = lb.cross_validate(
-        *draw(6567)[:2], tolerance=1e-4, engines=["ctmc", "finite_difference"]
+        *HARD["volatility that vanishes"], tolerance=1e-4, engines=["ctmc", "finite_difference"]
     )
     assert report.agree and report.witnesses == 2

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache, cached_property, lru_cache
 from typing import Any, final
 
@@ -15,6 +15,9 @@ import QuantLib as ql
 from .. import checks
 from ..contracts import EarlyExercise
 from ..errors import InputError
+from ..live.market import Clock
+
+TIMES = ("expiry", "window_start", "window_end", "exercise_from", "barrier_end", "fixing_times")
 
 _REQUIRED: Any = object()
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
@@ -158,28 +161,16 @@ class Row:
         return times[past:]
 
     def _items(self, column: str) -> list[Any]:
-        cell = self.cell(column)
-        if isinstance(cell, str):
-            return cell.split()
-        if isinstance(cell, list | tuple | np.ndarray):
-            return [leaf for item in cell for leaf in (item if np.ndim(item) else [item])]
-        return list(cell) if isinstance(cell, ql.Schedule | range) else [cell]
+        return _leaves(self.cell(column))
 
     def _years(self, column: str, cell: Any) -> float:
         date = self._date(column, cell)
         if date is None:
             return _number(column, cell)
-        today, counter, per_day = self._clock
-        if per_day or date < today:
-            return float((date - today) * (per_day or 1 / 365))
-        return float(counter.yearFraction(today, date))
+        return self._clock.years(date.serialNumber())
 
     @cached_property
-    def _clock(self) -> tuple[Any, Any, float]:
-        """Today, the day counter, and the length of a day if time must be spread evenly.
-
-        It must where the day counter gives two fixings one time, as 30/360 does at month ends.
-        """
+    def _clock(self) -> Clock:
         today = self._date("valuation_date", self.cell("valuation_date"))
         if today is None:
             raise InputError(f"valuation_date must be a date, not {self.cell('valuation_date')!r}")
@@ -190,13 +181,14 @@ class Row:
                 f"day_count {name!r} is not one of Actual/365 Fixed, Actual/360, Actual/Actual, "
                 "30/360, 30E/360"
             )
-        expiry = self._date("expiry", self.cell("expiry"))
-        if expiry and expiry > today and "fixing_times" in self and "30" in counter.name():
-            dates = (self._date("fixing_times", item) for item in self._items("fixing_times"))
-            ahead = {today, expiry, *(date for date in dates if date and date > today)}
-            if len({counter.dayCount(today, date) for date in ahead}) < len(ahead):
-                return today, counter, counter.yearFraction(today, expiry) / (expiry - today)
-        return today, counter, 0.0
+        return Clock(today.serialNumber(), self._days(), counter)
+
+    def _days(self) -> Iterator[int]:
+        """The serial number of every date in the row's columns of times."""
+        for column in TIMES:
+            for item in _leaves(self._cells.get(column)):
+                if date := self._date(column, item):
+                    yield date.serialNumber()
 
     @staticmethod
     def _date(column: str, cell: Any) -> Any:
@@ -204,6 +196,14 @@ class Row:
             return None if type(cell) is float else as_date(cell)
         except (ValueError, RuntimeError) as cause:
             raise InputError(f"{column} is not a valid date: {cell} ({cause})") from None
+
+
+def _leaves(cell: Any) -> list[Any]:
+    if isinstance(cell, str):
+        return cell.split()
+    if isinstance(cell, list | tuple | np.ndarray):
+        return [leaf for item in cell for leaf in (item if np.ndim(item) else [item])]
+    return list(cell) if isinstance(cell, ql.Schedule | range) else [cell]
 
 
 def _number(column: str, cell: Any) -> float:

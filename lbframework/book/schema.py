@@ -12,10 +12,9 @@ from ..contracts import Contract
 from ..errors import InputError
 from ..models import Model
 from ..registry import available_instruments, available_processes
-from .row import Row
+from .row import TIMES, Row
 
 WORDS = ("kind", "type", "exercise", "barrier_type", "model", "day_count")
-TIMES = ("expiry", "window_start", "window_end", "exercise_from", "barrier_end", "fixing_times")
 NUMBERS = ("quantity", "strike", "multiplier", "extremum", "fixing_count", "barrier")
 AVERAGES = ("past_sum", "past_count")
 

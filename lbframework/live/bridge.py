@@ -9,12 +9,15 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import QuantLib as ql
 
+from ..errors import UnsupportedError
 from .instrument import LookbackInstrument
 from .native import (
+    BRIDGE,
     TWIN,
     borrowed,
     price_scale,
@@ -23,6 +26,7 @@ from .native import (
     private_years,
     twin_of,
 )
+from .valuation import check_engine
 
 # No finite rate gives a price of 0. C++ sees this in its place, and Python sees 0.
 _ALMOST_ZERO = 1e-200
@@ -35,6 +39,15 @@ _FROM_THE_TWIN = (
     "rho",
     "dividendRho",
     "errorEstimate",
+    "pricingEngine",
+)
+# Results that only the native engine has. They would be those of the private market.
+_NOT_PROVIDED = (
+    "strikeSensitivity",
+    "deltaForward",
+    "elasticity",
+    "itmCashProbability",
+    "timeGrid",
 )
 _STRANDED = (
     "no QuantLib engine runs on an Asian with no fixing left, so C++ cannot be given its price; "
@@ -49,18 +62,19 @@ def attach(option: Any, engine: Any, **terms: Any) -> LookbackInstrument:
     by repricing it. Attach again to change engine, or call the option's own `setPricingEngine` to
     go back to a native one.
     """
-    twin = twin_of(option, **terms)
+    check_engine(engine)
+    twin = twin_of(option, False, **terms)
     twin.setPricingEngine(engine)
     if twin is option:
         return twin
     valuation, years = twin._valuation, private_years(option)
     market = (price_scale(twin), 0.1, 0.4)
     # QuantLib drops an Asian's fixings as they pass, which changes its private value too.
-    replica = twin.terms.native() if isinstance(option, ql.DiscreteAveragingAsianOption) else None
+    literal = getattr(twin.terms, "literal", None)
+    replica = literal and literal.native()
     if replica is None:
-        with borrowed(option):
+        with borrowed(option, restore=False):
             native_value = private_price(option, *market)
-    stranded: list[bool] = []
 
     def spread(_: float) -> float:
         price = max(valuation.for_quantlib(), _ALMOST_ZERO)
@@ -69,23 +83,22 @@ def attach(option: Any, engine: Any, **terms: Any) -> LookbackInstrument:
         try:
             return math.log(private_price(replica, *market) / price) / years
         except RuntimeError:
-            stranded.append(True)
             if not valuation.quiet:
                 warnings.warn(_STRANDED, RuntimeWarning, stacklevel=2)
             raise
 
     extra = ql.QuoteHandle(ql.DerivedQuote(valuation.changes, spread))
-    ql.Instrument.setPricingEngine(option, private_engine(option, *market, extra))
+    bridge = private_engine(option, *market, extra)
+    ql.Instrument.setPricingEngine(option, bridge)
 
     def npv() -> float:
         """The option's own NPV, with the real cause in place of a failed Python call."""
         valuation.quiet = True
-        stranded.clear()
         try:
             value = ql.Instrument.NPV(option)
         except RuntimeError:
             cause, valuation.failure = valuation.failure, None
-            if stranded:
+            if replica is not None and cause is None:  # QuantLib lacks a fixing, past or to come
                 return twin.NPV()
             if cause is None:
                 raise
@@ -99,8 +112,24 @@ def attach(option: Any, engine: Any, **terms: Any) -> LookbackInstrument:
         for name in overrides:
             vars(option).pop(name, None)
 
+    def on_both(name: str) -> Callable[[], None]:
+        def call() -> None:
+            getattr(twin, name)()
+            getattr(ql.Instrument, name)(option)
+
+        return call
+
     # The native engine's own Greeks would be those of the private market.
     overrides = {name: getattr(twin, name) for name in _FROM_THE_TWIN}
-    overrides |= {"NPV": npv, "setPricingEngine": detach, TWIN: twin}
+    overrides |= {name: _refusal(name) for name in _NOT_PROVIDED if hasattr(option, name)}
+    overrides |= {name: on_both(name) for name in ("freeze", "unfreeze", "recalculate")}
+    overrides |= {"NPV": npv, "setPricingEngine": detach, TWIN: twin, BRIDGE: bridge}
     vars(option).update(overrides)
     return twin
+
+
+def _refusal(name: str) -> Callable[[], None]:
+    def refuse() -> None:
+        raise UnsupportedError(f"{name} not provided by lbframework's engines")
+
+    return refuse

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import QuantLib as ql
@@ -55,27 +56,33 @@ class LookbackInstrument(ql.Stock, ABC):
         timeline, contract = freeze_terms(self.terms, process)
         return contract, freeze_process(self.terms, process, timeline, contract)
 
+    def _result(self, greeks: Iterable[str] = ()) -> Result:
+        result = self._valuation.result(greeks)
+        if not self._valuation.exported:  # QuantLib notifies only of what it has calculated
+            ql.Instrument.NPV(self)
+        return result
+
     @property
     def result(self) -> Result:
         """The price with its evidence, and the Greeks asked for so far."""
-        return self._valuation.result()
+        return self._result()
 
     def NPV(self) -> float:
-        return self._valuation.result().value
+        return self._result().value
 
     def errorEstimate(self) -> float:
-        error = self._valuation.result().error_estimate
+        error = self._result().error_estimate
         if error is None:
             raise UnsupportedError("error estimate not provided")
         return error
 
     def greeks(self) -> dict[str, float]:
         """All six Greeks by name."""
-        known = self._valuation.result(GREEKS).greeks
+        known = self._result(GREEKS).greeks
         return {name: known[name] for name in GREEKS}
 
     def _greek(self, name: str) -> float:
-        return self._valuation.result((name,)).greeks[name]
+        return self._result((name,)).greeks[name]
 
     def delta(self) -> float:
         return self._greek("delta")
@@ -106,6 +113,7 @@ class LookbackInstrument(ql.Stock, ABC):
 
     def recalculate(self) -> None:
         self._valuation.recalculate()
+        self._result()
 
     def freeze(self) -> None:
         """Hold the present result through market changes, as QuantLib's lazy objects do."""

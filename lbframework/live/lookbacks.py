@@ -95,7 +95,7 @@ class DiscreteTerms(LookbackTerms):
         if self.fixings.index is not None or extremum is None:
             known += self.fixings.values(past, "give minmax or an index")
         furthest = max if (self.fields["option_type"] == "call") != self.floating else min
-        return self.contract(timeline, extremum=furthest(known, default=None), fixings=times)
+        return self.contract(timeline, extremum=furthest(known, default=None), fixings=tuple(times))
 
 
 class _Lookback(LookbackInstrument):

@@ -85,7 +85,14 @@ class HestonProcess(StochasticProcess):
                 f"ql.{type(heston).__name__} has jumps on top of Heston's model, and no "
                 f"engine prices that"
             )
-        process = self._heston.process()
+        process = heston
+        if isinstance(heston, ql.HestonModel):
+            if not hasattr(heston, "process"):
+                raise UnsupportedError(
+                    f"QuantLib {ql.__version__} hides a ql.HestonModel's spot and curves: upgrade "
+                    "it, or give the ql.HestonProcess"
+                )
+            process = heston.process()
         super().__init__(process.s0(), process.dividendYield(), process.riskFreeRate())
         self.observables.append(self._heston)
 

@@ -10,11 +10,13 @@ from typing import Any
 
 import QuantLib as ql
 
-from ..errors import InputError
+from .. import checks
+from ..errors import InputError, UnsupportedError
 from . import lookbacks
 from .asians import DiscreteAveragingAsianOption
 from .instrument import LookbackInstrument
-from .market import number
+from .market import number, serial
+from .observing import evaluation_date
 
 # Subclasses come before their bases.
 _ENGINES = {
@@ -28,6 +30,11 @@ _ENGINES = {
 
 TWIN = "_lbframework_twin"
 """The attribute in which an attached option keeps its twin, and so the terms given to `attach`."""
+
+BRIDGE = "_lbframework_bridge"
+"""The attribute in which it keeps its native engine on the private market."""
+
+_ASIAN_READINGS = ("averageStrike", "index")
 
 # Private markets start on this day, so that no contract date and no evaluation date precedes them.
 _DAWN = ql.Date.minDate()
@@ -84,22 +91,64 @@ def private_price(
 
 
 @contextmanager
-def borrowed(option: Any) -> Iterator[None]:
-    """Let `option` be priced on private markets, even if expired, and leave it as it was."""
-    settings, engine = ql.Settings.instance(), option.pricingEngine()
-    today, expired = settings.evaluationDate, option.isExpired()
+def borrowed(option: Any, restore: bool = True, before: Any = None) -> Iterator[None]:
+    """Let `option` be priced on private markets, as of a day `before` if that has passed, and even
+    if it has expired. Leave every setting as it was, and with `restore` its engine too."""
+    engine = _engine_of(option) if restore else None
+    before = before or (option.exercise().lastDate() if option.isExpired() else None)
     try:
-        if expired:
-            settings.evaluationDate = option.exercise().lastDate() - 1
+        with _evaluated_before(before):
+            yield
+    except BaseException:
+        if not restore:  # it must not keep an engine on a private market
+            ql.Instrument.setPricingEngine(option, vars(option).get(BRIDGE))
+        raise
+    finally:
+        if restore:
+            ql.Instrument.setPricingEngine(option, engine)
+
+
+def _engine_of(option: Any) -> Any:
+    if BRIDGE in vars(option):
+        return vars(option)[BRIDGE]
+    if hasattr(ql.Instrument, "pricingEngine"):
+        return ql.Instrument.pricingEngine(option)
+    try:
+        ql.Instrument.NPV(option)
+    except RuntimeError as error:
+        if "null pricing engine" in str(error):
+            return None
+    raise UnsupportedError(
+        f"reading a native option replaces its engine, which QuantLib {ql.__version__} cannot give "
+        "back: use 1.44 or later, attach one of ours first, or use the lb class of the same name"
+    )
+
+
+@contextmanager
+def _evaluated_before(date: Any) -> Iterator[None]:
+    settings = ql.Settings.instance()
+    today = settings.evaluationDate
+    if date is None or date > today:
+        yield
+        return
+    # A date that was never set follows the clock. Setting it to today then counts as a change.
+    changes: list[bool] = []
+    observer = ql.Observer(lambda: changes.append(True))
+    observer.registerWith(evaluation_date())
+    settings.evaluationDate = today
+    original = ql.Date() if changes and today == ql.Date.todaysDate() else today
+    settings.evaluationDate = date - 1
+    try:
         yield
     finally:
-        ql.Instrument.setPricingEngine(option, engine)
-        if expired:
-            settings.evaluationDate = today
+        settings.evaluationDate = original
 
 
-def twin_of(option: Any, **given: Any) -> LookbackInstrument:
-    """Our instrument with the terms of a native one; `given` supplies those that stay hidden."""
+def twin_of(option: Any, restore: bool = True, /, **given: Any) -> LookbackInstrument:
+    """Our instrument with the terms of a native one; `given` supplies those that stay hidden.
+
+    Unless told not to `restore` it, the option keeps its engine.
+    """
     if isinstance(option, LookbackInstrument) and not given:
         return option
     native_engine(option)
@@ -107,7 +156,14 @@ def twin_of(option: Any, **given: Any) -> LookbackInstrument:
         twin: Any = object.__new__(type(attached))
         LookbackInstrument.__init__(twin, attached.terms)
         return twin
-    with borrowed(option):
+    ours, first = {}, None
+    if isinstance(option, ql.DiscreteAveragingAsianOption):
+        ours = {name: given.pop(name) for name in _ASIAN_READINGS if name in given}
+        if ours.get("index") is not None and "runningAccumulator" not in given:
+            # QuantLib will not price it without the past fixings that the index is to supply.
+            days = [serial("fixing date", date) for date in given.get("fixingDates", ())]
+            first = ql.Date(min(days)) if days else None
+    with borrowed(option, restore, first):
         try:
             twin = _rebuilt(option, given)
             _check(option, twin, given)
@@ -115,6 +171,29 @@ def twin_of(option: Any, **given: Any) -> LookbackInstrument:
             if isinstance(cause, InputError):
                 raise
             raise InputError(f"QuantLib refuses this {type(option).__name__}: {cause}") from cause
+    return _as_read(twin, given, **ours) if isinstance(twin, DiscreteAveragingAsianOption) else twin
+
+
+def _as_read(
+    literal: DiscreteAveragingAsianOption,
+    given: dict[str, Any],
+    averageStrike: bool | None = None,
+    index: Any = None,
+) -> DiscreteAveragingAsianOption:
+    """A native Asian does not know whether it is average-strike: QuantLib's engine decides that."""
+    checks.one_of("averageStrike", averageStrike, (None, True, False))
+    payoff = literal.payoff()
+    reading = "average-price; give averageStrike=True if its engine was an average-strike one"
+    if averageStrike:
+        payoff = ql.FloatingTypePayoff(payoff.optionType())
+        reading = "average-strike, so its payoff's strike is unused"
+    elif averageStrike is not None:
+        reading = "average-price"
+    twin = DiscreteAveragingAsianOption(
+        ql.Average.Arithmetic, payoff=payoff, exercise=literal.exercise(), index=index, **given
+    )
+    twin.terms.remarks = (f"the native Asian is read as {reading}",)
+    twin.terms.literal = literal.terms
     return twin
 
 
@@ -138,9 +217,8 @@ def _rebuilt(option: Any, given: dict[str, Any]) -> LookbackInstrument:
     if payoff is None:
         raise InputError("the option's payoff must be a ql.PlainVanillaPayoff")
     if isinstance(option, ql.DiscreteAveragingAsianOption):
-        _accept(
-            given, option, ("fixingDates",), ("runningAccumulator", "pastFixings", "allPastFixings")
-        )
+        past = "runningAccumulator", "pastFixings", "allPastFixings"
+        _accept(given, option, ("fixingDates",), (*past, *_ASIAN_READINGS))
         return DiscreteAveragingAsianOption(
             ql.Average.Arithmetic, payoff=payoff, exercise=exercise, **given
         )
@@ -200,7 +278,7 @@ def _window_start(option: Any, payoff: Any) -> Any:
 
 def price_scale(twin: LookbackInstrument) -> float:
     """A spot at which the option is neither worthless nor all intrinsic value."""
-    terms: Any = twin.terms
+    terms: Any = getattr(twin.terms, "literal", None) or twin.terms
     return float(terms.fields["strike"] or number("minmax", getattr(terms, "minmax", None)) or 1.0)
 
 

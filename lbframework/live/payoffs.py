@@ -88,7 +88,7 @@ class TwoAssetProcess(StochasticProcess):
         self._assets = first, second = as_process(first), as_process(second)
         super().__init__(first.stateVariable(), first.dividendYield(), first.riskFreeRate())
         self._correlation = correlation
-        self.observables = first.observables + second.observables
+        self.observables = [*self.observables, *first.observables, *second.observables]
         if is_quote(correlation):
             self.observables.append(correlation)
         else:
@@ -118,6 +118,9 @@ class TwoAssetProcess(StochasticProcess):
             second_sigma=second.sigma,
             correlation=number("correlation", self._correlation),
         )
+
+    def notes(self, today: int) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(note for asset in self._assets for note in asset.notes(today)))
 
     def greek_units(self, timeline: Timeline) -> dict[str, float]:
         return self._assets[0].greek_units(timeline)

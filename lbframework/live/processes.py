@@ -12,8 +12,11 @@ import QuantLib as ql
 from .. import checks, curves
 from ..errors import InputError
 from ..models import Model
-from .market import Timeline, is_quote, number
+from .market import Timeline, is_quote, iso, number
 from .term_structures import VolatilityReader, YieldReader
+
+# A curve that is older than a long weekend was probably not meant to be.
+_STALE_DAYS = 4
 
 
 class StochasticProcess(ABC):
@@ -54,12 +57,31 @@ class StochasticProcess(ABC):
     def dividendYield(self) -> Any:
         return self._dividends.handle
 
-    def timeline(self, today: int, days: Collection[int]) -> Timeline:
-        """A contract's `days` on this market's clock."""
+    def origin(self, today: int) -> int:
+        """The day on which the price starts to move: the first on which any curve does."""
         opens = self._rates.opens()
         if opens > today and self._volatility:
             opens = min(opens, self._volatility.opens())
-        return Timeline(today, days, opens, self._rates.handle.dayCounter())
+        return max(opens, today)
+
+    def timeline(self, today: int, days: Collection[int]) -> Timeline:
+        """A contract's `days` on this market's clock."""
+        return Timeline(today, days, self.origin(today), self._rates.handle.dayCounter())
+
+    @property
+    def clock_changed(self) -> Any:
+        """An observable that fires when the day counter may have changed."""
+        return self._rates.changed
+
+    def notes(self, today: int) -> tuple[str, ...]:
+        """What a result should say of how the market was read."""
+        readers = filter(None, (self._rates, self._dividends, self._volatility))
+        return tuple(
+            f"{reader.name} is dated {iso(reader.opens())}, before the evaluation date: only what "
+            "it holds from now on is used, where QuantLib's engines would use all of it"
+            for reader in readers
+            if reader.opens() < today - _STALE_DAYS
+        )
 
     def freeze(self, timeline: Timeline, daily: bool = True) -> Model:
         """The model as the market stands. Curves are read on every day unless `daily` is off."""

@@ -34,9 +34,9 @@ def quantlib_entry(
         process = as_process(process)
         native = process.native if isinstance(process, BlackScholesProcess) else None
         option, causes = native and twin.terms.native(), native and _misread(native, twin.terms)
-    if option is None:
-        return None
     averaging = isinstance(contract, Asian)
+    if option is None or (averaging and not hasattr(ql, "ChoiAsianEngine")):  # an older QuantLib
+        return None
     option.setPricingEngine(_choi(native, 15) if averaging else native_engine(option)(native))
     start = time.perf_counter()
     try:
@@ -69,9 +69,7 @@ def _misread(process: Any, terms: Terms) -> list[str]:
         if curve.dayCounter() != rates.dayCounter() and not flat_zero:
             causes.append(f"it reads {name} on the rate curve's day counter")
     today = ql.Settings.instance().evaluationDate
-    if rates.referenceDate() != max(
-        today, min(rates.referenceDate(), process.blackVolatility().referenceDate())
-    ):
+    if rates.referenceDate().serialNumber() != as_process(process).origin(today.serialNumber()):
         causes.append("it measures time from the curve's reference date, not from today")
     if isinstance(terms, AsianTerms) and today.serialNumber() in terms.fixings.given:
         causes.append("it takes the spot for today's fixing, whatever value is given")
@@ -82,6 +80,8 @@ def _causes(contract: Any, model: Model, value: float) -> list[str]:
     causes = []
     if not model.is_constant:
         causes.append("it flattens curves and smile")
+    if "weights" in contract.features:
+        causes.append("it refuses or merges repeated dates")
     if contract.exercise:
         causes.append("it prices American exercise as European")
     if not isinstance(contract, Lookback):

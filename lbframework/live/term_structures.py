@@ -55,12 +55,11 @@ class TermReader(ABC):
 
     def opens(self) -> int:
         """The handle's reference date."""
+        return self._cache.get("opens", self._reference_day)
 
-        def read() -> int:
-            with self.reading():
-                return int(self.handle.referenceDate().serialNumber())
-
-        return self._cache.get("opens", read)
+    def _reference_day(self) -> int:
+        with self.reading():
+            return int(self.handle.referenceDate().serialNumber())
 
     def _from_today(
         self, total: Callable[[Any], float], today: int, dates: Sequence[Any]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, final
@@ -113,11 +114,10 @@ class Fixings:
         except TypeError:
             raise InputError(f"fixingDates must be a list of dates, not {dates!r}") from None
         checks.whole("the number of fixingDates", len(dates), high=checks.MAX_FIXINGS)
-        self.days = [terms.date("fixing date", date) for date in dates]
-        for before, after in zip(self.days, self.days[1:]):
-            if after <= before:
-                fault = "is repeated" if after == before else f"follows {iso(before)}"
-                raise InputError(f"fixingDates must be sorted and distinct: {iso(after)} {fault}")
+        self.listed = sorted(terms.date("fixing date", date) for date in dates)
+        """Every fixing's day, in order, as often as it was given."""
+        self.counts = Counter(self.listed)
+        self.days = list(self.counts)
         if index is not None and not isinstance(index, ql.Index):
             raise InputError(f"index must be a ql.Index, not {index!r}")
         self.index = index
@@ -126,23 +126,26 @@ class Fixings:
         terms.observables += [] if index is None else [index]
         terms.path_between_dates = terms.exercise.type() == ql.Exercise.American
 
-    def split(self, timeline: Timeline) -> tuple[dict[int, float | None], tuple[float, ...]]:
-        """Past dates with the index's value or None, and the times of the dates to come.
+    def split(self, timeline: Timeline) -> tuple[dict[int, float | None], dict[float, int]]:
+        """Past dates with the index's value or None, and the count of fixings at each later time.
 
         Today is past if the index has its fixing; otherwise the spot stands in for it.
         """
         cut = bisect_left(self.days, timeline.today)
         if timeline.today in self.days[cut : cut + 1] and self._stored(timeline.today) is not None:
             cut += 1
-        past = {day: self._stored(day) for day in self.days[:cut]}
-        return past, tuple(map(timeline.time, self.days[cut:]))
+        ahead: Counter[float] = Counter()
+        for day in self.days[cut:]:
+            ahead[timeline.time(day)] += self.counts[day]
+        return {day: self._stored(day) for day in self.days[:cut]}, ahead
 
     def _stored(self, day: int) -> float | None:
         if day in self.given:
             return self.given[day]
         if self.index is None or not self.index.hasHistoricalFixing(ql.Date(day)):
             return None
-        return checks.positive(f"the fixing of {iso(day)}", self.index.pastFixing(ql.Date(day)))
+        read = getattr(self.index, "pastFixing", self.index.fixing)  # the first is newer
+        return checks.positive(f"the fixing of {iso(day)}", read(ql.Date(day)))
 
     def values(self, past: dict[int, float | None], remedy: str) -> list[float]:
         """The values of `past`, or an error that names the first date without one."""

@@ -18,7 +18,7 @@ from ..errors import InputError, LookbackError, UnsupportedError
 from ..models import LevyModel, Model
 from ..results import GREEKS, Result
 from .market import Timeline
-from .observing import evaluation_date, watch
+from .observing import Signal, evaluation_date, watch
 from .processes import StochasticProcess
 from .terms import Terms
 
@@ -31,7 +31,18 @@ EXPIRED = Result(
 def has_passed(day: int) -> bool:
     """QuantLib's rule: an event today has happened, unless the settings include it."""
     today = _SETTINGS.evaluationDate.serialNumber()
-    return bool(day < today or (day == today and not _SETTINGS.includeReferenceDateEvents))
+    if day != today:
+        return bool(day < today)
+    # Older bindings cannot read that setting, but an option knows.
+    terms = ql.PlainVanillaPayoff(ql.Option.Call, 1.0), ql.EuropeanExercise(ql.Date(day))
+    return bool(ql.VanillaOption(*terms).isExpired())
+
+
+def check_engine(engine: Any) -> None:
+    if not isinstance(engine, PricingEngine | ql.PricingEngine):
+        raise InputError(f"engine must be a pricing engine, not {engine!r}")
+    if isinstance(engine, PricingEngine) and engine.process is None:
+        raise InputError(f"the {engine.name} engine was built without a process")
 
 
 def freeze_terms(terms: Terms, process: StochasticProcess) -> tuple[Timeline, Contract]:
@@ -55,15 +66,15 @@ class Valuation:
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
         self.engine: Any = None
-        self._trigger = ql.SimpleQuote(0.0)
-        self.changes = ql.QuoteHandle(self._trigger)
+        self._trigger = Signal()
+        self.changes = ql.QuoteHandle(self._trigger.quote)
         """Notifies C++ observers that the price is stale."""
         self.failure: BaseException | None = None
         """The cause of the last failure inside `for_quantlib`."""
         self.quiet = False
         """Set while the caller of `for_quantlib` is known to raise `failure` itself."""
-        self._count = 0
-        self._exported = False
+        self.exported = False
+        """Whether C++ has the present price, and so will pass on the news that it is stale."""
         self._result: Result | None = None
         self._in_model_units = EXPIRED
         """The engine's own result, whose Greeks are all on the model's clock."""
@@ -73,16 +84,11 @@ class Valuation:
         self._observers = [watch(self.reset, [evaluation_date()])]
 
     def set_engine(self, engine: Any) -> None:
-        stale_terms = [evaluation_date(), *self.terms.observables]
-        if isinstance(engine, PricingEngine):
-            if engine.process is None:
-                raise InputError(f"the {engine.name} engine was built without a process")
+        check_engine(engine)
+        stale_terms, market = [evaluation_date(), *self.terms.observables], [engine]
+        if isinstance(engine, PricingEngine) and engine.process:
             market = engine.process.observables
-            stale_terms.append(engine.process.riskFreeRate())  # it carries the day counter
-        elif isinstance(engine, ql.PricingEngine):
-            market = [engine]
-        else:
-            raise InputError(f"engine must be a pricing engine, not {engine!r}")
+            stale_terms.append(engine.process.clock_changed)
         self.engine = engine
         self._observers = [watch(self.reset, stale_terms), watch(self._stale, market)]
         self.reset()
@@ -109,16 +115,15 @@ class Valuation:
         if self._held:
             return
         self._result = None
-        if self._exported:
-            self._exported = False
-            self._count += 1
-            self._trigger.setValue(self._count)
+        if self.exported:
+            self.exported = False
+            self._trigger.fire()
 
     def result(self, greeks: Iterable[str] = ()) -> Result:
         if self._result is None:
             result = self._calculate()
             for warning in result.warnings:
-                warnings.warn(warning, stacklevel=3)
+                warnings.warn(warning, stacklevel=4)
             self._result = result
         if greeks and (missing := [name for name in greeks if name not in self._result.greeks]):
             if self._frozen is None:
@@ -132,8 +137,15 @@ class Valuation:
             self._result = self._result.but(greeks={k: found[k] * units.get(k, 1.0) for k in found})
         return self._result
 
+    def _terms_hold(self) -> bool:
+        """Whether the frozen contract stands. On the day of expiry a setting decides."""
+        if self._frozen is None:
+            return False
+        today, origin = self._frozen[0].today, self._frozen[0].origin
+        return today != self.terms.expiry and self.engine.process.origin(today) == origin
+
     def _calculate(self) -> Result:
-        if self._frozen is None or self._frozen[0].today == self.terms.expiry:
+        if not self._terms_hold():
             if has_passed(self.terms.expiry):
                 return EXPIRED
             if self.engine is None:
@@ -142,10 +154,12 @@ class Valuation:
                 return self._by_quantlib()
             assert self.engine.process is not None
             self._frozen = freeze_terms(self.terms, self.engine.process)
+        assert self._frozen
         timeline, contract = self._frozen
         self._model = freeze_process(self.terms, self.engine.process, timeline, contract)
         result = self._in_model_units = self.engine.evaluate(contract, self._model)
-        notes = self.terms.notes(timeline.today)
+        today = timeline.today
+        notes = self.terms.notes(today) + timeline.notes + self.engine.process.notes(today)
         return result.but(notes=result.notes + notes) if notes else result
 
     def _by_quantlib(self) -> Result:
@@ -160,7 +174,7 @@ class Valuation:
 
     def for_quantlib(self, _: float = 0.0) -> float:
         """The price, for a caller in C++, which reports any error as a failed Python call."""
-        self._exported = True
+        self.exported = True
         try:
             return self.result().value
         except BaseException as cause:

@@ -14,6 +14,9 @@ from . import Array
 # A move that is more than this share of the last is no evidence of convergence. What is left may
 # then be several moves of that size.
 _CONVERGING, _UNCONVERGED = 0.5, 2.0
+# A first move shows no rate at all. Two levels with one error can agree by luck, but seldom to a
+# twentieth of it.
+_UNCONFIRMED = 20.0
 
 
 @final
@@ -47,7 +50,7 @@ def three_point(values: Sequence[Any], slowest: float = 0.5) -> Any:
 def _remaining(earlier: Any, move: Any, memory: float) -> Any:
     """What error the last two moves leave possible."""
     if earlier is None:
-        return move
+        return _UNCONFIRMED * move
     slow = move > _CONVERGING * earlier
     return np.where(
         slow, _UNCONVERGED * np.maximum(move, earlier), np.maximum(move, memory * earlier)
@@ -69,10 +72,11 @@ def refine(
     """Call `compute(0)`, `compute(1)`, ... until the answer moves by less than `tolerance`.
 
     `compute` returns a price, or an array whose first entry (or row) holds prices and whose other
-    entries, such as Greeks, ride along. The error estimate is `safety` times the last move. Where
-    convergence is irregular two levels can agree by luck; `memory` guards against that, as the
-    least fraction of the move before last that the estimate admits. Where the order
-    of convergence drifts, `doubt` is the share of the extrapolation that counts as error.
+    entries, such as Greeks, ride along. The error estimate is `safety` times the last move, if the
+    moves show convergence: it must be under half the move before. A first move, or one that fails
+    that test, counts several times over. Even then two levels can agree by luck; `memory` is the
+    least fraction of the move before last that the estimate admits. Where the order of convergence
+    drifts, `doubt` is the share of the extrapolation that counts as error.
 
     With `held`, the answer at that level is returned whatever its error: a bumped price must come
     from the same grids as the price it is compared with.

@@ -9,7 +9,7 @@ from lbframework.models import LocalVolatility, Regimes, StochasticVolatility
 
 from .layered import by_transform
 
-_AVERAGES = "asian average_strike discrete multiplier"
+_AVERAGES = "asian average_strike discrete multiplier weights"
 _CONTINUOUS = "floating fixed continuous multiplier barrier"
 _FOR_LOCAL_VOLATILITY = "spectral_element"
 

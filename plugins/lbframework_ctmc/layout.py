@@ -198,10 +198,15 @@ def gauss_levels(
     else:
         edges.append(_layer(scales, contract.window[0] / contract.expiry))
     if barrier := contract.barrier:
-        # The integrand has a kink here, and bends over the time by which the watches differ.
-        at = contract.side * (scales.axis.coordinate(barrier.level) - centre)
-        gap = abs(contract.window[barrier.side == contract.side] - barrier.end) / contract.expiry
-        edges.append(at + np.append(0.0, _layer(scales, gap)))
+        # The integrand kinks at the barrier, and bends there over the time by which the watches
+        # differ. It does the same at the level which is the floating strike of the barrier.
+        kinks = {barrier.level: contract.window[barrier.side == contract.side]}
+        if not contract.linear:
+            kinks.setdefault(contract.multiplier * barrier.level, contract.expiry)
+        for price, time in kinks.items():
+            at = contract.side * (scales.axis.coordinate(price) - centre)
+            gap = abs(time - barrier.end) / contract.expiry
+            edges.append(at + np.append(0.0, _layer(scales, gap)))
     distances, weights = gauss_panels(distinct(np.concatenate(edges).clip(first, last)), order)
     return _levels(contract.side, scales.axis, centre, first, distances, weights, order)
 

@@ -92,55 +92,31 @@ def _by_ratio(contract: Lookback, model: Model, layers: Layers, line: Contour) -
 
 
 def _average(contract: Asian, model: Any, tolerance: float) -> Pricer:
-    times = np.unique((0.0, *contract.fixings, *([contract.expiry] * contract.floating)))
-    reach = max(log_reach(model, times[-1], tolerance)) + float(np.ptp(model.carry(times)))
-    past = contract.past_sum / model.spot * contract.floating
-    low, high = min(math.log(past or 1.0), 0.0), math.log(len(times) + past)
-    weights = np.arange(len(times) - 1, 0, -1)[:: -1 if contract.floating else 1] / (len(times) - 1)
-    spread = model.volatility(times[-1]) * math.sqrt(np.diff(times) @ weights**2)
+    total, spot = contract.future_sum(model.spot, model.carry), model.spot
+    reach = max(log_reach(model, total.times[-1], tolerance))
+    spread = model.volatility(total.times[-1]) * math.sqrt(total.exposure())
     spacing = min(spread, 1.2) * 3.5 / -math.log(tolerance)
-    # The bounded put on the sum is computed, and parity gives the call.
-    scale = model.discount(contract.expiry) * model.spot / contract.count
-    final = contract.multiplier * model.forward(contract.expiry)
-    strike = final if contract.strike is None else contract.strike
-    mean = np.exp(model.carry(np.array(contract.fixings))).sum()
-    mean += (contract.past_sum - contract.count * strike) / model.spot
+    strike = contract.count * contract.multiplier
+    mean = total.mean + total.past - strike * model.forward(contract.expiry) / spot
+    if contract.strike is not None:
+        strike = contract.count * contract.strike / spot - total.past
+        mean = total.mean - strike
 
     def price(layers: Layers, fineness: int) -> tuple[float, int]:
         margin = reach * 1.25**fineness
-        nodes = min((high - low + 2 * margin) / spacing, 4096) * 1.5**fineness
-        grid = SumGrid(low - margin, high + margin, 2 * fft.next_fast_len(max(int(nodes) // 2, 16)))
-        method = _average_strike if contract.floating else _average_price
-        put = method(contract, model, layers, grid, times)
-        return scale * (put + (contract.side > 0) * mean), len(grid.z)
+        low, high = total.bounds(margin, margin, steady=False)
+        nodes = min((high - low) / spacing, 4096) * 1.5**fineness
+        grid = SumGrid(low, high, 2 * fft.next_fast_len(max(int(nodes) // 2, 16)))
+        if total.forwards:
+            steps = layers.steps(model, 1 - grid.z, total.times)
+            put = total.put(grid, total.law(grid, layers.today(np.ones(1)), steps), strike).sum()
+        elif strike > math.exp(high):  # the call is worthless
+            put = -mean
+        else:
+            steps = layers.steps(model, grid.z, total.times[::-1])
+            law = total.law(grid, np.ones((len(layers.variances), 1)), steps)
+            put = total.put(grid, law, strike)[layers.start]
+        scale = model.discount(contract.expiry) * spot / contract.count
+        return scale * float(put + (contract.side > 0) * mean), len(grid.z)
 
     return price
-
-
-def _average_price(contract: Asian, model: Any, layers: Layers, grid: SumGrid, times: Any) -> float:
-    """E[(n K - sum)+] over the spot, backwards."""
-    law = np.outer(np.ones(len(layers.variances)), grid.point_mass(0.0))
-    for i, step in enumerate(layers.steps(model, grid.z, times[::-1])):
-        law = step(grid.plus_one(law) if i else law)
-    strike = (contract.count * (contract.strike or 0.0) - contract.past_sum) / model.spot
-    if strike > math.exp(grid.high):  # the call is worthless
-        return strike - float(np.exp(model.carry(times[1:])).sum())
-    return float(grid.put(law, strike)[layers.start])
-
-
-def _average_strike(
-    contract: Asian, model: Any, layers: Layers, grid: SumGrid, times: Any
-) -> float:
-    """E[(a n S(T) - sum)+] over the spot, forwards with the stock as numeraire."""
-    law = layers.today(grid.point_mass(math.log(contract.past_sum / model.spot or 1.0)))
-    for i, step in enumerate(layers.steps(model, 1 - grid.z, times)):
-        if i == 1 and not contract.past_count:  # the first fixing becomes the sum
-            law = law[:, :1] * grid.point_mass(0.0)
-        elif i:
-            law = grid.plus_one(law)
-        law = step(law)
-    # A fixing at expiry adds exactly 1 to the ratio, which is the same as lowering the strike.
-    strike = contract.multiplier * contract.count - (contract.fixings[-1] == contract.expiry)
-    if len(times) == 2 and not contract.past_count:
-        return max(strike, 0.0) * math.exp(model.carry(contract.expiry))
-    return float(grid.put(law, strike).sum())

@@ -48,7 +48,7 @@ class MonteCarloEngine(PricingEngine):
             PathSampler,
             "floating fixed continuous discrete multiplier late_start early_end barrier",
         ),
-        Coverage(PathSampler, "asian average_strike discrete multiplier"),
+        Coverage(PathSampler, "asian average_strike discrete multiplier weights"),
         Coverage(PathSampler, "payoff continuous"),
         Coverage(LognormalPair, "two_asset continuous"),
     )

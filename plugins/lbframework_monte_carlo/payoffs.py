@@ -46,7 +46,9 @@ def payoffs(contract: Any, model: Any, times: Array, paths: Paths) -> Array:
         return spot * np.exp(values.max(axis=0) if side > 0 else values.min(axis=0))
 
     if isinstance(contract, Asian):
-        fixed = np.exp(paths.returns[np.searchsorted(times, contract.fixings) - 1]).sum(axis=0)
+        fixed = contract.fixing_weights @ np.exp(
+            paths.returns[np.searchsorted(times, contract.fixings) - 1]
+        )
         return contract.payoff(final, (contract.past_sum + spot * fixed) / contract.count)
     side = contract.side
     if isinstance(contract, PayoffLookback):

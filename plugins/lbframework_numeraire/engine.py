@@ -17,7 +17,7 @@ from lbframework import Asian, Coverage, PricingEngine, Request, Result, checks
 from lbframework.models import JumpDiffusion, Lognormal
 from lbframework.numerics.refinement import refine, richardson
 
-from .marching import intrinsic, key_times, march
+from .marching import exercised, intrinsic, key_times, march
 from .planning import first_plan
 
 # Nodes times time steps in one level: a few seconds.
@@ -36,7 +36,8 @@ class NumerairePDEEngine(PricingEngine):
         Coverage(capability, features)
         for capability in (Lognormal, JumpDiffusion)
         for features in (
-            "floating fixed asian average_strike discrete multiplier early_end early_exercise",
+            "floating fixed asian average_strike discrete multiplier weights early_end "
+            "early_exercise",
             "floating continuous multiplier early_exercise",
         )
     )
@@ -96,12 +97,18 @@ class NumerairePDEEngine(PricingEngine):
             details["exercise_boundary"] = np.array(boundary[::-1]).reshape(-1, 2)
         floor = model.spot * min(self.tolerance, 1e-6) / 20
         errors = np.broadcast_to(refined.error, len(contracts)) + floor
+        prices = refined.values.T
+        if intrinsic(first, model) > 0:
+            now = exercised(first, model)
+            # Within the error of exercise, the sign of the premium is noise; its Greeks are not.
+            prices = prices if prices[0, 0] > now[0] - errors[0] else now[None]
+            prices[0, 0] = max(prices[0, 0], now[0])
         return [
             Result(
-                value=max(value, intrinsic(first, model)),
+                value=value,
                 error_estimate=error,
                 grid=replace(plan, level=refined.level, greeks=tuple(greeks)),
                 details=details,
             )
-            for (value, *greeks), error in zip(refined.values.T.tolist(), errors.tolist())
+            for (value, *greeks), error in zip(prices.tolist(), errors.tolist())
         ]

@@ -51,6 +51,35 @@ class Grid:
                 result[..., beyond] = intercept + slope * ratios[beyond]
         return result
 
+    def premium(self, excess: Array, ratio: float) -> Array | None:
+        """The `excess` of f over exercise at `ratio`, with two derivatives in y, if the exercise
+        region is near; else None.
+
+        Gamma jumps at the boundary, which lies between nodes. So the stencil keeps to the nodes
+        where the option is held, and its polynomial is followed down to its lowest point.
+        """
+        position = self.zero + self.side * math.log(ratio) / self.step
+        node, size = round(position), len(self.x)
+        exercised = excess <= 1e-12 * np.maximum(self.x, 1.0)
+        if not exercised[max(node - _ORDER, 0) : max(node + _ORDER, 0)].any():
+            return None if node < size or not exercised[-1] else np.zeros(3)
+        runs = np.lib.stride_tricks.sliding_window_view(~exercised, _ORDER).all(axis=1)
+        firsts = np.flatnonzero(runs)
+        if not firsts.size:
+            return None
+        first = firsts[np.abs(firsts + (_ORDER - 1) / 2 - position).argmin()]
+        beyond = position - np.clip(position, first, first + _ORDER - 1)
+        held = excess[first : first + _ORDER]
+        found = np.array(
+            [
+                lagrange(np.array([position - first]), _ORDER, _ORDER, n)[1][0] @ held
+                for n in range(3)
+            ]
+        )
+        if abs(beyond) > 2 or beyond * found[1] > 0:
+            return np.zeros(3)
+        return found / (self.side * self.step) ** np.arange(3)
+
 
 def larger(first: Array, second: Any) -> Array:
     """The maximum of two smooth functions, with its kink in effect aligned to the grid.

@@ -41,6 +41,11 @@ def _exercisable(contract: Any, t: float) -> bool:
     return t >= exercise.start if exercise.times is None else t in exercise.times
 
 
+def exercised(contract: Any, model: Any) -> Array:
+    """The price, delta and gamma of exercising today."""
+    return np.array([intrinsic(contract, model), -contract.side * contract.multiplier, 0.0])
+
+
 def intrinsic(contract: Any, model: Any) -> float:
     """What exercise would pay today, or minus infinity if it is not allowed."""
     if not _exercisable(contract, 0.0):
@@ -72,7 +77,9 @@ def march(
         if end > last:
             continue
         # Bermudan exercise comes after the day's fixing. American exercise may also come before it.
-        if not american and _exercisable(contract, end) and state.has_record(taken):
+        # Expiry's own is in the terminal values, which may already stand before its fixing.
+        bermudan = not american and end < contract.expiry and _exercisable(contract, end)
+        if bermudan and state.has_record(taken):
             pays = np.flatnonzero(gain > np.maximum(values[0], 0.0))
             boundary.append((end, grid.x[pays[0]] if pays.size else math.nan))
             values = larger(values[0], gain)[None]
@@ -91,8 +98,10 @@ def march(
         row, ratio = state.start(each)
         at = np.array([1.0 if ratio is None else ratio])
         deflated = np.array([grid.read(values[row], at, order)[0] for order in range(3)])
-        if intrinsic(each, model) > model.spot * deflated[0] and ratio:
-            deflated = side * np.array([ratio - contract.multiplier, ratio, ratio])
+        if american and ratio and intrinsic(each, model) > 0:
+            at_once = side * np.array([ratio - contract.multiplier, ratio, ratio])
+            premium = grid.premium(values[0] - gain, ratio)
+            deflated = deflated if premium is None else at_once + premium
         columns.append(state.price(each, deflated))
     return np.array(columns).T
 
@@ -102,8 +111,14 @@ def _steps(model: Any, start: float, end: float, count: int, graded: bool) -> li
 
     The first two are each replaced by two implicit halves, which damp the kink left by a fixing.
     With early exercise the steps are `graded`, since the boundary moves like the root of the time.
+    It leaves a new kink at every step, so the last two before today are damped as well.
     """
     fractions = np.append([0.0, 0.5, 1.0, 1.5], np.arange(2, count + 1)) / count
+    implicit = np.where(np.arange(len(fractions) - 1) < 4, 1.0, 0.5)
+    if graded and start == 0 and count > 2:
+        kept = max(len(fractions) - 2, 5)
+        fractions = np.append(fractions[:kept], np.linspace(fractions[kept - 1], 1, 7)[1:])
+        implicit = np.append(implicit[: kept - 1], np.ones(6))
     times = end - (end - start) * fractions ** (1 + graded)
     lengths = -np.diff(times)
     if model.is_constant:
@@ -111,4 +126,4 @@ def _steps(model: Any, start: float, end: float, count: int, graded: bool) -> li
     else:
         totals = model.carry(times), model.variance(times), curves.integral(model.dividend, times)
         markets = list(zip(*((-np.diff(total) / lengths).tolist() for total in totals)))
-    return list(zip(times[1:].tolist(), lengths.tolist(), markets, [1.0] * 4 + [0.5] * count))
+    return list(zip(times[1:].tolist(), lengths.tolist(), markets, implicit.tolist()))

@@ -100,8 +100,9 @@ class AverageStrike(State):
     """x is the mean of the fixings so far, over S."""
 
     def before_fixing(self, values: Array, index: int) -> Array:
-        taken = self.contract.past_count + index
-        return self.grid.read(values, (taken * self.grid.x + 1) / (taken + 1))
+        weights = self.contract.fixing_weights
+        taken, weight = self.contract.past_count + weights[:index].sum(), weights[index]
+        return self.grid.read(values, (taken * self.grid.x + weight) / (taken + weight))
 
     def start(self, contract: Any) -> tuple[int, float | None]:
         count = contract.past_count
@@ -118,7 +119,8 @@ class AveragePrice(State):
 
     def terminal(self) -> tuple[float, Array, int]:
         contract, end = self.contract, self.fixings[-1]
-        scale = self.model.discount(contract.expiry) / self.model.discount(end) / contract.count
+        scale = self.model.discount(contract.expiry) / self.model.discount(end)
+        scale *= contract.fixing_weights[-1] / contract.count
         return (
             end,
             scale * np.maximum(contract.side * (1 - self.grid.x), 0.0)[None],
@@ -126,12 +128,13 @@ class AveragePrice(State):
         )
 
     def before_fixing(self, values: Array, index: int) -> Array:
-        left = len(self.fixings) - index
-        return self.grid.read(values, (left * self.grid.x - 1) / (left - 1))
+        weights = self.contract.fixing_weights
+        left, weight = weights[index:].sum(), weights[index]
+        return self.grid.read(values, (left * self.grid.x - weight) / (left - weight))
 
     def start(self, contract: Any) -> tuple[int, float | None]:
         missing = contract.count * contract.strike - contract.past_sum
-        return 0, missing / len(self.fixings) / self.model.spot
+        return 0, missing / contract.fixing_weights.sum() / self.model.spot
 
 
 def state_of(contract: PathOption, model: Any, grid: Grid) -> State:

@@ -26,7 +26,9 @@ class QuadratureEngine(PricingEngine):
 
     name = "quadrature"
     coverage = (
-        Coverage(LevyModel, "floating fixed asian average_strike discrete multiplier early_end"),
+        Coverage(
+            LevyModel, "floating fixed asian average_strike discrete multiplier weights early_end"
+        ),
     )
 
     def cost(self, contract: Any, model: LevyModel) -> float:

@@ -13,6 +13,7 @@ from scipy import fft
 from lbframework import Asian, Request, Result
 from lbframework.models import LevyModel, Lognormal
 from lbframework.numerics import Array
+from lbframework.numerics.averages import Sum
 from lbframework.numerics.refinement import Refined, refine
 from lbframework.numerics.sums import SumGrid
 from lbframework.numerics.transform import Contour, contour
@@ -82,18 +83,18 @@ def on_sum_grids(contracts: Sequence[Asian], model: LevyModel, request: Request)
     floor = model.spot * (0.03 * tolerance + 1e-15 * (100 + len(first.fixings)))
     floor *= max(model.discount(first.expiry), 1.0)
     held = request.grid if request.grid and request.grid.extent else None
-    if isinstance(model, Lognormal) and not (first.floating or held):
+    if isinstance(model, Lognormal) and not (first.floating or first.weights or held):
         direct = normal_average_prices(contracts, model, tolerance)
         if direct and (request.grid or direct[1].max() <= 0.9 * request.tolerance):
             return _results(Refined(values=direct[0], error=direct[1], level=0), floor, 0, None)
 
-    times = np.unique((0.0, *first.fixings, *((first.expiry,) if first.floating else ())))
-    walk = Walk(model, times, inverse=first.floating)
-    low, high, size = held.extent if held else _first_sum_grid(contracts, walk, tolerance)
+    total = first.future_sum(model.spot, model.carry)
+    walk = Walk(model, total.times, inverse=first.floating)
+    low, high, size = held.extent if held else _first_sum_grid(contracts, total, walk, tolerance)
 
     def price(level: int) -> Array:
         half = fft.next_fast_len(math.ceil(size * 1.5**level / 2), real=True)
-        return averages.average_prices(contracts, walk, SumGrid(low, high, 2 * half))
+        return averages.average_prices(contracts, total, walk, SumGrid(low, high, 2 * half))
 
     refined = refine(
         price,
@@ -108,15 +109,16 @@ def on_sum_grids(contracts: Sequence[Asian], model: LevyModel, request: Request)
 
 
 def _first_sum_grid(
-    contracts: Sequence[Asian], walk: Walk, tolerance: float
+    contracts: Sequence[Asian], total: Sum, walk: Walk, tolerance: float
 ) -> tuple[float, float, int]:
     """A range and a size that resolve the spread of the whole average, not that of one step."""
     first, model = contracts[0], walk.model
     strike = max(contract.strike or 0.0 for contract in contracts) / model.spot
     largest = min(max(strike, first.multiplier, 1.0), 1e3)
-    low, high = averages.bounds(first, walk, 1e-2 * tolerance / largest)
-    weights = np.arange(1, len(walk) + 1)[:: 1 if first.floating else -1] / len(walk)
-    spread = model.volatility(walk.times[-1]) * math.sqrt(np.diff(walk.times) @ weights**2)
+    tail, sign, tilt = 1e-2 * tolerance / largest, *((-1, 1.0) if first.floating else (1, 0.0))
+    down, up = (model.reach(walk.times, side * sign, tail, tilt) for side in (-1, 1))
+    low, high = total.bounds(down, up, steady=model.is_constant)
+    spread = model.volatility(walk.times[-1]) * math.sqrt(total.exposure())
     step = min(spread, 1.2) * 4.5 / -math.log(min(tolerance, 1e-6))
     most = _WORK_LIMIT / 40 / max(len(walk), 20)
     return low, high, int(np.clip((high - low) / max(step, 1e-12), 32, most))

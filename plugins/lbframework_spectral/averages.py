@@ -102,7 +102,9 @@ def average_problems(
 def _terms(contract: Asian) -> tuple[Array, Array, float]:
     """Y is the constant plus the weighted sum of the prices at these times."""
     times = np.unique((*contract.fixings, *([contract.expiry] * contract.floating)))
-    weights = (np.arange(len(times)) < len(contract.fixings)) / contract.count
+    weights = (
+        np.pad(contract.fixing_weights, (0, len(times) - len(contract.fixings))) / contract.count
+    )
     weights[-1] -= contract.multiplier * contract.floating
     return times, weights, contract.past_sum / contract.count - (contract.strike or 0.0)
 

@@ -58,7 +58,7 @@ class SpectralElementEngine(PricingEngine):
             LocalVolatility,
             "floating fixed continuous discrete multiplier late_start early_end barrier",
         ),
-        Coverage(LocalVolatility, "asian average_strike discrete multiplier"),
+        Coverage(LocalVolatility, "asian average_strike discrete multiplier weights"),
     )
 
     def objection(self, contract: Lookback | Asian, model: LocalVolatility) -> str | None:

@@ -1,8 +1,8 @@
 """Look for wrong prices where they hide: at kinks and at exercise boundaries.
 
 Each seed draws a market and a contract, and moves one term in small steps across a point at which
-the price or a method's integrand kinks. One engine prices every step, and is judged twice: by itself
-at a hundredth of the tolerance, and by another method.
+the price or a method's integrand kinks. One engine prices every step, and is judged twice: by
+itself at a hundredth of the tolerance, and by another method.
 """
 
 import math
@@ -127,7 +127,7 @@ def trials(seed: int) -> list[Trial]:
             distance = size * random.uniform(0.5, 1.5) * random.choice([1, -1])
             case = f"seed {seed}, {name}, {distance:+.1e}:", *at(distance), engine, tolerance
             found += [
-                judged(*case, 1e-7 if by_itself else 1e-6, by_itself=by_itself)
+                judged(*case, 1e-6 if slow or not by_itself else 1e-8, by_itself=by_itself)
                 for by_itself in (True, False)
             ]
     return found

@@ -203,7 +203,7 @@ def _print_summary(every: list[Trial]) -> None:
 
 
 def run_all(run: Callable[[int], list[Trial]], options: argparse.Namespace) -> int:
-    """Run the seeds that `options` name, print what is worth a line and a summary, keep the faults."""
+    """Run the seeds that `options` name, print the faults and a summary, and keep the faults."""
     every: list[Trial] = []
     deadline = time.monotonic() + 60 * options.minutes
     with ProcessPoolExecutor(options.workers) as executor:

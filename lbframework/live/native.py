@@ -93,19 +93,20 @@ def private_price(
 @contextmanager
 def borrowed(option: Any, restore: bool = True, before: Any = None) -> Iterator[None]:
     """Let `option` be priced on private markets, as of a day `before` if that has passed, and even
-    if it has expired. Leave every setting as it was, and with `restore` its engine too."""
-    engine = _engine_of(option) if restore else None
+    if it has expired. Leave every setting as it was, and its engine; where that cannot be read
+    back, it is an error unless there is no need to `restore` it."""
+    try:
+        engine = _engine_of(option)
+    except UnsupportedError:
+        if restore:
+            raise
+        engine = None
     before = before or (option.exercise().lastDate() if option.isExpired() else None)
     try:
         with _evaluated_before(before):
             yield
-    except BaseException:
-        if not restore:  # it must not keep an engine on a private market
-            ql.Instrument.setPricingEngine(option, vars(option).get(BRIDGE))
-        raise
     finally:
-        if restore:
-            ql.Instrument.setPricingEngine(option, engine)
+        ql.Instrument.setPricingEngine(option, engine)
 
 
 def _engine_of(option: Any) -> Any:

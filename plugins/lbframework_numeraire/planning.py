@@ -61,6 +61,9 @@ def _range(contract: Any, model: Any, longest: float, tail: float) -> tuple[floa
             # Later fixings pull the mean towards the spot, across the payoff's kink perhaps.
             outer += abs(math.log(contract.past_sum / contract.past_count / model.spot))
         return outer, outer
+    if contract.exercise and contract.extremum:
+        # Exercise bends the price however deep in the money, so the grid must surround the record.
+        outer += max(contract.side * math.log(contract.extremum / model.spot) - kink, 0.0)
     if contract.fixings is None:
         return 0.0, outer
     return max(reach(longest) + kink, 0.0 if model.is_constant else whole), outer

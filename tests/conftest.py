@@ -5,7 +5,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test workers already f
 import pytest
 import QuantLib as ql
 from hypothesis import settings
-from support import TODAY, include_todays_events
+from support import TODAY
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -16,4 +16,4 @@ def today():
     settings = ql.Settings.instance()
     settings.evaluationDate = TODAY
     yield
-    include_todays_events(False)
+    settings.includeReferenceDateEvents = False

@@ -7,6 +7,7 @@ by a second method. Its `source` column credits the paper whose table a row come
 
 import csv
 import math
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
@@ -103,14 +104,15 @@ def skew(t, prices):
 
 def needs(name):
     """Skip the rest of a test if this QuantLib is too old to have `name`."""
-    if not hasattr(ql, name):
+    try:
+        attrgetter(name)(ql)
+    except AttributeError:
         pytest.skip(f"QuantLib {ql.__version__} has no {name}")
 
 
-def include_todays_events(included):
-    """Older bindings have a method where newer ones have an attribute."""
-    settings = ql.Settings.instance()
-    if callable(settings.includeReferenceDateEvents):
-        settings.includeReferenceDateEvents(included)
-    else:
-        settings.includeReferenceDateEvents = included
+def price_index(name):
+    """An index of closing prices. Newer versions of QuantLib want its currency."""
+    try:
+        return ql.EquityIndex(name, ql.NullCalendar(), ql.EURCurrency())
+    except TypeError:
+        return ql.EquityIndex(name, ql.NullCalendar())

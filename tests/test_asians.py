@@ -1,6 +1,6 @@
 import pytest
 import QuantLib as ql
-from support import PUT, TODAY, assert_reference, european, frozen, market, rows
+from support import PUT, TODAY, assert_reference, european, frozen, market, needs, price_index, rows
 
 import lbframework as lb
 
@@ -28,7 +28,7 @@ def test_pure_jump_models_agree_with_simulation(contract, model):
 
 
 def test_every_way_to_state_the_past():
-    index = ql.EquityIndex("averaged", ql.NullCalendar(), ql.USDCurrency())
+    index = price_index("averaged")
     index.addFixings(PAST, VALUES, True)
     for option in (
         lb.DiscreteAveragingAsianOption(MEAN, 588.0, 6, AHEAD, CALL, european(180)),
@@ -80,6 +80,7 @@ def test_a_fixing_today_all_fixings_past_and_late_exercise():
     ],
 )
 def test_attach_and_cross_validate_a_native_asian(arguments, terms):
+    needs("ChoiAsianEngine")
     option = ql.DiscreteAveragingAsianOption(MEAN, *arguments)
     engine = lb.make_engine("auto", market())
     with pytest.raises(lb.InputError, match="not this option's"):
@@ -115,11 +116,12 @@ def test_a_geometric_average_is_refused():
 
 
 def test_a_frozen_asian_is_checked_against_choi():
+    needs("ChoiAsianEngine")
     assert lb.cross_validate(*frozen("an_t1_k100"), engines=["quadrature"])["quantlib"].agrees
 
 
 def test_a_running_total_does_not_swallow_fixings_that_pass_before_the_first_price():
-    index = ql.EquityIndex("unpriced", ql.NullCalendar(), ql.USDCurrency())
+    index = price_index("unpriced")
     option = lb.DiscreteAveragingAsianOption(
         MEAN, 300.0, 3, AHEAD, CALL, european(180), index=index
     )
@@ -148,6 +150,7 @@ def test_attach_when_every_fixing_is_past():
 
 
 def test_quantlib_is_no_reference_for_a_value_given_today():
+    needs("ChoiAsianEngine")
     option = lb.DiscreteAveragingAsianOption(MEAN, [TODAY, *AHEAD], CALL, european(180), [120.0])
     report = lb.cross_validate(option, market(), engines=["quadrature"])
     assert report.agree and "today's fixing" in report["quantlib"].note

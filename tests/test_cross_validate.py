@@ -9,6 +9,7 @@ from support import (
     flat_volatility,
     frozen,
     market,
+    needs,
     quote,
 )
 
@@ -22,6 +23,7 @@ def put(minmax=110.0):
 
 
 def test_a_native_option_keeps_its_engine():
+    needs("Instrument.pricingEngine")
     option = put()
     option.setPricingEngine(ql.AnalyticContinuousFloatingLookbackEngine(market(sigma=0.5)))
     before = option.NPV()

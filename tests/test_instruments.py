@@ -16,6 +16,8 @@ from support import (
     flat,
     flat_volatility,
     market,
+    needs,
+    price_index,
     quote,
 )
 
@@ -113,7 +115,7 @@ def test_an_engine_that_needs_constants_flattens_as_quantlib_does():
 
 
 def test_an_index_supplies_the_past():
-    index = ql.EquityIndex("past", ql.NullCalendar(), ql.USDCurrency())
+    index = price_index("past")
     index.clearFixings()
     option = priced(
         lb.DiscreteFloatingLookbackOption(None, MONTHLY, PUT, european(360), index=index)
@@ -198,6 +200,7 @@ def test_attach(name, arguments, terms):
 
 
 def test_attach_refuses_wrong_or_missing_terms_and_leaves_the_option_alone():
+    needs("Instrument.pricingEngine")
     name, arguments, terms = NATIVES["early put"]
     option = getattr(ql, name)(*arguments, european(360))
     before, engine = native_price(option, market()), lb.make_engine("auto", market(sigma=0.4))

@@ -212,9 +212,7 @@ def test_attach_says_how_it_read_an_asian():
 
 
 def test_attach_takes_the_past_from_an_index():
-    index = ql.IborIndex(
-        "habits", ql.Period("1D"), 0, ql.EURCurrency(), ql.NullCalendar(), 0, False, DAYS
-    )
+    index = price_index("habits")
     index.clearFixings()
     index.addFixing(TODAY - 10, 104.0)
     dates = [TODAY - 10, *MONTHLY]

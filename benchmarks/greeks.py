@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any
 
 import lbframework as lb
-from lbframework.greeks import bumped_greeks, natural_scales
+from lbframework.pricing.greeks import bumped_greeks, natural_scales
 from lbframework.results import GREEKS
 from lbframework.testing.cases import BLACK_SCHOLES, CONTRACTS, MODELS
 

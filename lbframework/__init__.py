@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 from . import models
 from .contracts import Asian, Barrier, Contract, EarlyExercise, Lookback, PayoffLookback
 from .curves import Curve
-from .engine import Coverage, PricingEngine, Request
 from .errors import (
     AccuracyWarning,
     FlattenedMarketWarning,
@@ -17,12 +16,23 @@ from .errors import (
     SmileFitWarning,
     UnsupportedError,
 )
-from .live.asians import DiscreteAveragingAsianOption
 from .live.barriers import BarrierLookbackOption
-from .live.black_scholes import SmileProcess
 from .live.bridge import attach
-from .live.instrument import LookbackInstrument
-from .live.jumps import (
+from .live.instruments.asians import DiscreteAveragingAsianOption
+from .live.instruments.base import LookbackInstrument
+from .live.instruments.lookbacks import (
+    ContinuousFixedLookbackOption,
+    ContinuousFloatingLookbackOption,
+    ContinuousPartialFixedLookbackOption,
+    ContinuousPartialFloatingLookbackOption,
+    DiscreteFixedLookbackOption,
+    DiscreteFloatingLookbackOption,
+)
+from .live.instruments.payoffs import PayoffLookbackOption, TwoAssetLookbackOption, TwoAssetProcess
+from .live.instruments.terms import Terms
+from .live.processes.base import StochasticProcess
+from .live.processes.black_scholes import SmileProcess
+from .live.processes.jumps import (
     CGMYProcess,
     HyperExponentialProcess,
     KoBoLProcess,
@@ -31,42 +41,37 @@ from .live.jumps import (
     NIGProcess,
     VarianceGammaProcess,
 )
-from .live.lookbacks import (
-    ContinuousFixedLookbackOption,
-    ContinuousFloatingLookbackOption,
-    ContinuousPartialFixedLookbackOption,
-    ContinuousPartialFloatingLookbackOption,
-    DiscreteFixedLookbackOption,
-    DiscreteFloatingLookbackOption,
-)
-from .live.markov import (
+from .live.processes.markov import (
     CEVProcess,
     HestonSLVProcess,
     LocalVolatilityProcess,
     RegimeSwitchingProcess,
 )
-from .live.payoffs import PayoffLookbackOption, TwoAssetLookbackOption, TwoAssetProcess
-from .live.processes import StochasticProcess
-from .live.terms import Terms
+from .pricing.engine import Coverage, PricingEngine, Request
 from .results import Result
 
 if TYPE_CHECKING:
+    from .book.files.reading import read_book
     from .book.pricing import price_book
-    from .files.reading import read_book
+    from .discovery import (
+        available_engines,
+        available_instruments,
+        available_processes,
+        make_engine,
+    )
     from .hooks import hookimpl
-    from .registry import available_engines, available_instruments, available_processes, make_engine
-    from .validation import cross_validate
+    from .live.validation import cross_validate
 
 # These bring in pluggy, package metadata and file readers, so they wait until they are used.
 _ON_DEMAND = {
-    "available_engines": "registry",
-    "available_instruments": "registry",
-    "available_processes": "registry",
-    "make_engine": "registry",
+    "available_engines": "discovery",
+    "available_instruments": "discovery",
+    "available_processes": "discovery",
+    "make_engine": "discovery",
     "hookimpl": "hooks",
     "price_book": "book.pricing",
-    "read_book": "files.reading",
-    "cross_validate": "validation",
+    "read_book": "book.files.reading",
+    "cross_validate": "live.validation",
 }
 
 

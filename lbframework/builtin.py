@@ -2,9 +2,11 @@
 
 from typing import Any
 
-from .auto import AutoEngine
 from .hooks import hookimpl
-from .live import asians, barriers, black_scholes, jumps, lookbacks, markov, payoffs
+from .live import barriers
+from .live.instruments import asians, lookbacks, payoffs
+from .live.processes import black_scholes, jumps, markov
+from .pricing.auto import AutoEngine
 
 
 @hookimpl

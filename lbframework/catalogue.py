@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from .engine import FEATURES, PricingEngine
+from .discovery import available_engines, available_processes
 from .models import LocalVolatilityModel, LognormalPair, Model
-from .registry import available_engines, available_processes
+from .pricing.engine import FEATURES, PricingEngine
 
 
 def declarations(engine: type[PricingEngine]) -> list[tuple[list[str], list[str]]]:

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
-    from .engine import PricingEngine
-    from .live.instrument import LookbackInstrument
-    from .live.processes import StochasticProcess
+    from .live.instruments.base import LookbackInstrument
+    from .live.processes.base import StochasticProcess
+    from .pricing.engine import PricingEngine
 
 GROUP = "lbframework"
 

@@ -16,8 +16,8 @@ from support import (
 )
 
 import lbframework as lb
-from lbframework.greeks import bumped_greeks
 from lbframework.models import BlackScholes
+from lbframework.pricing.greeks import bumped_greeks
 from lbframework.results import GREEKS
 
 ENGINE = lb.make_engine("analytic")

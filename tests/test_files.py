@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 import lbframework as lb
-from lbframework.files import rows
+from lbframework.book.files import rows
 
 HEADER = ["id", "kind", "type", "valuation_date", "expiry", "spot", "rate", "sigma", "fixing_times"]
 ROWS = [

@@ -22,7 +22,7 @@ from support import (
 )
 
 import lbframework as lb
-from lbframework.live.valuation import Valuation
+from lbframework.live.instruments.valuation import Valuation
 
 MONTHLY = [TODAY + 30 * n for n in range(1, 13)]
 

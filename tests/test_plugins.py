@@ -4,8 +4,8 @@ from importlib.metadata import Distribution
 import pytest
 
 import lbframework as lb
-from lbframework import registry
-from lbframework.registry import Registry
+from lbframework import discovery as registry
+from lbframework.discovery import Registry
 
 ENGINE = """
 import lbframework as lb

@@ -15,8 +15,8 @@ from support import (
 )
 
 import lbframework as lb
-from lbframework.greeks import bumped_greeks
 from lbframework.models import BlackScholes
+from lbframework.pricing.greeks import bumped_greeks
 
 ENGINE = lb.make_engine("quadrature", tolerance=1e-9)
 MODEL = BlackScholes(spot=100.0, rate=0.05, dividend=0.01, sigma=0.3)

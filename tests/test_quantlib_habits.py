@@ -6,7 +6,19 @@ import math
 
 import pytest
 import QuantLib as ql
-from support import CALL, DAYS, PUT, TODAY, european, flat, flat_volatility, frozen, market, quote
+from support import (
+    CALL,
+    DAYS,
+    PUT,
+    TODAY,
+    european,
+    flat,
+    flat_volatility,
+    frozen,
+    market,
+    price_index,
+    quote,
+)
 
 import lbframework as lb
 

@@ -9,8 +9,8 @@ from support import assert_reference, frozen, rows
 
 import lbframework as lb
 from lbframework import models
-from lbframework.greeks import natural_scales
 from lbframework.numerics.exponential import pade, uniform
+from lbframework.pricing.greeks import natural_scales
 from lbframework.testing.cases import BLACK_SCHOLES, CONTRACTS, MARKET
 
 SMILE = models.LocalVolatilityModel(

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any, final
 
 from ..contracts import Contract
-from ..live.adapters import as_process
+from ..live.instruments.valuation import EXPIRED, freeze_process, freeze_terms
 from ..live.native import twin_of
-from ..live.valuation import EXPIRED, freeze_process, freeze_terms
+from ..live.processes.adapters import as_process
 from ..models import Model
 from ..results import Result
 

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from ..auto import AutoEngine
 from ..contracts import Contract, PathOption
-from ..engine import PricingEngine
+from ..discovery import default_engines, make_engine
 from ..errors import AccuracyWarning, InputError, LookbackError
-from ..files.reading import read_book
-from ..live.valuation import EXPIRED
+from ..live.instruments.row import Expired
+from ..live.instruments.valuation import EXPIRED
 from ..numerics import Array
-from ..registry import default_engines, make_engine
+from ..pricing.auto import AutoEngine
+from ..pricing.engine import PricingEngine
 from ..results import GREEKS, Result
+from .files.reading import read_book
 from .portfolio import Freezer, Position, is_portfolio
-from .row import Expired
 from .schema import read_row
 from .table import Table, as_table
 from .vectorised import ColumnEngine, plain_rows

@@ -9,10 +9,10 @@ from typing import Any
 
 from .. import checks
 from ..contracts import Contract
+from ..discovery import available_instruments, available_processes
 from ..errors import InputError
+from ..live.instruments.row import TIMES, Row
 from ..models import Model
-from ..registry import available_instruments, available_processes
-from .row import TIMES, Row
 
 WORDS = ("kind", "type", "exercise", "barrier_type", "model", "day_count")
 NUMBERS = ("quantity", "strike", "multiplier", "extremum", "fixing_count", "barrier")

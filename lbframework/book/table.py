@@ -12,8 +12,8 @@ from typing import Any, final
 import numpy as np
 
 from ..errors import InputError
+from ..live.instruments.row import as_date, is_absent, normal_word
 from ..numerics import Array
-from .row import as_date, is_absent, normal_word
 from .schema import known_columns, list_columns
 
 _ONE_DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+|\d\d? [A-Za-z]+ \d+|[A-Za-z]+ \d\d?,? \d+")

@@ -9,9 +9,9 @@ from typing import Any, final
 import numpy as np
 
 from .. import checks
-from ..engine import PricingEngine
+from ..live.instruments.row import is_absent, normal_word
 from ..numerics import Array
-from .row import is_absent, normal_word
+from ..pricing.engine import PricingEngine
 from .table import Table
 
 _READ = {"id", "quantity", "kind", "type", "spot", "rate", "dividend", "sigma", "expiry", "strike"}

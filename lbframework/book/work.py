@@ -19,9 +19,9 @@ from functools import cache
 from typing import Any, final
 
 from ..contracts import Contract
-from ..engine import PricingEngine
 from ..errors import LookbackError
 from ..models import Model
+from ..pricing.engine import PricingEngine
 from ..results import GREEKS, Result
 
 Ladder = tuple[Model, list[Contract]]

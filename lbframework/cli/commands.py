@@ -13,17 +13,17 @@ from typing import IO, Any
 import numpy as np
 
 from .. import checks
+from ..book.files.reading import read_book
+from ..book.files.writing import WRITERS, printable, replacing
 from ..book.pricing import price_rows
 from ..book.schema import read_row
 from ..book.table import Table
 from ..book.work import LocalProcesses
 from ..catalogue import declarations
+from ..discovery import available_engines, default_engines, installed, make_engine
 from ..errors import InputError, LookbackError
-from ..files.reading import read_book
-from ..files.writing import WRITERS, printable, replacing
-from ..registry import available_engines, default_engines, installed, make_engine
-from ..report import Report, new_figure, plot_reports
-from ..validation import cross_validate
+from ..live.validation import cross_validate
+from ..pricing.report import Report, new_figure, plot_reports
 from .progress import progress_bar
 
 _MOST_MESSAGES = 20

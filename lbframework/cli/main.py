@@ -11,8 +11,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from ..book.files.writing import WRITERS, printable
 from ..errors import LookbackError
-from ..files.writing import WRITERS, printable
 from . import commands
 
 _EXIT = (

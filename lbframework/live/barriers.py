@@ -10,11 +10,11 @@ import QuantLib as ql
 from .. import checks
 from ..contracts import Barrier, Lookback
 from ..errors import InputError
-from .instrument import LookbackInstrument
-from .lookbacks import LookbackTerms
-from .market import Timeline, iso
+from .instruments.base import LookbackInstrument
+from .instruments.lookbacks import LookbackTerms
+from .instruments.terms import Terms
+from .markets.dates import Timeline, iso
 from .native import twin_of
-from .terms import Terms
 
 _TYPES = {
     ql.Barrier.DownOut: "down_out",

@@ -15,7 +15,8 @@ from typing import Any
 import QuantLib as ql
 
 from ..errors import UnsupportedError
-from .instrument import LookbackInstrument
+from .instruments.base import LookbackInstrument
+from .instruments.valuation import check_engine
 from .native import (
     BRIDGE,
     TWIN,
@@ -26,7 +27,6 @@ from .native import (
     private_years,
     twin_of,
 )
-from .valuation import check_engine
 
 # No finite rate gives a price of 0. C++ sees this in its place, and Python sees 0.
 _ALMOST_ZERO = 1e-200

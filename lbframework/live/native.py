@@ -12,11 +12,11 @@ import QuantLib as ql
 
 from .. import checks
 from ..errors import InputError, UnsupportedError
-from . import lookbacks
-from .asians import DiscreteAveragingAsianOption
-from .instrument import LookbackInstrument
-from .market import number, serial
-from .observing import evaluation_date
+from .instruments import lookbacks
+from .instruments.asians import DiscreteAveragingAsianOption
+from .instruments.base import LookbackInstrument
+from .markets.dates import number, serial
+from .markets.observing import evaluation_date
 
 # Subclasses come before their bases.
 _ENGINES = {

@@ -11,13 +11,13 @@ import QuantLib as ql
 
 from ..contracts import Asian, Contract, Lookback, PathOption
 from ..models import BlackScholes, Model
-from ..report import Entry
-from .adapters import as_process
-from .asians import AsianTerms
-from .black_scholes import BlackScholesProcess
-from .instrument import LookbackInstrument
+from ..pricing.report import Entry
+from .instruments.asians import AsianTerms
+from .instruments.base import LookbackInstrument
+from .instruments.terms import Terms
 from .native import native_engine
-from .terms import Terms
+from .processes.adapters import as_process
+from .processes.black_scholes import BlackScholesProcess
 
 # QuantLib's closed forms are good to this fraction of spot; its bivariate normal is the limit.
 _ACCURACY = 1e-8

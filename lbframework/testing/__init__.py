@@ -1,6 +1,6 @@
 """The conformance kit: pytest checks for an engine or a process, chosen by what it declares.
 
-from lbframework.testing import EngineChecks
+from . import EngineChecks
 
 class TestMyEngine(EngineChecks):
     engine = MyEngine(tolerance=1e-5)

@@ -11,12 +11,12 @@ from typing import Any, ClassVar
 import pytest
 
 from ..contracts import Asian, Contract, Lookback, PathOption
-from ..engine import PricingEngine
+from ..discovery import default_engines
 from ..errors import AccuracyWarning, UnsupportedError
-from ..greeks import bumped_greeks, natural_scales
 from ..live.reference import quantlib_entry
 from ..models import BlackScholes, LevyModel, Model
-from ..registry import default_engines
+from ..pricing.engine import PricingEngine
+from ..pricing.greeks import bumped_greeks, natural_scales
 from ..results import GREEKS, Result
 from .cases import BLACK_SCHOLES, CONTRACTS, MODELS, REFERENCES
 

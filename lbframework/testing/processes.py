@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
+from ..discovery import default_engines, make_engine
 from ..errors import InputError
-from ..live.lookbacks import ContinuousFloatingLookbackOption
+from ..live.instruments.lookbacks import ContinuousFloatingLookbackOption
+from ..live.validation import cross_validate
 from ..models import LevyModel, Model, PathSampler
 from ..numerics.sampling import Draws
-from ..registry import default_engines, make_engine
-from ..validation import cross_validate
 from .cases import CONTRACTS
 from .engines import margin
 

@@ -1,0 +1,153 @@
+"""Numbers and dates as people write them. What could mean two things is refused, never guessed."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime
+import re
+from collections.abc import Iterable
+from typing import Any, final
+
+from ...errors import InputError
+
+_SPACES = "[ \u00a0\u202f\u2009'\u2019]"
+_GROUPED = re.compile(rf"[-+]?[1-9]\d{{0,2}}({_SPACES}\d{{3}})+([.,]\d*)?")
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_THOUSANDS = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d\d\d?)*\{mark}\d{{3}}(\{other}\d*)?")
+    for mark, other in (",.", ".,")
+}
+_TIME_OF_DAY = re.compile(r"[T ]+\d\d?:\d\d(:\d\d(\.\d+)?)? ?([AP]M|Z|[-+]00:?00)?$", re.I)
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(19\d\d|2[01]\d\d)(\d\d)(\d\d)")
+_YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
+_DAY, _MONTH = r"\d\d?(?:st|nd|rd|th)?", "[A-Za-z]{3,9}"
+_NAMED = rf"{_DAY}[-./ ]*{_MONTH}[-./, ]*\d{{2,4}}|{_MONTH}[-./ ]+{_DAY}[-/, ]+\d{{4}}"
+_ITEM = re.compile(rf"{_NAMED}|[^\s;|\[\]]+")
+_MONTHS = "january february march april may june july august september october november december"
+# Spreadsheets count days from here; as years, these serial numbers would be far past the limit.
+_EPOCH, SERIALS = datetime.date(1899, 12, 30), (20_000, 110_000)
+
+
+def items(text: str) -> list[str]:
+    """The entries of a cell that holds a list."""
+    return [item.rstrip(",") for item in _ITEM.findall(text)]
+
+
+def may_be_a_pair(text: str) -> bool:
+    """Whether a list is like 1,2: two whole numbers, or one with a decimal comma."""
+    return bool(re.fullmatch(r"[1-9]\d*,\d+", text.strip()))
+
+
+def _bare(text: str) -> str:
+    text = text.strip().replace("\u2212", "-").removesuffix("%").strip()
+    if text[:1] + text[-1:] == "()":
+        text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
+    return re.sub(_SPACES, "", text) if _GROUPED.fullmatch(text) else text
+
+
+@final
+class Dialect:
+    """What a file's marks mean: from the options, or from cells that can mean only one thing."""
+
+    def __init__(self, decimal: str | None, date_order: str | None, semicolons: bool) -> None:
+        self._decimal, self._order, self._semicolons = decimal, date_order, semicolons
+        self._roles: dict[str, set[str]] = {",": set(), ".": set()}
+        self._orders: set[str] = set()
+
+    def learn(self, texts: Iterable[str]) -> None:
+        for text in map(_bare, texts):
+            if date := _YEAR_LAST.fullmatch(_TIME_OF_DAY.sub("", text)):
+                first, second = int(date[1]), int(date[2])
+                if (first > 12) != (second > 12):
+                    self._orders.add("dmy" if first > 12 else "mdy")
+            elif not _EITHER.fullmatch(text):
+                if grouping := next(
+                    (m for m, pattern in _THOUSANDS.items() if pattern.fullmatch(text)), None
+                ):
+                    self._roles[grouping].add("thousands")
+                    text = text.replace(grouping, "")
+                for mark in ",.":
+                    if mark in text and _PLAIN.fullmatch(text.replace(mark, ".")):
+                        self._roles[mark].add("decimal")
+
+    @property
+    def dots_are_decimal(self) -> bool:
+        return self._role(".") == "decimal"
+
+    def _role(self, mark: str) -> str | None:
+        """What a mark means, or None if the file does not show it or contradicts itself."""
+        if self._decimal:
+            return "decimal" if mark == self._decimal else "thousands"
+        roles, other = self._roles[mark], self._roles["," if mark == "." else "."]
+        if "decimal" in other and "thousands" not in roles:
+            return None
+        if not roles and mark == "." and (other or not self._semicolons):
+            return "decimal"
+        return next(iter(roles)) if len(roles) == 1 else None
+
+    def entries(self, cell: str) -> list[str]:
+        if may_be_a_pair(cell) and self._role(",") != "decimal":
+            raise InputError(
+                f"{cell!r} could be one number or two; put a space between two, or give --decimal ,"
+            )
+        return items(cell)
+
+    def number(self, cell: str) -> float:
+        text = _bare(cell)
+        grouping = next(
+            (mark for mark, pattern in _THOUSANDS.items() if pattern.fullmatch(text)), None
+        )
+        if either := _EITHER.fullmatch(text):
+            if (role := self._role(either[1])) is None:
+                raise InputError(
+                    f"{cell!r} could be {text.replace(',', '.')} or {text.replace(either[1], '')}; "
+                    "give the decimal mark with --decimal"
+                )
+            grouping = either[1] if role == "thousands" else None
+        text = text.replace(grouping, "") if grouping else text
+        if self._decimal != ".":
+            text = text.replace(",", ".")
+        if not _PLAIN.fullmatch(text):
+            formula = "; a formula is never evaluated, so store its value" * cell.startswith("=")
+            raise InputError(f"{cell[:60]!r} is not a number{formula}")
+        if not cell.strip().endswith("%"):
+            return float(text)
+        return float(text) / 100 if "e" in text.lower() else float(text + "e-2")
+
+    def time(self, cell: Any) -> Any:
+        """A date, or a number of years."""
+        if isinstance(cell, str):
+            cell = self._date(cell) or self.number(cell)
+        if isinstance(cell, int | float) and SERIALS[0] < cell < SERIALS[1]:
+            return _EPOCH + datetime.timedelta(int(cell))
+        return cell
+
+    def _date(self, cell: str) -> datetime.date | None:
+        text = _TIME_OF_DAY.sub("", cell.strip())
+        if match := _YEAR_FIRST.fullmatch(text):
+            year, month, day = (int(part) for part in match.groups() if part)
+        elif match := _YEAR_LAST.fullmatch(text):
+            first, second, year = map(int, match.groups())
+            order = self._order or (next(iter(self._orders)) if len(self._orders) == 1 else None)
+            if not self._order and (max(first, second) > 12 or first == second):
+                order = "mdy" if second > 12 else "dmy"
+            if order is None or (year < 100 and not self._order):
+                raise InputError(
+                    f"{cell!r} could be more than one date; give --date-order dmy or mdy"
+                )
+            day, month = (first, second) if order == "dmy" else (second, first)
+        elif match := re.search(rf"(?:^|, )({_NAMED})$", text):
+            words = re.sub(r"(?<=\d)(st|nd|rd|th)", "", match[1].lower())
+            name = re.findall("[a-z]{3,9}", words)[0]
+            month = next(
+                (i for i, full in enumerate(_MONTHS.split(), 1) if full.startswith(name)), 0
+            )
+            day, year = map(int, re.findall(r"\d+", match[1]))
+        else:
+            return None
+        with contextlib.suppress(ValueError):
+            return datetime.date(year + 2000 * (year < 100), month, day)
+        raise InputError(f"{cell!r} is not a date")

@@ -1,0 +1,1 @@
+"""Live instruments: QuantLib instruments whose terms freeze into a contract."""

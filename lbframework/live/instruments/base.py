@@ -1,0 +1,123 @@
+"""The base class of every instrument."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import QuantLib as ql
+
+from ...contracts import Contract
+from ...errors import UnsupportedError
+from ...models import Model
+from ...results import GREEKS, Result
+from ..processes.adapters import as_process
+from .terms import Terms
+from .valuation import Valuation, freeze_process, freeze_terms, has_passed
+
+if TYPE_CHECKING:
+    from .row import Row
+
+
+class LookbackInstrument(ql.Stock, ABC):
+    """A real `ql.Instrument` whose price comes from a plugin engine.
+
+    A subclass builds its `Terms`. To appear in books it also sets `kinds` and `columns`, and
+    implements `from_row`.
+    """
+
+    kinds: ClassVar[tuple[str, ...]] = ()
+    """The words in a book's `kind` column that `from_row` reads."""
+    columns: ClassVar[tuple[str, ...]] = ()
+    """Book columns of this instrument's own."""
+
+    @abstractmethod
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+        self._valuation = Valuation(terms)
+        quote = ql.DerivedQuote(self._valuation.changes, self._valuation.for_quantlib)
+        super().__init__(ql.QuoteHandle(quote))
+
+    @classmethod
+    def from_row(cls, row: Row) -> Contract:
+        raise UnsupportedError(f"{cls.__name__} cannot be stated as a book row")
+
+    def setPricingEngine(self, engine: Any) -> None:
+        """Take one of our engines, or QuantLib's own where it has one for the contract."""
+        self._valuation.set_engine(engine)
+
+    def pricingEngine(self) -> Any:
+        return self._valuation.engine
+
+    def snapshot(self, process: Any) -> tuple[Contract, Model]:
+        """The frozen contract and model as of now: plain numbers that pickle."""
+        process = as_process(process)
+        timeline, contract = freeze_terms(self.terms, process)
+        return contract, freeze_process(self.terms, process, timeline, contract)
+
+    def _result(self, greeks: Iterable[str] = ()) -> Result:
+        result = self._valuation.result(greeks)
+        if not self._valuation.exported:  # QuantLib notifies only of what it has calculated
+            ql.Instrument.NPV(self)
+        return result
+
+    @property
+    def result(self) -> Result:
+        """The price with its evidence, and the Greeks asked for so far."""
+        return self._result()
+
+    def NPV(self) -> float:
+        return self._result().value
+
+    def errorEstimate(self) -> float:
+        error = self._result().error_estimate
+        if error is None:
+            raise UnsupportedError("error estimate not provided")
+        return error
+
+    def greeks(self) -> dict[str, float]:
+        """All six Greeks by name."""
+        known = self._result(GREEKS).greeks
+        return {name: known[name] for name in GREEKS}
+
+    def _greek(self, name: str) -> float:
+        return self._result((name,)).greeks[name]
+
+    def delta(self) -> float:
+        return self._greek("delta")
+
+    def gamma(self) -> float:
+        return self._greek("gamma")
+
+    def vega(self) -> float:
+        return self._greek("vega")
+
+    def theta(self) -> float:
+        return self._greek("theta")
+
+    def thetaPerDay(self) -> float:
+        return self.theta() / 365
+
+    def rho(self) -> float:
+        return self._greek("rho")
+
+    def dividendRho(self) -> float:
+        return self._greek("dividend_rho")
+
+    def exercise(self) -> Any:
+        return self.terms.exercise
+
+    def isExpired(self) -> bool:
+        return has_passed(self.terms.expiry)
+
+    def recalculate(self) -> None:
+        self._valuation.recalculate()
+        self._result()
+
+    def freeze(self) -> None:
+        """Hold the present result through market changes, as QuantLib's lazy objects do."""
+        self._valuation.hold(True)
+
+    def unfreeze(self) -> None:
+        self._valuation.hold(False)

@@ -1,0 +1,229 @@
+"""Lookback instruments, with QuantLib's constructors where QuantLib has the contract."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, final
+
+import QuantLib as ql
+
+from ... import checks
+from ...contracts import Barrier, Lookback
+from ...errors import InputError
+from ..markets.dates import Timeline, iso
+from .base import LookbackInstrument
+from .row import Row
+from .terms import Fixings, Terms, payoff_terms, present
+
+
+class LookbackTerms(Terms):
+    """What continuous and discrete lookbacks share."""
+
+    def __init__(self, floating: bool, minmax: Any, payoff: Any, exercise: Any) -> None:
+        super().__init__(exercise)
+        self.payoff, self.floating = payoff, floating
+        self.minmax = self.quoted("minmax", minmax)
+        self.fields = payoff_terms(payoff, floating) | {"kind": "floating" if floating else "fixed"}
+
+    def contract(self, timeline: Timeline, **fields: Any) -> Lookback:
+        exercise = self.early_exercise(timeline)
+        return Lookback(
+            expiry=timeline.time(self.expiry), exercise=exercise, **self.fields, **fields
+        )
+
+
+@final
+class ContinuousTerms(LookbackTerms):
+    """A window from `start` to `end`; `scale` is QuantLib's lambda, a factor on the extremum."""
+
+    def __init__(
+        self, *arguments: Any, start: Any = None, end: Any = None, scale: float = 1.0
+    ) -> None:
+        super().__init__(*arguments)
+        self.start = None if start is None else self.date("lookbackPeriodStart", start)
+        self.end = None if end is None else self.date("lookbackPeriodEnd", end)
+        self.scale = checks.positive("lambda", scale)
+
+    def freeze(self, timeline: Timeline) -> Lookback:
+        extremum = present("minmax", self.minmax)
+        closed = self.end is not None and self.end < timeline.today
+        if extremum is None and (closed or (self.start or timeline.today) < timeline.today):
+            day = iso(self.start or self.end or 0)
+            raise InputError(f"minmax is missing, though the window was open on {day}: give minmax")
+        fields: dict[str, Any] = {"fixings": ()}
+        if not closed:
+            fields = {
+                "window_start": timeline.time(self.start or 0),
+                "window_end": timeline.time(self.end or self.expiry),
+            }
+        # (lambda M - S)+ = lambda (M - S / lambda)+
+        return self.contract(
+            timeline, extremum=extremum, notional=self.scale, multiplier=1 / self.scale, **fields
+        )
+
+    def native(self) -> Any:
+        minmax, rest = present("minmax", self.minmax), (self.payoff, self.exercise)
+        if self.start is not None:
+            if self.floating or minmax is not None:
+                return None
+            return ql.ContinuousPartialFixedLookbackOption(ql.Date(self.start), *rest)
+        if minmax is None:
+            return None
+        if self.end is not None:
+            end = ql.Date(self.end)
+            return ql.ContinuousPartialFloatingLookbackOption(minmax, self.scale, end, *rest)
+        if self.floating:
+            return ql.ContinuousFloatingLookbackOption(minmax, *rest)
+        return ql.ContinuousFixedLookbackOption(minmax, *rest)
+
+
+@final
+class DiscreteTerms(LookbackTerms):
+    def __init__(
+        self, *arguments: Any, dates: Iterable[Any], index: Any, multiplier: float = 1.0
+    ) -> None:
+        super().__init__(*arguments)
+        self.fixings = Fixings(self, dates, index)
+        if not self.fixings.days:
+            raise InputError("fixingDates is empty")
+        self.fields["multiplier"] = checks.positive("multiplier", multiplier)
+
+    def freeze(self, timeline: Timeline) -> Lookback:
+        extremum = present("minmax", self.minmax)
+        past, times = self.fixings.split(timeline)
+        known = [] if extremum is None else [extremum]
+        if self.fixings.index is not None or extremum is None:
+            known += self.fixings.values(past, "give minmax or an index")
+        furthest = max if (self.fields["option_type"] == "call") != self.floating else min
+        return self.contract(timeline, extremum=furthest(known, default=None), fixings=tuple(times))
+
+
+class _Lookback(LookbackInstrument):
+    terms: LookbackTerms
+
+    def payoff(self) -> Any:
+        return self.terms.payoff
+
+    @classmethod
+    def from_row(cls, row: Row) -> Lookback:
+        fields = row.option_fields()
+        barrier = None
+        if "barrier_type" in row or row.number("barrier", 0.0):
+            barrier = Barrier(
+                barrier_type=row.word("barrier_type"),
+                level=row.number("barrier"),
+                end=row.time("barrier_end", fields["expiry"]),
+            )
+        start = row.time("window_start", 0.0, past=True)
+        end = row.time("window_end", None, past=True)
+        extremum = row.number("extremum", None)
+        if extremum is None and (row.past_fixings or min(start, end or 0.0) < 0):
+            what = f"the fixing of {row.past_fixings[0]}" if row.past_fixings else "the window"
+            raise InputError(f"extremum is missing, though {what} lies in the past")
+        if end is not None and end < 0 and fields["fixings"] is None:
+            fields["fixings"], start, end = (), 0.0, None
+        return Lookback(
+            **fields,
+            extremum=extremum,
+            window_start=max(start, 0.0),
+            window_end=end,
+            barrier=barrier,
+        )
+
+
+@final
+class ContinuousFloatingLookbackOption(_Lookback):
+    """Pays M - S (put) or S - m (call). `lookbackPeriodStart` opens the window later."""
+
+    kinds = ("floating",)
+
+    def __init__(
+        self, minmax: Any, payoff: Any, exercise: Any, *, lookbackPeriodStart: Any = None
+    ) -> None:
+        super().__init__(ContinuousTerms(True, minmax, payoff, exercise, start=lookbackPeriodStart))
+
+
+@final
+class ContinuousFixedLookbackOption(_Lookback):
+    """Pays (M - K)+ (call) or (K - m)+ (put)."""
+
+    kinds = ("fixed",)
+
+    def __init__(self, minmax: Any, payoff: Any, exercise: Any) -> None:
+        super().__init__(ContinuousTerms(False, minmax, payoff, exercise))
+
+
+@final
+class ContinuousPartialFloatingLookbackOption(_Lookback):
+    """Pays (lambda M - S)+ or (S - lambda m)+, with the extremum taken to `lookbackPeriodEnd`."""
+
+    def __init__(
+        self,
+        minmax: Any,
+        lambda_parameter: float,
+        lookbackPeriodEnd: Any,
+        payoff: Any,
+        exercise: Any,
+    ) -> None:
+        super().__init__(
+            ContinuousTerms(
+                True, minmax, payoff, exercise, end=lookbackPeriodEnd, scale=lambda_parameter
+            )
+        )
+
+
+@final
+class ContinuousPartialFixedLookbackOption(_Lookback):
+    """A fixed lookback watched from `lookbackPeriodStart`; after that date it needs `minmax`."""
+
+    def __init__(
+        self, lookbackPeriodStart: Any, payoff: Any, exercise: Any, *, minmax: Any = None
+    ) -> None:
+        super().__init__(
+            ContinuousTerms(False, minmax, payoff, exercise, start=lookbackPeriodStart)
+        )
+
+
+@final
+class DiscreteFloatingLookbackOption(_Lookback):
+    """Pays (M - aS)+ (put) or (aS - m)+ (call), with the extremum taken over `fixingDates`."""
+
+    def __init__(
+        self,
+        minmax: Any,
+        fixingDates: Iterable[Any],
+        payoff: Any,
+        exercise: Any,
+        multiplier: float = 1.0,
+        *,
+        index: Any = None,
+    ) -> None:
+        super().__init__(
+            DiscreteTerms(
+                True,
+                minmax,
+                payoff,
+                exercise,
+                dates=fixingDates,
+                index=index,
+                multiplier=multiplier,
+            )
+        )
+
+
+@final
+class DiscreteFixedLookbackOption(_Lookback):
+    """Pays (M - K)+ (call) or (K - m)+ (put), with the extremum taken over `fixingDates`."""
+
+    def __init__(
+        self,
+        minmax: Any,
+        fixingDates: Iterable[Any],
+        payoff: Any,
+        exercise: Any,
+        *,
+        index: Any = None,
+    ) -> None:
+        super().__init__(
+            DiscreteTerms(False, minmax, payoff, exercise, dates=fixingDates, index=index)
+        )

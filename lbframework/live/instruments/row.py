@@ -1,0 +1,215 @@
+"""One row of a book, read cell by cell."""
+
+from __future__ import annotations
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+from functools import cache, cached_property, lru_cache
+from typing import Any, final
+
+import numpy as np
+import QuantLib as ql
+
+from ... import checks
+from ...contracts import EarlyExercise
+from ...errors import InputError
+from ..markets.dates import Clock
+
+TIMES = ("expiry", "window_start", "window_end", "exercise_from", "barrier_end", "fixing_times")
+
+_REQUIRED: Any = object()
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+@cache
+def _day_counters() -> dict[str, Any]:
+    counters = {
+        "actual/365 fixed": ql.Actual365Fixed(),
+        "actual/365": ql.Actual365Fixed(),
+        "actual/365f": ql.Actual365Fixed(),
+        "actual/360": ql.Actual360(),
+        "actual/actual": ql.ActualActual(ql.ActualActual.ISDA),
+        "actual/actual isda": ql.ActualActual(ql.ActualActual.ISDA),
+        "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
+        "30e/360": ql.Thirty360(ql.Thirty360.European),
+    }
+    return {_letters(name): counter for name, counter in counters.items()}
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[^a-z0-9]", "", name.lower()).replace("actual", "act")
+
+
+def normal_word(text: Any) -> str:
+    """Lower case, with underscores for spaces and hyphens."""
+    return _normal(str(text))
+
+
+@lru_cache(maxsize=4096)
+def _normal(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("\u200b", "")
+    return "_".join(text.lower().replace("-", " ").split())
+
+
+def is_absent(cell: Any) -> bool:
+    """Whether a cell is empty: None, blank text, or the NaN or NaT by which arrays say so."""
+    if isinstance(cell, str):
+        return not cell.strip()
+    if isinstance(cell, float | np.floating | np.datetime64 | datetime.date):
+        return bool(cell != cell)
+    return cell is None or type(cell).__name__ == "NAType"
+
+
+def as_date(cell: Any) -> Any:
+    """The cell as a `ql.Date`, or None if it is not a date."""
+    if isinstance(cell, str) and _ISO_DATE.fullmatch(cell.strip()):
+        cell = datetime.date.fromisoformat(cell.strip())
+    elif isinstance(cell, np.datetime64):
+        cell = cell.astype("datetime64[D]").item()
+    if isinstance(cell, datetime.date):
+        return ql.Date(cell.day, cell.month, cell.year)
+    return cell if isinstance(cell, ql.Date) else None
+
+
+@final
+class Expired(InputError):
+    """A row's expiry date has passed. A book values it at 0."""
+
+
+@final
+class Row:
+    """Typed access to the cells of a row that are not empty. It notes which ones were read."""
+
+    def __init__(self, cells: Mapping[str, Any]) -> None:
+        self._cells = cells
+        self.unread = set(cells) - {"id", "valuation_date", "day_count"}
+        self.past_fixings: list[str] = []
+        """Fixing dates before the valuation date, once `option_fields` has run."""
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._cells
+
+    def cell(self, column: str) -> Any:
+        if column not in self._cells:
+            raise InputError(f"{column} is missing")
+        self.unread.discard(column)
+        cell = self._cells[column]
+        if isinstance(cell, InputError):  # a file reader could not tell what was meant
+            raise cell
+        return cell
+
+    def word(self, column: str, default: Any = _REQUIRED) -> Any:
+        if column not in self and default is not _REQUIRED:
+            return default
+        return normal_word(self.cell(column))
+
+    def number(self, column: str, default: Any = _REQUIRED) -> Any:
+        if column not in self and default is not _REQUIRED:
+            return default
+        return _number(column, self.cell(column))
+
+    def numbers(self, column: str) -> tuple[float, ...]:
+        return tuple(_number(column, item) for item in self._items(column))
+
+    def time(self, column: str, default: Any = _REQUIRED, past: bool = False) -> Any:
+        """Years from today, from a number or a date; negative only if `past` allows it."""
+        if column not in self and default is not _REQUIRED:
+            return default
+        years = self._years(column, self.cell(column))
+        if years < 0 and not past:
+            raise InputError(f"{column} is {self.cell(column)}, which is in the past")
+        return years
+
+    def option_fields(self) -> dict[str, Any]:
+        """The fields that lookbacks and Asians share."""
+        if self._date("expiry", self.cell("expiry")) and self.time("expiry", past=True) < 0:
+            raise Expired(f"expired on {self.cell('expiry')}")
+        expiry = self.time("expiry")
+        exercise = None
+        style = checks.one_of(
+            "exercise", self.word("exercise", "european"), ("european", "american")
+        )
+        if style == "american":
+            exercise = EarlyExercise(start=max(self.time("exercise_from", 0.0, past=True), 0.0))
+        kind, strike = self.word("kind"), self.number("strike", None)
+        return {
+            "kind": kind,
+            "option_type": self.word("type"),
+            "expiry": expiry,
+            "strike": (strike or None) if kind in ("floating", "average_strike") else strike,
+            "multiplier": self.number("multiplier", 1.0),
+            "fixings": self._fixings(expiry),
+            "exercise": exercise,
+        }
+
+    def _fixings(self, expiry: float) -> Any:
+        if "fixing_count" in self:
+            if "fixing_times" in self:
+                raise InputError("give fixing_count or fixing_times, not both")
+            count = checks.whole("fixing_count", self.number("fixing_count"), 0, checks.MAX_FIXINGS)
+            if not (expiry and count):
+                return (0.0,)[:count]
+            return expiry * (np.arange(1, count + 1) / count)
+        if "fixing_times" not in self:
+            return None
+        items = self._items("fixing_times")
+        times = [self._years("fixing_times", item) for item in items]
+        past = next((i for i, time in enumerate(times) if time >= 0), len(times))
+        self.past_fixings = [str(item) for item in items[:past]]
+        return times[past:]
+
+    def _items(self, column: str) -> list[Any]:
+        return _leaves(self.cell(column))
+
+    def _years(self, column: str, cell: Any) -> float:
+        date = self._date(column, cell)
+        if date is None:
+            return _number(column, cell)
+        return self._clock.years(date.serialNumber())
+
+    @cached_property
+    def _clock(self) -> Clock:
+        today = self._date("valuation_date", self.cell("valuation_date"))
+        if today is None:
+            raise InputError(f"valuation_date must be a date, not {self.cell('valuation_date')!r}")
+        name = str(self.cell("day_count")) if "day_count" in self else "Actual/365 Fixed"
+        counter = _day_counters().get(_letters(name))
+        if counter is None:
+            raise InputError(
+                f"day_count {name!r} is not one of Actual/365 Fixed, Actual/360, Actual/Actual, "
+                "30/360, 30E/360"
+            )
+        return Clock(today.serialNumber(), self._days(), counter)
+
+    def _days(self) -> Iterator[int]:
+        """The serial number of every date in the row's columns of times."""
+        for column in TIMES:
+            for item in _leaves(self._cells.get(column)):
+                if date := self._date(column, item):
+                    yield date.serialNumber()
+
+    @staticmethod
+    def _date(column: str, cell: Any) -> Any:
+        try:
+            return None if type(cell) is float else as_date(cell)
+        except (ValueError, RuntimeError) as cause:
+            raise InputError(f"{column} is not a valid date: {cell} ({cause})") from None
+
+
+def _leaves(cell: Any) -> list[Any]:
+    if isinstance(cell, str):
+        return cell.split()
+    if isinstance(cell, list | tuple | np.ndarray):
+        return [leaf for item in cell for leaf in (item if np.ndim(item) else [item])]
+    return list(cell) if isinstance(cell, ql.Schedule | range) else [cell]
+
+
+def _number(column: str, cell: Any) -> float:
+    if isinstance(cell, str):
+        try:
+            cell = float(cell)
+        except ValueError:
+            raise InputError(f"{column} must be a number, not {cell!r}") from None
+    return checks.finite(column, cell)

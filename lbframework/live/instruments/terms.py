@@ -1,0 +1,156 @@
+"""A contract's terms in QuantLib's dates and quotes."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, final
+
+import QuantLib as ql
+
+from ... import checks
+from ...contracts import Contract, EarlyExercise
+from ...errors import InputError, UnsupportedError
+from ..markets.dates import Timeline, is_quote, iso, number, serial
+
+
+class Terms(ABC):
+    """What an instrument knows of itself. It freezes into a contract as of any day."""
+
+    def __init__(self, exercise: Any) -> None:
+        if not isinstance(exercise, ql.Exercise):
+            raise InputError(f"exercise must be a ql.Exercise, not {exercise!r}")
+        self.exercise = exercise
+        self._exercise_type = exercise.type()
+        self._exercise_days = [date.serialNumber() for date in exercise.dates()]
+        self.expiry: int = self._exercise_days[-1]
+        self.days: list[int] = list(self._exercise_days)
+        """Serial numbers of every date whose time `freeze` will ask for."""
+        self.observables: list[Any] = []
+        """Quotes and indices that `freeze` reads."""
+        self.path_between_dates = True
+        """False if the payoff depends on the path at `days` alone."""
+
+    @abstractmethod
+    def freeze(self, timeline: Timeline) -> Contract:
+        """The contract as of `timeline.today`."""
+
+    def native(self) -> Any:
+        """QuantLib's own instrument with these terms, or None if it has none."""
+        return None
+
+    def notes(self, today: int) -> tuple[str, ...]:
+        """What a result should say of terms that the frozen contract no longer shows."""
+        return ()
+
+    def date(self, name: str, date: Any) -> int:
+        """Check one of the contract's dates and add it to `days`."""
+        day = serial(name, date)
+        if day > self.expiry:
+            raise InputError(f"{name} {iso(day)} is after exercise on {iso(self.expiry)}")
+        self.days.append(day)
+        return day
+
+    def quoted(self, name: str, source: Any) -> Any:
+        """Check an argument that may be a number, a quote, a quote handle or None."""
+        if is_quote(source):
+            self.observables.append(source)
+        elif source is not None:
+            return checks.non_negative(name, source)
+        return source
+
+    def early_exercise(self, timeline: Timeline) -> EarlyExercise | None:
+        if self._exercise_type == ql.Exercise.European:
+            return None
+        if self._exercise_type == ql.Exercise.American:
+            if self._pays_at_expiry:
+                raise UnsupportedError(
+                    "payoffAtExpiry is set, but early exercise here pays at once"
+                )
+            return EarlyExercise(start=timeline.time(self._exercise_days[0]))
+        ahead = {timeline.time(day) for day in self._exercise_days[:-1] if day >= timeline.today}
+        return EarlyExercise(times=tuple(sorted(ahead))) if ahead else None
+
+    @cached_property
+    def _pays_at_expiry(self) -> bool:
+        """The bindings hide the flag. A digital that is already in the money shows it."""
+        start, days = ql.Date(self._exercise_days[0]), ql.Actual365Fixed()
+        rates = ql.YieldTermStructureHandle(ql.FlatForward(start, 0.05, days))
+        volatility = ql.BlackConstantVol(start, ql.NullCalendar(), 0.3, days)
+        process = ql.BlackScholesProcess(
+            ql.QuoteHandle(ql.SimpleQuote(2.0)), rates, ql.BlackVolTermStructureHandle(volatility)
+        )
+        digital = ql.VanillaOption(ql.CashOrNothingPayoff(ql.Option.Call, 1.0, 1.0), self.exercise)
+        digital.setPricingEngine(ql.AnalyticDigitalAmericanEngine(process))
+        return self._exercise_days[0] < self.expiry and 0 < digital.NPV() < 1 - 1e-9
+
+
+def present(name: str, source: Any) -> float | None:
+    """The present value of an argument that passed `Terms.quoted`."""
+    return None if source is None else checks.non_negative(name, number(name, source))
+
+
+def payoff_terms(payoff: Any, floating: bool) -> dict[str, Any]:
+    """The `option_type` and `strike` of a QuantLib payoff."""
+    wanted = ql.FloatingTypePayoff if floating else ql.PlainVanillaPayoff
+    if not isinstance(payoff, wanted):
+        raise InputError(f"payoff must be a ql.{wanted.__name__}, not {type(payoff).__name__}")
+    return {
+        "option_type": "call" if payoff.optionType() == ql.Option.Call else "put",
+        "strike": None if floating else checks.non_negative("strike", payoff.strike()),
+    }
+
+
+@final
+class Fixings:
+    """Fixing dates, and the index that may hold their past values."""
+
+    def __init__(self, terms: Terms, dates: Iterable[Any], index: Any) -> None:
+        try:
+            dates = list(dates)
+        except TypeError:
+            raise InputError(f"fixingDates must be a list of dates, not {dates!r}") from None
+        checks.whole("the number of fixingDates", len(dates), high=checks.MAX_FIXINGS)
+        self.listed = sorted(terms.date("fixing date", date) for date in dates)
+        """Every fixing's day, in order, as often as it was given."""
+        self.counts = Counter(self.listed)
+        self.days = list(self.counts)
+        if index is not None and not isinstance(index, ql.Index):
+            raise InputError(f"index must be a ql.Index, not {index!r}")
+        self.index = index
+        self.given: dict[int, float] = {}
+        """Values that came with the contract, by day; they take precedence over the index."""
+        terms.observables += [] if index is None else [index]
+        terms.path_between_dates = terms.exercise.type() == ql.Exercise.American
+
+    def split(self, timeline: Timeline) -> tuple[dict[int, float | None], dict[float, int]]:
+        """Past dates with the index's value or None, and the count of fixings at each later time.
+
+        Today is past if the index has its fixing; otherwise the spot stands in for it.
+        """
+        cut = bisect_left(self.days, timeline.today)
+        if timeline.today in self.days[cut : cut + 1] and self._stored(timeline.today) is not None:
+            cut += 1
+        ahead: Counter[float] = Counter()
+        for day in self.days[cut:]:
+            ahead[timeline.time(day)] += self.counts[day]
+        return {day: self._stored(day) for day in self.days[:cut]}, ahead
+
+    def _stored(self, day: int) -> float | None:
+        if day in self.given:
+            return self.given[day]
+        if self.index is None or not self.index.hasHistoricalFixing(ql.Date(day)):
+            return None
+        read = getattr(self.index, "pastFixing", self.index.fixing)  # the first is newer
+        return checks.positive(f"the fixing of {iso(day)}", read(ql.Date(day)))
+
+    def values(self, past: dict[int, float | None], remedy: str) -> list[float]:
+        """The values of `past`, or an error that names the first date without one."""
+        for day, value in past.items():
+            if value is None:
+                fix = remedy if self.index is None else f"add it to the index {self.index.name()}"
+                raise InputError(f"the past fixing of {iso(day)} is missing: {fix}")
+        return [value for value in past.values() if value is not None]

@@ -1,0 +1,1 @@
+"""Reading QuantLib's dates, curves and smiles."""

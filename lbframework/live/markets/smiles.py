@@ -1,0 +1,118 @@
+"""The fit to a market's smile, which every instrument on that market shares."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, final
+
+import numpy as np
+
+from ...errors import InputError
+from ...models.smiles import checking
+from ...models.smiles.checking import Errors
+from ...models.smiles.fitting import FittedPeriod, fit_period
+from ...models.smiles.quotes import Quotes, on_day
+from ...models.smiles.report import SmileFit
+from ...models.smiles.volatility import FittedVolatility
+from ...models.surfaces import TabulatedVolatility
+from .dates import Timeline, iso, number
+from .observing import Cache
+from .smile_sampling import STRIKES, SmileSampler
+from .term_structures import VolatilityReader, YieldReader
+
+# The fit has a date or two in each window of days, and the n-th window ends (0.8 n)**2 days
+# away: a week long after a month, and a month long after a year. No contract has a say in them.
+_PACE = 0.8
+# The strikes at which the fit is checked between its dates.
+_MIDWAY_STRIKES = STRIKES[np.abs(STRIKES) <= 3][::2]
+
+
+@final
+class Smile:
+    """One state of a market's smile, fitted as far as contracts have asked."""
+
+    def __init__(self, sampler: SmileSampler) -> None:
+        self._sampler = sampler
+        self._windows = self._last_day = 0
+        self._fits: list[FittedPeriod] = []
+        self._errors: list[Errors] = []
+        self._arbitrage: list[dict[str, Errors]] = []
+
+    def fitted(self, timeline: Timeline) -> FittedVolatility:
+        last = timeline.last - timeline.origin
+        self._sampler.read_to(last, needed=last)
+        if self._sampler.daily.variances[last] <= 0:
+            raise InputError(f"the volatility is 0 at the money on {iso(timeline.last)}")
+        while not self._fits or self._fits[-1].quotes.day < last:
+            self._fit_next_window()
+        count = 1 + sum(fit.quotes.day < last for fit in self._fits)
+        return FittedVolatility(
+            periods=tuple(self._fits[:count]),
+            daily=self._sampler.daily,
+            times=timeline.times(np.arange(timeline.origin, timeline.last + 1)),
+        )
+
+    def _fit_next_window(self) -> None:
+        sampler, first = self._sampler, self._last_day + 1
+        last = max(math.ceil((_PACE * (self._windows + 1)) ** 2), first)
+        readable = sampler.read_to(last + 1)
+        if readable <= last:  # the market ends here
+            self._add(readable)
+        elif sampler.daily.variances[first : last + 1].min() > 0:  # not so in a settlement lag
+            for day in sampler.pillars(first, last):
+                self._add(day)
+        self._windows, self._last_day = self._windows + 1, last
+
+    def _add(self, day: float) -> None:
+        daily, previous = self._sampler.daily, self._fits[-1] if self._fits else None
+        dates = [self._sampler.quotes(day, STRIKES)]
+        fit = fit_period(dates[0], float(on_day(daily.clock, day)), previous)
+        if previous and day - previous.quotes.day > 3:
+            midway = round((previous.quotes.day + day) / 2)
+            dates.insert(0, self._sampler.quotes(midway, _MIDWAY_STRIKES))
+        for quotes in dates:
+            self._arbitrage.append(checking.arbitrage(self._errors, quotes))
+            self._errors.append(checking.errors_of_fit(fit, daily, quotes))
+        self._fits.append(fit)
+
+    def at_expiry(self, timeline: Timeline, strike: float | None) -> Quotes:
+        """The smile on the timeline's last day, with a quote at `strike` among the others."""
+        return self._sampler.quotes(timeline.last - timeline.origin, STRIKES, strike)
+
+    def report(
+        self,
+        timeline: Timeline,
+        function: TabulatedVolatility,
+        fitted: FittedVolatility,
+        final: Quotes,
+    ) -> SmileFit:
+        """How `function` reprices the surface on the fit's dates, between them, and at expiry."""
+        errors = [error for error in self._errors if error.quotes.day < final.day]
+        arbitrage = [*self._arbitrage[: len(errors)], checking.arbitrage(errors, final)]
+        if function is fitted:
+            errors.append(checking.errors_of_fit(fitted.periods[-1], fitted.daily, final))
+        else:
+            dates = [*(error.quotes for error in errors), final]
+            errors = list(checking.errors_of_table(function, fitted, dates))
+        return SmileFit(errors, arbitrage, function, fitted, timeline.start.to_date())
+
+
+@final
+class SmileReader:
+    """Keeps a market's `Smile` until the market changes."""
+
+    def __init__(
+        self, spot: Any, dividends: YieldReader, rates: YieldReader, volatility: VolatilityReader
+    ) -> None:
+        self._spot, self._readers = spot, (dividends, rates, volatility)
+        self._cache = Cache([spot, *(reader.changed for reader in self._readers)])
+        self.changed = self._cache.changed
+
+    def read(self, timeline: Timeline) -> Smile:
+        days = timeline.today, timeline.origin
+        # Switching extrapolation on or off notifies nobody.
+        reach = tuple(reader.handle.allowsExtrapolation() for reader in self._readers)
+        return self._cache.get(
+            (days, reach),
+            lambda: Smile(SmileSampler(number("spot", self._spot), *self._readers, *days)),
+        )

@@ -1,0 +1,1 @@
+"""Live processes: QuantLib handles that freeze into a model."""

@@ -1,0 +1,1 @@
+"""The engine interface, and what the framework does around an engine."""

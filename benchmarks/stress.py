@@ -51,7 +51,7 @@ class Trial:
 
 
 def _margin(result: lb.Result) -> float:
-    return (result.error_estimate or 0.0) * (4 if result.statistical else 1)
+    return result.error_bound or 0.0
 
 
 def _verdict(result: lb.Result, judge: Any, tolerance: float, warned: bool) -> str:
@@ -132,6 +132,8 @@ def judged(
         return trial("refused")
     if isinstance(result, Exception) or not 0 <= result.value < math.inf:
         return trial("crash", name, detail=repr(result)[:300])
+    if faults := [w for w in result.warnings if isinstance(w, lb.PluginWarning)]:
+        return trial("crash", name, detail=str(faults[0])[:300])
     warned = any(isinstance(warning, lb.AccuracyWarning) for warning in result.warnings)
     others = (e for e in _able(contract, model, tolerance) if e != result.engine)
     rival = (

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from . import models
+from . import _moved, contracts, models
 from .contracts import Asian, Barrier, Contract, EarlyExercise, Lookback, PayoffLookback
 from .curves import Curve
 from .errors import (
@@ -28,10 +28,13 @@ from .live.instruments.lookbacks import (
     DiscreteFixedLookbackOption,
     DiscreteFloatingLookbackOption,
 )
-from .live.instruments.payoffs import PayoffLookbackOption, TwoAssetLookbackOption, TwoAssetProcess
+from .live.instruments.payoffs import PayoffLookbackOption, TwoAssetLookbackOption
+from .live.instruments.row import Row
 from .live.instruments.terms import Terms
+from .live.markets.dates import Timeline
 from .live.processes.base import StochasticProcess
 from .live.processes.black_scholes import SmileProcess
+from .live.processes.heston import HestonSLVProcess
 from .live.processes.jumps import (
     CGMYProcess,
     HyperExponentialProcess,
@@ -43,31 +46,29 @@ from .live.processes.jumps import (
 )
 from .live.processes.markov import (
     CEVProcess,
-    HestonSLVProcess,
     LocalVolatilityProcess,
     RegimeSwitchingProcess,
 )
-from .pricing.engine import Coverage, PricingEngine, Request
+from .live.processes.two_assets import TwoAssetProcess
+from .live.registry import available_instruments, available_processes
+from .pricing.coverage import Coverage
+from .pricing.engine import PricingEngine
+from .pricing.method import Request
+from .pricing.registry import available_engines, make_engine
 from .results import Result
 
 if TYPE_CHECKING:
     from .book.files.reading import read_book
     from .book.pricing import price_book
-    from .discovery import (
-        available_engines,
-        available_instruments,
-        available_processes,
-        make_engine,
-    )
     from .hooks import hookimpl
     from .live.validation import cross_validate
 
-# These bring in pluggy, package metadata and file readers, so they wait until they are used.
+__version__ = "0.1.0"
+
+_moved.install()
+
+# These bring in pluggy and the file readers, so they wait until they are used.
 _ON_DEMAND = {
-    "available_engines": "discovery",
-    "available_instruments": "discovery",
-    "available_processes": "discovery",
-    "make_engine": "discovery",
     "hookimpl": "hooks",
     "price_book": "book.pricing",
     "read_book": "book.files.reading",
@@ -124,10 +125,12 @@ __all__ = [
     "RegimeSwitchingProcess",
     "Request",
     "Result",
+    "Row",
     "SmileFitWarning",
     "SmileProcess",
     "StochasticProcess",
     "Terms",
+    "Timeline",
     "TwoAssetLookbackOption",
     "TwoAssetProcess",
     "UnsupportedError",
@@ -136,6 +139,7 @@ __all__ = [
     "available_engines",
     "available_instruments",
     "available_processes",
+    "contracts",
     "cross_validate",
     "hookimpl",
     "make_engine",

@@ -5,7 +5,7 @@ from typing import Any
 from .hooks import hookimpl
 from .live import barriers
 from .live.instruments import asians, lookbacks, payoffs
-from .live.processes import black_scholes, jumps, markov
+from .live.processes import black_scholes, heston, jumps, markov
 from .pricing.auto import AutoEngine
 
 
@@ -26,7 +26,7 @@ def lookback_processes() -> list[Any]:
         jumps.VarianceGammaProcess,
         markov.CEVProcess,
         markov.RegimeSwitchingProcess,
-        markov.HestonProcess,
+        heston.HestonProcess,
     ]
 
 

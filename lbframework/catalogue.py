@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from .discovery import available_engines, available_processes
+from .contracts.features import FEATURES
+from .live.registry import available_processes
 from .models import LocalVolatilityModel, LognormalPair, Model
-from .pricing.engine import FEATURES, PricingEngine
+from .pricing.engine import PricingEngine
+from .pricing.registry import available_engines
 
 
 def declarations(engine: type[PricingEngine]) -> list[tuple[list[str], list[str]]]:

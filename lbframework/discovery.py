@@ -3,36 +3,28 @@
 from __future__ import annotations
 
 import inspect
+import itertools
 import warnings
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable
 from functools import cache, lru_cache
-from importlib.metadata import EntryPoint, entry_points
-from types import MappingProxyType
 from typing import Any, final
 
-import pluggy
-
-from . import checks, hooks
+from . import checks
 from .errors import InputError, PluginError, PluginWarning
-from .live.instruments.base import LookbackInstrument
-from .live.processes.base import StochasticProcess
-from .pricing.engine import PricingEngine
 
-_KINDS: dict[str, tuple[str, type[Any]]] = {
-    "engine": ("lookback_engines", PricingEngine),
-    "process": ("lookback_processes", StochasticProcess),
-    "instrument": ("lookback_instruments", LookbackInstrument),
-}
+HOOKS = ("lookback_engines", "lookback_processes", "lookback_instruments")
 
 
 @final
 class Registry:
     """What a set of entry points announces, by kind and name, and what failed to load."""
 
-    def __init__(self, points: Iterable[EntryPoint]) -> None:
-        self.classes: dict[str, dict[str, Any]] = {kind: {} for kind in _KINDS}
+    def __init__(self, points: Iterable[Any]) -> None:
+        self.classes: dict[str, dict[str, Any]] = defaultdict(dict)
         self.origins: dict[tuple[str, str], str] = {}
         self.failures: dict[str, str] = {}
+        meanings: dict[tuple[str, str], object] = {}
         for point in sorted(points, key=lambda point: (point.name, point.value)):
             origin = f"{point.dist.name} {point.dist.version}" if point.dist else point.value
             try:
@@ -40,13 +32,19 @@ class Registry:
             except (Exception, SystemExit) as cause:
                 self.fail(point.name, origin, cause)
                 continue
-            for kind, name, cls in announced:
-                if self.classes[kind].setdefault(name, cls) is not cls:
+            for cls, (kind, name), meaning in announced:
+                if meanings.setdefault((kind, name), meaning) is not meaning:
                     raise PluginError(
-                        f"two {kind} plugins are named {name!r}: one from "
+                        f"two plugins claim the {kind} {name!r}: one from "
                         f"{self.origins[kind, name]} and one from {origin}; uninstall either"
                     )
-                self.origins[kind, name] = origin
+                self.classes[kind].setdefault(name, cls)
+                self.origins.setdefault((kind, name), origin)
+
+    def origin_of(self, cls: type) -> str:
+        """The distribution that announced a class, or else the class's module."""
+        found = (key for key in self.origins if self.classes[key[0]][key[1]] is cls)
+        return next((self.origins[key] for key in found), cls.__module__)
 
     def fail(self, name: str, origin: str, cause: BaseException) -> None:
         """Record a plugin's failure, and warn of it once."""
@@ -57,76 +55,60 @@ class Registry:
             warnings.warn(self.failures[name], PluginWarning, stacklevel=3)
 
 
-def _announced_by(plugin: object) -> list[tuple[str, str, Any]]:
+def _announced_by(plugin: object) -> list[tuple[Any, tuple[str, str], object]]:
+    """Each class that a plugin's hooks return, with each name that it claims."""
+    import pluggy  # slow to import, like the hooks that need it
+
+    from . import hooks
+
     manager = pluggy.PluginManager(hooks.GROUP)
     manager.add_hookspecs(hooks)
     manager.register(plugin)
     manager.check_pending()
     announced = []
-    for kind, (hook, base) in _KINDS.items():
-        for classes in getattr(manager.hook, hook)():
-            for cls in classes:
-                if not (isinstance(cls, type) and issubclass(cls, base)) or inspect.isabstract(cls):
-                    raise TypeError(f"{hook} returned {cls!r}, not a complete {base.__name__}")
-                announced.append((kind, _name_of(cls), cls))
+    for hook in HOOKS:
+        for cls in itertools.chain.from_iterable(getattr(manager.hook, hook)()):
+            if not (isinstance(cls, type) and hasattr(cls, "plugin_claims")):
+                raise TypeError(
+                    f"{hook} returned {cls!r}, not an engine, process or instrument class"
+                )
+            check_complete(cls)
+            announced += [(cls, *claim) for claim in cls.plugin_claims(hook).items()]
     return announced
 
 
-def _name_of(cls: Any) -> str:
-    if issubclass(cls, PricingEngine):
-        iter(cls.coverage)
-        return cls.name
-    return cls.model.name if issubclass(cls, StochasticProcess) else cls.__name__
+def check_complete(cls: Any) -> None:
+    if inspect.isabstract(cls):
+        raise TypeError(f"{cls.__name__} lacks {', '.join(sorted(cls.__abstractmethods__))}")
 
 
 @cache
 def installed() -> Registry:
-    return Registry(entry_points(group=hooks.GROUP))
+    from importlib.metadata import entry_points  # slow to import
+
+    from .hooks import GROUP
+
+    return Registry(entry_points(group=GROUP))
 
 
-def available_engines() -> Mapping[str, type[PricingEngine]]:
-    """Map each installed engine's name to its class."""
-    return MappingProxyType(dict(sorted(installed().classes["engine"].items())))
-
-
-def available_processes() -> Mapping[str, type[StochasticProcess]]:
-    """Map each installed model's name to its process class."""
-    return MappingProxyType(installed().classes["process"])
-
-
-def available_instruments() -> Mapping[str, type[LookbackInstrument]]:
-    """Map each installed instrument's class name to its class."""
-    return MappingProxyType(installed().classes["instrument"])
-
-
-def make_engine(name: str, process: Any = None, **settings: Any) -> PricingEngine:
-    """Build the engine called `name`; `settings` are `tolerance` and the engine's own."""
+def engine_class(name: str) -> Any:
+    """The class of the engine called `name`."""
     registry = installed()
-    cls = registry.classes["engine"].get(name) if isinstance(name, str) else None
-    if cls is None:
-        failed = "".join(f"; {failure}" for failure in registry.failures.values())
-        error = PluginError if isinstance(name, str) and name in registry.failures else InputError
-        raise error(
-            f"no engine is named {name!r}; there are {', '.join(available_engines())}{failed}"
-        )
-    try:
-        return cls(process, **settings)
-    except TypeError:
-        accepted = list(inspect.signature(cls).parameters)[1:]
-        if unknown := [setting for setting in settings if setting not in accepted]:
-            raise InputError(
-                f"{name} has no setting {unknown[0]!r}; it has {', '.join(accepted)}"
-            ) from None
-        raise
+    if isinstance(name, str) and name in registry.classes["engine"]:
+        return registry.classes["engine"][name]
+    failed = "".join(f"; {failure}" for failure in registry.failures.values())
+    error = PluginError if isinstance(name, str) and name in registry.failures else InputError
+    known = ", ".join(sorted(registry.classes["engine"]))
+    raise error(f"no engine is named {name!r}; there are {known}{failed}")
 
 
 @lru_cache(maxsize=32)
-def default_engines(tolerance: float | None = None) -> tuple[PricingEngine, ...]:
+def default_engines(tolerance: float | None = None) -> tuple[Any, ...]:
     """Every engine that has a method of its own, with default settings, in order of name."""
     if tolerance is not None:
         checks.tolerance(tolerance)
     registry, engines = installed(), []
-    for name, cls in available_engines().items():
+    for name, cls in sorted(registry.classes["engine"].items()):
         try:
             engines += [cls(None, tolerance=tolerance)] if cls.coverage else []
         except Exception as cause:

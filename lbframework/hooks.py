@@ -7,14 +7,8 @@ functions marked by `hookimpl`.
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import pluggy
-
-if TYPE_CHECKING:
-    from .live.instruments.base import LookbackInstrument
-    from .live.processes.base import StochasticProcess
-    from .pricing.engine import PricingEngine
 
 GROUP = "lbframework"
 
@@ -23,18 +17,18 @@ hookimpl = pluggy.HookimplMarker(GROUP)
 
 
 @hookspec
-def lookback_engines() -> Iterable[type[PricingEngine]]:
+def lookback_engines() -> Iterable[type]:
     """Return engine classes; each is known by its `name`."""
     return ()
 
 
 @hookspec
-def lookback_processes() -> Iterable[type[StochasticProcess]]:
+def lookback_processes() -> Iterable[type]:
     """Return process classes; a book names each by the `name` of its `model`."""
     return ()
 
 
 @hookspec
-def lookback_instruments() -> Iterable[type[LookbackInstrument]]:
+def lookback_instruments() -> Iterable[type]:
     """Return instrument classes; a book names each by one of its `kinds`."""
     return ()

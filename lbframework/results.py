@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, final
+from typing import Any, Generic, TypeVar, final
 
 GREEKS = ("delta", "gamma", "vega", "theta", "rho", "dividend_rho")
+STANDARD_ERRORS = 4.0
+"""How many count as a bound. A sound simulation strays further once in 16,000 runs."""
+
+G = TypeVar("G")
 
 
 @final
 @dataclass(frozen=True, kw_only=True)
-class Result:
+class Result(Generic[G]):
     """What an engine returns.
 
     value: the price.
@@ -32,16 +36,23 @@ class Result:
     engine: str = ""
     notes: tuple[str, ...] = ()
     warnings: tuple[Warning, ...] = field(default=(), compare=False)
-    grid: Any = field(default=None, repr=False, compare=False)
+    grid: G | None = field(default=None, repr=False, compare=False)
     details: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
 
-    def but(self, **changes: Any) -> Result:
+    @property
+    def error_bound(self) -> float | None:
+        """The error estimate as a bound: for a simulation, `STANDARD_ERRORS` of them."""
+        if self.error_estimate is None:
+            return None
+        return self.error_estimate * (STANDARD_ERRORS if self.statistical else 1.0)
+
+    def but(self, **changes: Any) -> Result[G]:
         """`dataclasses.replace` at a fifth of its cost, which matters to a closed form."""
         other = object.__new__(Result)
         other.__dict__.update(self.__dict__, **changes)
         return other
 
-    def scaled(self, factor: float) -> Result:
+    def scaled(self, factor: float) -> Result[G]:
         """The result for `factor` units."""
         if factor == 1:
             return self

@@ -1,23 +1,32 @@
 """Dependencies point inward, and importing the framework stays light."""
 
 import ast
+import graphlib
+import inspect
 import sys
 
 import pytest
 from installing import run
 from support import ROOT
 
+import lbframework as lb
+import lbframework.testing
+
 PLUGINS = sorted(
     path.name for path in (ROOT / "plugins").glob("lbframework_*") if "." not in path.name
 )
-FROZEN = (
-    "contracts.py",
-    "curves.py",
-    "results.py",
-    "settled.py",
-    "greeks.py",
-    "models",
+FROZEN = ("contracts", "curves.py", "results.py", "models", "numerics", "pricing")
+# From the ground floor up. A module imports from its own floor and those below.
+FLOORS = (
+    "errors introspection _moved checks hooks discovery",
     "numerics",
+    "curves results",
+    "models",
+    "contracts",
+    "pricing",
+    "live",
+    "book testing builtin catalogue plotting",
+    "cli __main__",
 )
 
 
@@ -70,3 +79,84 @@ def test_heavy_imports_wait_until_they_are_used(tmp_path):
         "openpyxl",
     }
     assert not heavy & set(run(sys.executable, "-c", script, cwd=tmp_path).split())
+
+
+def modules():
+    """Each source file by its module's name."""
+    found = {}
+    for top, folder in ((ROOT, "lbframework"), *((ROOT / "plugins", p) for p in PLUGINS)):
+        for file in (top / folder).rglob("*.py"):
+            name = ".".join(file.relative_to(top).with_suffix("").parts)
+            found[name.removesuffix(".__init__")] = file
+    return found
+
+
+def dependencies():
+    """The modules of ours that each imports, inside functions too."""
+    known = modules()
+    return {
+        module: {name if name in known else name.rpartition(".")[0] for name in imports(file)}
+        & known.keys() - {module}
+        for module, file in known.items()
+    }
+
+
+def test_no_import_goes_round():
+    assert len(list(graphlib.TopologicalSorter(dependencies()).static_order())) == len(modules())
+
+
+def test_no_import_goes_upward():
+    floors = {name: floor for floor, names in enumerate(FLOORS) for name in names.split()}
+    floor = {m: floors[m.split(".")[1]] for m in modules() if m.startswith("lbframework.")}
+    assert not [
+        (module, other)
+        for module, others in dependencies().items()
+        for other in others
+        if floor.get(other, -1) > floor.get(module, len(FLOORS))
+    ]
+
+
+def nodes(*prefixes):
+    for module, file in modules().items():
+        if module.startswith(prefixes):
+            yield from ((module, node) for node in ast.walk(ast.parse(file.read_text())))
+
+
+def test_no_engine_asks_what_class_a_model_or_a_contract_is():
+    classes = {*lb.models.__all__, *lb.contracts.__all__}
+    assert not [
+        (module, ast.unparse(node))
+        for module, node in nodes("lbframework_", "lbframework.pricing")
+        if isinstance(node, ast.Call)
+        and ast.unparse(node.func) == "isinstance"
+        and classes & {name.id for name in ast.walk(node.args[1]) if isinstance(name, ast.Name)}
+    ]
+
+
+def test_a_model_a_contract_or_a_grid_is_never_any():
+    assert not [
+        (module, node.lineno)
+        for module, node in nodes("lbframework")
+        if isinstance(node, ast.arg | ast.AnnAssign)
+        and ast.unparse(node).split(" = ")[0] in ("model: Any", "contract: Any", "grid: Any")
+    ]
+
+
+@pytest.mark.parametrize("package", [lb, lb.models, lb.contracts, lbframework.testing])
+def test_every_public_name_has_a_docstring(package):
+    bare = []
+    for name in package.__all__:
+        thing = getattr(package, name)
+        if inspect.isclass(thing):
+            generated = (vars(thing).get("__doc__") or f"{name}(").startswith(f"{name}(")
+            bare += [name] * generated
+            bare += [
+                f"{name}.{member}"
+                for member, value in vars(thing).items()
+                if (inspect.isfunction(value) or isinstance(value, property | classmethod))
+                and not member.startswith(("_", "test_", "pytest_"))
+                and not inspect.getdoc(getattr(thing, member))
+            ]
+        elif inspect.isfunction(thing) and not thing.__doc__:
+            bare.append(name)
+    assert not bare

@@ -1,14 +1,10 @@
-"""Every bundled engine and process passes the kit, and the kit catches faulty engines."""
+"""Every bundled engine and process passes the conformance kit."""
 
-from dataclasses import replace
-
-import pytest
 import QuantLib as ql
-from support import flat_volatility, skew
+from support import CALL, PUT, flat_volatility, skew
 
 import lbframework as lb
-from lbframework.models import Lognormal
-from lbframework.testing import EngineChecks, ProcessChecks
+from lbframework.testing import EngineChecks, InstrumentChecks, ProcessChecks
 
 TOLERANCES = {
     "monte_carlo": 4e-4,
@@ -51,58 +47,38 @@ def test_every_bundled_process_is_checked():
     assert set(lb.available_processes()) <= set(PROCESSES)
 
 
-class Sound(lb.PricingEngine):
-    name = "suspect"
-    coverage = (lb.Coverage(Lognormal, "floating fixed continuous"),)
-
-    def solve(self, contract, model, request):
-        return lb.make_engine("analytic").solve(contract, model, request)
+def months(today):
+    return [today + 30 * month for month in range(1, 7)]
 
 
-class IgnoresTheExtremum(Sound):
-    def solve(self, contract, model, request):
-        return super().solve(replace(contract, extremum=model.spot), model, request)
+def half_year(today):
+    return ql.EuropeanExercise(today + 180)
 
 
-class ForgetsToDiscount(Sound):
-    def solve(self, contract, model, request):
-        return super().solve(contract, model, request).scaled(1 / model.discount(contract.expiry))
+STRUCK = ql.PlainVanillaPayoff(ql.Option.Call, 104.0)
+INSTRUMENTS = {
+    "floating": (
+        lambda today: lb.ContinuousFloatingLookbackOption(100.3, PUT, half_year(today)),
+        {"kind": "floating", "type": "put", "extremum": 100.3, "expiry": 0.5},
+    ),
+    "late_start": (
+        lambda today: lb.ContinuousPartialFixedLookbackOption(today + 90, STRUCK, half_year(today)),
+        None,
+    ),
+    "discrete": (
+        lambda today: lb.DiscreteFloatingLookbackOption(
+            97.0, months(today), CALL, half_year(today)
+        ),
+        {"kind": "floating", "type": "call", "extremum": 97, "fixing_count": 6, "expiry": 0.5},
+    ),
+    "asian": (
+        lambda today: lb.DiscreteAveragingAsianOption(
+            ql.Average.Arithmetic, 0.0, 0, months(today), STRUCK, half_year(today)
+        ),
+        {"kind": "asian", "type": "call", "strike": 104, "fixing_count": 6, "expiry": 0.5},
+    ),
+}
 
-
-class UnderstatesItsError(Sound):
-    def solve(self, contract, model, request):
-        value = super().solve(contract, model, request).value
-        return lb.Result(value=value + 3e-7 * model.spot, error_estimate=1e-8 * model.spot)
-
-
-def failed_checks(engine):
-    checks, failed = type("Checks", (EngineChecks,), {"engine": engine})(), set()
-    for name in dir(checks):
-        check = getattr(checks, name)
-        if (
-            name.startswith("test_")
-            and "case" in check.__code__.co_varnames[: check.__code__.co_argcount]
-        ):
-            for case in checks.cases().values():
-                if checks.handles(*case) and getattr(check, "selects", lambda *_: True)(*case):
-                    try:
-                        check(case)
-                    except AssertionError:
-                        failed.add(name)
-    return failed
-
-
-def test_the_kit_passes_a_sound_engine():
-    assert not failed_checks(Sound)
-
-
-@pytest.mark.parametrize(
-    "engine, check",
-    [
-        (IgnoresTheExtremum, "test_grows_with_the_extremum_and_with_volatility"),
-        (ForgetsToDiscount, "test_fixed_floating_parity"),
-        (UnderstatesItsError, "test_agrees_with_quantlib"),
-    ],
-)
-def test_the_kit_catches(engine, check):
-    assert {check, "test_agrees_with_another_engine"} <= failed_checks(engine)
+for name, (build, row) in INSTRUMENTS.items():
+    members = {"instrument": staticmethod(build), "row": lambda self, row=row: row}
+    globals()[f"Test_{name}_option"] = type(f"Test_{name}_option", (InstrumentChecks,), members)

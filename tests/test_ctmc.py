@@ -24,8 +24,8 @@ from support import (
 
 import lbframework as lb
 from lbframework.models import BlackScholes
-from lbframework_ctmc.diffusion_chain import DiffusionChain
-from lbframework_ctmc.jump_chain import JumpChain
+from lbframework_ctmc.diffusions import DiffusionChain
+from lbframework_ctmc.jumps import JumpChain
 
 DIFFUSIONS = ("black_scholes", "cev")
 

@@ -1,4 +1,4 @@
-"""The example plugin and the guide's plugin, installed as a stranger would install them."""
+"""The example plugins and the guide's plugin, installed as a stranger would install them."""
 
 import re
 
@@ -25,6 +25,7 @@ def test_installed_plugins(tmp_path):
     for name, source in re.findall(r"```\w+\n# file: (\S+)\n(.*?)```", text, flags=re.S):
         (guide / name).write_text(source)
     lattice = copy_of("examples/lattice_plugin", tmp_path / "lattice")
-    python = environment(tmp_path, copy_of(".", tmp_path / "project"), lattice, guide)
+    ranges = copy_of("examples/range_plugin", tmp_path / "range")
+    python = environment(tmp_path, copy_of(".", tmp_path / "project"), lattice, ranges, guide)
     assert run(python, "-c", USE, cwd=ROOT / "tests").split() == ["lattice", "16.847", "analytic"]
-    assert " passed" in run(python, "-m", "pytest", "-q", lattice, guide, cwd=tmp_path)
+    assert " passed" in run(python, "-m", "pytest", "-q", lattice, ranges, guide, cwd=tmp_path)

@@ -11,7 +11,7 @@ import numpy as np
 
 import lbframework as lb
 from lbframework.models import Lognormal
-from lbframework.numerics.refinement import refine, richardson
+from lbframework.numerics.refinement import ErrorModel, refine, richardson
 
 
 def lattice_price(contract: lb.Lookback, model: Lognormal, steps: int) -> float:
@@ -38,9 +38,9 @@ def lattice_price(contract: lb.Lookback, model: Lognormal, steps: int) -> float:
     return float(model.discount(expiry) * model.forward(expiry) * in_stock)
 
 
-class LatticeEngine(lb.PricingEngine):
+class LatticeEngine(lb.PricingEngine[lb.Lookback, Lognormal, int]):
     name = "lattice"
-    coverage = (lb.Coverage(Lognormal, "floating continuous"),)
+    coverage = (lb.Coverage(Lognormal, "floating continuous", contracts=[lb.Lookback]),)
     needs_constants = True
 
     def objection(self, contract: lb.Lookback, model: Lognormal) -> str | None:
@@ -53,9 +53,8 @@ class LatticeEngine(lb.PricingEngine):
             lambda level: lattice_price(contract, model, 32 * 4**level),  # the move halves
             request.tolerance,
             last_level=5,
-            least_level=3,
+            errors=ErrorModel(safety_factor=2.0, least_refinement=3),
             extrapolate=lambda prices: richardson(prices, orders=(1, 2, 3)),
-            safety=2.0,
             held=request.grid,  # bumped Greeks come back with the level that the price used
         )
         return lb.Result(value=refined.values[0], error_estimate=refined.error, grid=refined.level)

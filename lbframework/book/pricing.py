@@ -10,20 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from ..contracts import Contract, PathOption
-from ..discovery import default_engines, make_engine
-from ..errors import AccuracyWarning, InputError, LookbackError
+from ..errors import AccuracyWarning, InputError, LookbackError, PluginWarning
 from ..live.instruments.row import Expired
 from ..live.instruments.valuation import EXPIRED
 from ..numerics import Array
 from ..pricing.auto import AutoEngine
+from ..pricing.columns import ColumnEngine
 from ..pricing.engine import PricingEngine
+from ..pricing.registry import blame, default_engines, make_engine
 from ..results import GREEKS, Result
 from .files.reading import read_book
 from .portfolio import Freezer, Position, is_portfolio
 from .schema import read_row
 from .table import Table, as_table
-from .vectorised import ColumnEngine, plain_rows
+from .vectorised import plain_rows
 from .work import price_ladders
 
 # Columns of this many rows stay in the processor's cache.
@@ -83,15 +83,16 @@ def price_rows(
     for index, source in pending:
         try:
             position = read(source)
-        except LookbackError as error:
+        except Exception as error:  # a plugin's fault must cost its own row only
             if isinstance(error, Expired):
                 _record(output, index, EXPIRED, 1.0, {})
-            output["message"][index] = str(error)
+            ours = isinstance(error, LookbackError)
+            output["message"][index] = str(error) if ours else f"{type(error).__name__}: {error}"
             continue
         if isinstance(position, Result):
             _record(output, index, position, 1.0, {})
         else:
-            key = position[1], _sans_strike(position[0])
+            key = position[1], position[0].ladder
             ladders.setdefault(key, []).append((index, position))
     rungs = list(ladders.values())
     work = [(rows[0][1][1], [position[0] for _, position in rows]) for rows in rungs]
@@ -106,13 +107,6 @@ def price_rows(
 
 def _position(cells: dict[str, Any]) -> Position:
     return *read_row(cells), {}
-
-
-def _sans_strike(contract: Contract) -> Any:
-    """A key that the contracts of one ladder share."""
-    if isinstance(contract, PathOption):
-        return type(contract), *(term for name, term in vars(contract).items() if name != "strike")
-    return contract
 
 
 def _blank(table: Table, greeks: bool) -> dict[str, Array]:
@@ -140,9 +134,14 @@ def _general_rows(
                 where: Any = slice(start, start + block.length)
                 if not plain.all():
                     where = start + np.flatnonzero(plain)
-                for name, values in fast.solve_columns(columns, greeks).items():
-                    output[name][where] = values * (abs(quantity) if "error" in name else quantity)
-                output["engine"][where] = fast.name
+                try:
+                    for name, values in fast.solve_columns(columns, greeks).items():
+                        scale = abs(quantity) if "error" in name else quantity
+                        output[name][where] = values * scale
+                    output["engine"][where] = fast.name
+                except Exception as cause:  # the rows can still be priced one by one
+                    warnings.warn(str(blame(fast, cause)), PluginWarning, stacklevel=2)
+                    fast, plain = None, np.zeros_like(plain)
         rest = np.flatnonzero(~plain)
         if rest.size:
             yield from zip((start + rest).tolist(), block.rows(rest))

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from .. import checks
+from .. import checks, discovery
 from ..contracts import Contract
-from ..discovery import available_instruments, available_processes
-from ..errors import InputError
+from ..errors import InputError, LookbackError, PluginError
 from ..live.instruments.row import TIMES, Row
+from ..live.registry import available_instruments, available_processes, book_kinds
 from ..models import Model
 
 WORDS = ("kind", "type", "exercise", "barrier_type", "model", "day_count")
@@ -46,23 +47,40 @@ def list_columns() -> frozenset[str]:
     )
 
 
+@contextmanager
+def _plugin_named(cls: type) -> Iterator[None]:
+    """A fault in a plugin's class costs the row, and the row's message says whose it was."""
+    try:
+        yield
+    except LookbackError:
+        raise
+    except Exception as cause:
+        origin = discovery.installed().origin_of(cls)
+        raise PluginError(
+            f"{cls.__name__} from {origin} failed: {type(cause).__name__}: {cause}"
+        ) from cause
+
+
 def read_row(cells: Mapping[str, Any]) -> tuple[Contract, Model, float]:
     """The contract, the model and the quantity stated by a row's non-empty cells."""
     row = Row(cells)
-    kinds = {kind: cls for cls in available_instruments().values() for kind in cls.kinds}
+    kinds = book_kinds()
     kind = checks.one_of("kind", row.word("kind"), kinds)
-    contract = kinds[kind].from_row(row)
+    with _plugin_named(kinds[kind]):
+        contract = kinds[kind].from_row(row)
+        hash(contract)
     processes = available_processes()
-    cls: Any = processes[
-        checks.one_of("model", row.word("model", "black_scholes"), processes)
-    ].model
-    model = cls(
-        **{
-            name: row.numbers(name) if is_list(field) else row.number(name)
-            for name, field in model_columns(cls).items()
-            if name in row or field.default is dataclasses.MISSING
-        }
-    )
+    process = processes[checks.one_of("model", row.word("model", "black_scholes"), processes)]
+    cls: Any = process.model
+    with _plugin_named(process):
+        model = cls(
+            **{
+                name: row.numbers(name) if is_list(field) else row.number(name)
+                for name, field in model_columns(cls).items()
+                if name in row or field.default is dataclasses.MISSING
+            }
+        )
+        hash(model)
     quantity = row.number("quantity", 1.0)
     for column in sorted(row.unread):
         cell = row.cell(column)

@@ -2,48 +2,19 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from dataclasses import dataclass
-from typing import Any, final
+from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..live.instruments.row import is_absent, normal_word
 from ..numerics import Array
-from ..pricing.engine import PricingEngine
+from ..pricing.columns import ColumnEngine as ColumnEngine
+from ..pricing.columns import LookbackColumns
 from .table import Table
 
 _READ = {"id", "quantity", "kind", "type", "spot", "rate", "dividend", "sigma", "expiry", "strike"}
 _READ |= {"multiplier", "extremum", "model", "exercise", "valuation_date", "day_count"}
-
-
-@final
-@dataclass(frozen=True, kw_only=True)
-class LookbackColumns:
-    """European lookbacks watched from now to expiry, as arrays that broadcast together.
-
-    `floating` is 1 or 0 and `side` is +1 or -1. `strike` is the multiplier of a floating contract.
-    `level` is the furthest of the spot, the recorded extremum and a fixed strike.
-    """
-
-    floating: Any
-    side: Any
-    spot: Any
-    level: Any
-    strike: Any
-    expiry: Any
-    rate: Any
-    dividend: Any
-    sigma: Any
-
-
-class ColumnEngine(PricingEngine):
-    """An engine that also prices whole columns, which `price_book` then uses."""
-
-    @abstractmethod
-    def solve_columns(self, columns: LookbackColumns, greeks: bool) -> dict[str, Array]:
-        """Return `npv`, `error_estimate` and, if asked, the six Greeks."""
 
 
 def plain_rows(table: Table) -> tuple[Array, LookbackColumns, Any]:

@@ -22,6 +22,7 @@ from ..contracts import Contract
 from ..errors import LookbackError
 from ..models import Model
 from ..pricing.engine import PricingEngine
+from ..pricing.registry import blame
 from ..results import GREEKS, Result
 
 Ladder = tuple[Model, list[Contract]]
@@ -71,9 +72,7 @@ def _price_ladder(
     except Exception as error:  # a plugin's fault must cost its own rows only
         if len(contracts) > 1:
             return [_price_ladder(engine, model, [contract], greeks)[0] for contract in contracts]
-        return [
-            str(error) if isinstance(error, LookbackError) else f"{type(error).__name__}: {error}"
-        ]
+        return [str(error if isinstance(error, LookbackError) else blame(engine, error))]
     return [result.but(grid=None, details={}) for result in results]
 
 

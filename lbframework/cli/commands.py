@@ -20,10 +20,12 @@ from ..book.schema import read_row
 from ..book.table import Table
 from ..book.work import LocalProcesses
 from ..catalogue import declarations
-from ..discovery import available_engines, default_engines, installed, make_engine
+from ..discovery import installed
 from ..errors import InputError, LookbackError
 from ..live.validation import cross_validate
-from ..pricing.report import Report, new_figure, plot_reports
+from ..plotting import new_figure
+from ..pricing.registry import available_engines, default_engines, make_engine
+from ..pricing.report import Report, plot_reports
 from .progress import progress_bar
 
 _MOST_MESSAGES = 20

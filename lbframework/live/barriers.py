@@ -47,7 +47,7 @@ class _BarrierTerms(Terms):
         return (ended,) if self._end < today else ()
 
     def freeze(self, timeline: Timeline) -> Lookback:
-        contract: Any = self._lookback.freeze(timeline)
+        contract = self._lookback.freeze(timeline)
         if self._end >= timeline.today:
             return replace(contract, barrier=replace(self._barrier, end=timeline.time(self._end)))
         if self._barrier.knocks_out:

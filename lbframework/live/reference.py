@@ -10,6 +10,7 @@ import numpy as np
 import QuantLib as ql
 
 from ..contracts import Asian, Contract, Lookback, PathOption
+from ..contracts.features import WEIGHTS
 from ..models import BlackScholes, Model
 from ..pricing.report import Entry
 from .instruments.asians import AsianTerms
@@ -76,13 +77,13 @@ def _misread(process: Any, terms: Terms) -> list[str]:
     return causes
 
 
-def _causes(contract: Any, model: Model, value: float) -> list[str]:
+def _causes(contract: Contract, model: Model, value: float) -> list[str]:
     causes = []
     if not model.is_constant:
         causes.append("it flattens curves and smile")
-    if "weights" in contract.features:
+    if WEIGHTS in contract.features:
         causes.append("it refuses or merges repeated dates")
-    if contract.exercise:
+    if "early_exercise" in contract.features:
         causes.append("it prices American exercise as European")
     if not isinstance(contract, Lookback):
         return causes + ["it gives NaN"] * (math.isnan(value) and not causes)

@@ -1,13 +1,18 @@
 """Frozen models, and the capabilities that engines ask of them."""
 
-from .base import LocalVolatility, Lognormal, Model, Paths, PathSampler
+from .base import FiniteJumps, Model
 from .black_scholes import BlackScholes
 from .diffusions import CEV, Diffusion, LocalVolatilityModel
-from .heston import Heston, StochasticVolatility
+from .heston import Heston
 from .jump_diffusions import HyperExponential, JumpDiffusion, Kou, Merton
 from .levy import JumpMeasure, LevyModel
+from .local_volatility import LocalVolatility
+from .lognormal import Lognormal
+from .modulated import ModulatedVolatility, VolatilityChain
 from .pure_jumps import CGMY, NIG, PureJump, VarianceGamma
 from .regimes import Regimes, RegimeSwitching
+from .sampling import Paths, PathSampler
+from .stochastic_volatility import StochasticVolatility
 from .two_assets import LognormalPair
 
 __all__ = [
@@ -16,6 +21,7 @@ __all__ = [
     "NIG",
     "BlackScholes",
     "Diffusion",
+    "FiniteJumps",
     "Heston",
     "HyperExponential",
     "JumpDiffusion",
@@ -28,6 +34,7 @@ __all__ = [
     "LognormalPair",
     "Merton",
     "Model",
+    "ModulatedVolatility",
     "PathSampler",
     "Paths",
     "PureJump",
@@ -35,4 +42,5 @@ __all__ = [
     "Regimes",
     "StochasticVolatility",
     "VarianceGamma",
+    "VolatilityChain",
 ]

@@ -1,21 +1,21 @@
-"""The frozen model, and the capabilities by which engines recognise one."""
+"""The frozen model: a market, and the parts that move its price."""
 
 from __future__ import annotations
 
-import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, TypeVar
+from functools import cache
+from typing import Any, ClassVar, Protocol, TypeVar
 
 import numpy as np
 
 from .. import checks, curves
 from ..curves import Curve, Term
 from ..errors import InputError
+from ..introspection import defining_class
 from ..numerics import Array
-from ..numerics.sampling import Draws
 
 M = TypeVar("M", bound="Model")
 
@@ -27,6 +27,10 @@ class Model(ABC):
     name: ClassVar[str]
     """The word for this model in a book's `model` column."""
 
+    PARTS: ClassVar[frozenset[str]] = frozenset()
+    """What this class adds to the dynamics. An engine refuses a model that has a part which the
+    capability it asks for does not, so inheriting two capabilities cannot lose one in silence."""
+
     spot: float
     rate: Term
     dividend: Term = 0.0
@@ -37,6 +41,52 @@ class Model(ABC):
             checks.between("rate", self.rate, -3.0, 3.0)
         if not isinstance(self.dividend, Curve):
             checks.between("dividend", self.dividend, -3.0, 3.0)
+
+    @property
+    def parts(self) -> frozenset[str]:
+        """Everything that moves the price, such as "diffusion", "variance" and "jumps"."""
+        return parts_of(type(self))
+
+    @classmethod
+    def parts_ignored(cls, model: Model) -> frozenset[str]:
+        """The parts of `model` that an engine would miss if it saw only this capability."""
+        return model.parts - parts_of(cls) if parts_of(cls) else frozenset()
+
+    @property
+    def spots(self) -> tuple[float, ...]:
+        """Today's price of each asset."""
+        return (self.spot,)
+
+    def lognormal_variance(self, t: float) -> float | None:
+        """The variance of ln S by time `t`, if the model is nothing but Black-Scholes on curves."""
+        return None
+
+    @property
+    def finite_jumps(self) -> FiniteJumps | None:
+        """The model's jumps, if they come one at a time."""
+        return None
+
+    @property
+    def is_homogeneous(self) -> bool:
+        """Whether returns do not depend on the price, so that prices scale with the spot."""
+        return False
+
+    def log_reach(
+        self, expiry: float, tolerance: float, stretch: float = 1.0
+    ) -> tuple[float, float]:
+        """How far below and above the spot a chain must go, in log price and apart from carry.
+
+        Going further changes a price by less than `tolerance` of spot; `stretch` adds a margin.
+        """
+        return normal_reach(self.volatility(expiry) ** 2 * expiry, tolerance, stretch)
+
+    def narrowest_volatility(self, expiry: float) -> float:
+        """The volatility that a chain's cells must resolve."""
+        return self.volatility(expiry)
+
+    def overshoot(self, expiry: float) -> float:
+        """Roughly how far, in log price, a rare path ends beyond all the common ones."""
+        return self.volatility(expiry) * math.sqrt(expiry) / 8
 
     @abstractmethod
     def volatility(self, expiry: float) -> float:
@@ -83,6 +133,7 @@ class Model(ABC):
         return replace(self, dividend=curves.shifted(self.dividend, size))
 
     def discount(self, t: float) -> float:
+        """The discount factor to time `t`."""
         return math.exp(-curves.integral(self.rate, t))
 
     def carry(self, t: Any) -> Any:
@@ -90,6 +141,7 @@ class Model(ABC):
         return curves.integral(self.rate, t) - curves.integral(self.dividend, t)
 
     def forward(self, t: float) -> float:
+        """The forward price for time `t`."""
         return self.spot * math.exp(self.carry(t))
 
     def _curves(self) -> dict[str, Curve]:
@@ -98,7 +150,7 @@ class Model(ABC):
     @property
     def is_constant(self) -> bool:
         """Whether no parameter changes with time."""
-        return Curve not in map(type, vars(self).values())
+        return not self.varies_between_knots and Curve not in map(type, vars(self).values())
 
     @property
     def knots(self) -> Array:
@@ -106,13 +158,23 @@ class Model(ABC):
         return np.unique([t for curve in self._curves().values() for t in curve.times[:-1]])
 
     @property
-    def varies_between_knots(self) -> bool:
+    def depends_on_time(self) -> bool:
+        """Whether it changes with time other than by its `Curve` fields.
+
+        Where a capability's methods take a time, the answer is yes unless that can be ruled out.
+        A model that does not can say `depends_on_time = False`, and gets faster methods.
+        """
         return False
+
+    @property
+    def varies_between_knots(self) -> bool:
+        """What engines ask: `depends_on_time`."""
+        return self.depends_on_time
 
     def flattened(self, expiry: float, strike: float) -> Model:
         """The model with constants in place of curves, read as QuantLib's engines read them."""
         constants: dict[str, Any] = {
-            name: curves.flattened(curve, expiry, 2 if name.endswith("sigma") else 1)
+            name: curves.flattened(curve, expiry, 2 if self._is_volatility(name) else 1)
             for name, curve in self._curves().items()
         }
         return replace(self, **constants) if constants else self
@@ -120,7 +182,50 @@ class Model(ABC):
     def advanced(self: M, dt: float) -> M:
         """The model `dt` years later, with the same spot and the same forward curves."""
         later: dict[str, Any] = {k: curves.advanced(c, dt) for k, c in self._curves().items()}
-        return replace(self, **later) if later else self
+        advanced = replace(self, **later)
+        if self.varies_between_knots and defining_class(type(self), "advanced") is Model:
+            vars(advanced).update(self._delayed_methods(dt))
+        return advanced
+
+    def _delayed_methods(self, dt: float) -> dict[str, Any]:
+        """Stand-ins for the methods that take a time, for a model with no `advanced` of its own."""
+        return {}
+
+    def _is_volatility(self, name: str) -> bool:
+        """A field says so in its metadata. By the same convention as vega's, `sigma` need not."""
+        metadata = self.__dataclass_fields__[name].metadata
+        return bool(metadata.get("volatility", name.endswith("sigma")))
+
+
+class FiniteJumps(Protocol):
+    """Log jumps that come `jump_intensity` times a year; `JumpDiffusion` documents the methods."""
+
+    @property
+    def jump_intensity(self) -> float: ...
+    def jump_rates(self, step: float, count: int, side: int) -> tuple[Array, float]: ...
+    def jump_excess(self, distances: Array, side: int) -> Array: ...
+
+
+@cache
+def parts_of(cls: type) -> frozenset[str]:
+    return frozenset().union(*(vars(base).get("PARTS", ()) for base in cls.__mro__))
+
+
+def tail_deviations(tolerance: float, stretch: float) -> float:
+    """Normal deviations beyond which a thirtieth of the `tolerance` is left, times `stretch`."""
+    return stretch * math.sqrt(-2 * math.log(tolerance / 30))
+
+
+def normal_reach(variance: float, tolerance: float, stretch: float) -> tuple[float, float]:
+    reach = tail_deviations(tolerance, stretch) * math.sqrt(variance) + variance / 2
+    return reach, reach
+
+
+def accrues_unevenly(total: Callable[[Any], Any]) -> bool:
+    """Whether a `total` is out of proportion to time. Being a total, it hides no event."""
+    times = np.geomspace(1e-3, 97.0, 12)
+    rates = np.asarray(total(times)) / times
+    return bool(np.ptp(rates) > 1e-12 * np.abs(rates).max())
 
 
 def check_volatility(name: str, sigma: Term) -> None:
@@ -131,68 +236,5 @@ def check_volatility(name: str, sigma: Term) -> None:
         raise InputError(f"{name} is {max(levels)!r}; the limit is 1,000")
 
 
-class Lognormal(Model):
-    """Capability: the log price is Gaussian, with a variance that depends on time alone."""
-
-    @abstractmethod
-    def variance(self, t: Any) -> Any:
-        """The variance of the log price at a time or an array of times."""
-
-
-class LocalVolatility(Model):
-    """Capability: dS = (r - q) S dt + sigma(t, S) S dW, absorbed at zero."""
-
-    @abstractmethod
-    def local_variance(self, start: float, end: float, prices: Array) -> Array:
-        """The mean of sigma(t, S)**2 over start <= t <= end, at each of `prices`."""
-
-    @property
-    def variance_knots(self) -> Array:
-        """Those of the `knots` at which the variance changes abruptly."""
-        return self.knots
-
-    def local_variances(self, times: Array, prices: Array) -> Array:
-        """`local_variance` with a row for each period between successive `times`."""
-        periods = list(itertools.pairwise(times.tolist()))
-        rows = np.empty((len(periods), len(prices)))
-        if self.is_constant:
-            rows[:] = self.local_variance(*periods[0], prices)
-            return rows
-        for row, period in zip(rows, periods):
-            row[:] = self.local_variance(*period, prices)
-        return rows
-
-
-@dataclass(frozen=True, kw_only=True)
-class Paths:
-    """Sampled paths of ln(S / S(0)): a row for the end of each step, a column for each path.
-
-    `extrema[side]` holds the highest (+1) or lowest (-1) value within each step. `second` is the
-    final log return of a second asset.
-    """
-
-    returns: Array
-    extrema: Mapping[int, Array]
-    second: Array | None = None
-
-
-class PathSampler(Model):
-    """Capability: paths can be simulated."""
-
-    @abstractmethod
-    def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
-        """Simulate over `times`, which start at 0, with the extrema on the `sides` asked for."""
-
-    def sampling_steps(self, expiry: float) -> int:
-        """0 if `sample` is exact on any grid. Otherwise a good number of steps, for a scheme whose
-        bias is proportional to the step; the engine then extrapolates."""
-        return 0
-
-    def sampling_cost(self, step: float) -> float:
-        """The work of one `step` of so many years on one path, where a Black-Scholes step is 1."""
-        return 1.0
-
-    @property
-    def sampling_note(self) -> str | None:
-        """What a result should say of any approximation in `sample`."""
-        return None
+def delayed_variance(variance: Callable[[Any], Any], dt: float) -> dict[str, Any]:
+    return {"variance": lambda t: variance(t + dt) - variance(dt)}

@@ -13,8 +13,11 @@ from .. import curves
 from ..curves import Term
 from ..numerics import Array
 from ..numerics.sampling import Draws, bridge_extrema
-from .base import LocalVolatility, Lognormal, Paths, PathSampler, check_volatility
+from .base import check_volatility
 from .levy import LevyModel
+from .local_volatility import LocalVolatility
+from .lognormal import Lognormal
+from .sampling import Paths, PathSampler
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +39,12 @@ class BlackScholes(BrownianPart, Lognormal, LocalVolatility, PathSampler):
     """dS = (r - q) S dt + sigma S dW."""
 
     name = "black_scholes"
+    parts = Lognormal.PARTS
+    depends_on_time = False
+    reach = Lognormal.reach
+
+    def lognormal_variance(self, t: float) -> float:
+        return self.variance(t)
 
     def exponent(self, z: Array) -> Array:
         return np.zeros_like(z)
@@ -45,11 +54,6 @@ class BlackScholes(BrownianPart, Lognormal, LocalVolatility, PathSampler):
 
     def volatility(self, expiry: float) -> float:
         return curves.flattened(self.sigma, expiry, 2)
-
-    def reach(self, times: Array, side: int, tail: float, tilt: float = 0.0) -> float:
-        variances = self.variance(times)
-        drift = max(float(np.max(side * (self.carry(times) + (tilt - 0.5) * variances))), 0.0)
-        return drift + math.sqrt(-2 * math.log(tail) * max(variances[-1], 1e-18))
 
     def local_variance(self, start: float, end: float, prices: Array) -> Array:
         return np.full(prices.shape, (self.variance(end) - self.variance(start)) / (end - start))

@@ -13,8 +13,10 @@ from .. import checks
 from ..errors import InputError
 from ..numerics import Array
 from ..numerics.sampling import Draws, bridge_extrema
-from .base import LocalVolatility, Model, Paths, PathSampler
+from .base import Model
 from .black_scholes import BlackScholes
+from .local_volatility import LocalVolatility
+from .sampling import Paths, PathSampler
 from .surfaces import Surface, TabulatedVolatility, mean_square, mean_squares
 
 L = TypeVar("L", bound="LocalVolatilityModel")
@@ -58,6 +60,7 @@ class CEV(Diffusion):
     """dS = (r - q) S dt + sigma S**(1 + cev_beta) dW, absorbed at 0."""
 
     name = "cev"
+    depends_on_time = False
 
     sigma: float
     cev_beta: float
@@ -125,11 +128,7 @@ class LocalVolatilityModel(Diffusion):
         return replace(self, shift=self.shift + size)
 
     @property
-    def is_constant(self) -> bool:
-        return super().is_constant and not self.time_dependent
-
-    @property
-    def varies_between_knots(self) -> bool:
+    def depends_on_time(self) -> bool:
         return self.time_dependent
 
     @property

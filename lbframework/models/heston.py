@@ -1,9 +1,8 @@
-"""Stochastic volatility: Heston's model, with or without a leverage function."""
+"""Heston's model, with or without a leverage function."""
 
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, final
@@ -14,28 +13,9 @@ from scipy.special import ndtr
 from .. import checks
 from ..numerics import Array
 from ..numerics.sampling import Draws, bridge_extrema
-from .base import Model, Paths, PathSampler
+from .sampling import Paths, PathSampler
+from .stochastic_volatility import StochasticVolatility
 from .surfaces import mean_square
-
-
-class StochasticVolatility(Model):
-    """Capability: dS = (r - q) S dt + L(t, S) sqrt(v) S dW, where v is a diffusion of its own."""
-
-    @abstractmethod
-    def variance_range(self, expiry: float) -> tuple[float, float, float]:
-        """Today's variance, a typical one, and one that it is most unlikely to exceed."""
-
-    @abstractmethod
-    def variance_dynamics(self, v: Array) -> tuple[Array, Array, Array]:
-        """Per year: the drift of v, its variance, and its covariance with sqrt(v) dW."""
-
-    @property
-    def has_leverage(self) -> bool:
-        return False
-
-    def leverage_square(self, start: float, end: float, prices: Array) -> Any:
-        """The mean of L(t, S)**2 over start <= t <= end."""
-        return 1.0
 
 
 @final
@@ -59,17 +39,17 @@ class Heston(StochasticVolatility, PathSampler):
             checks.positive(name, getattr(self, name))
         checks.between("heston_rho", self.heston_rho, -1.0, 1.0)
 
-    def _memory(self, t: float) -> float:
+    def _persistence(self, t: float) -> float:
         """(1 - exp(-kappa t)) / kappa: for how long today's variance is felt."""
         return -math.expm1(-self.heston_kappa * t) / self.heston_kappa
 
     def _mean_variance(self, expiry: float) -> float:
-        share = self._memory(expiry) / expiry
+        share = self._persistence(expiry) / expiry
         return share * self.heston_v0 + (1 - share) * self.heston_theta
 
     def variance_range(self, expiry: float) -> tuple[float, float, float]:
         # sqrt(v) spreads like a normal variable; its law's tail is that of a noncentral chi-square.
-        spread = self.heston_xi * math.sqrt(self._memory(expiry)) / 2
+        spread = self.heston_xi * math.sqrt(self._persistence(expiry)) / 2
         typical = self._mean_variance(expiry)
         highest = max(self.heston_v0, 2 * typical - self.heston_v0, typical)
         return self.heston_v0, typical, (1.1 * math.sqrt(highest) + 4.5 * spread) ** 2
@@ -88,14 +68,6 @@ class Heston(StochasticVolatility, PathSampler):
         return mean_square(
             "the leverage", self.leverage, start + self.elapsed, end + self.elapsed, prices
         )
-
-    @property
-    def is_constant(self) -> bool:
-        return super().is_constant and not self.has_leverage
-
-    @property
-    def varies_between_knots(self) -> bool:
-        return self.has_leverage
 
     def volatility(self, expiry: float) -> float:
         leverage = np.mean(self.leverage_square(0.0, expiry, np.array([self.spot])))
@@ -128,12 +100,19 @@ class Heston(StochasticVolatility, PathSampler):
         x, v = np.zeros(draws.size), np.full(draws.size, self.heston_v0)
         for i, (start, end) in enumerate(zip(times.tolist(), times[1:].tolist())):
             dt = end - start
-            memory = self._memory(dt)
-            mean = v + kappa * memory * (theta - v)
-            psi = xi**2 * memory * (v * (1 - kappa * memory) + theta * kappa * memory / 2) / mean**2
+            persistence = self._persistence(dt)
+            mean = v + kappa * persistence * (theta - v)
+            psi = (
+                xi**2
+                * persistence
+                * (v * (1 - kappa * persistence) + theta * kappa * persistence / 2)
+                / mean**2
+            )
             following = mean * _quadratic_exponential(psi, driver[i] / math.sqrt(dt))
             average = (v + following) / 2
-            square = self.leverage_square(start, end, self.spot * np.exp(x))
+            square = (
+                self.leverage_square(start, end, self.spot * np.exp(x)) if self.leverage else 1.0
+            )
             along = (following - mean) * (1 + kappa * dt / 2) / xi  # the integral of sqrt(v) dZ
             noise = rho * along + np.sqrt((1 - rho**2) * average) * returns[i]
             variances[i] = square * average * dt

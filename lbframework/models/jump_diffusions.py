@@ -16,9 +16,9 @@ from ..errors import InputError
 from ..numerics import Array
 from ..numerics.black_scholes import density
 from ..numerics.sampling import Draws, bridge_part, track_extrema
-from .base import Paths, PathSampler
 from .black_scholes import BrownianPart, lognormal_paths
 from .levy import JumpMeasure
+from .sampling import Paths, PathSampler
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +30,10 @@ class JumpDiffusion(BrownianPart, JumpMeasure, PathSampler):
     def validate(self) -> None:
         super().validate()
         checks.non_negative("jump_intensity", self.jump_intensity)
+
+    @property
+    def finite_jumps(self) -> JumpDiffusion | None:
+        return self if self.jump_intensity else None
 
     @abstractmethod
     def jump_sizes(self, generator: np.random.Generator, count: int) -> Array:

@@ -11,8 +11,9 @@ import numpy as np
 
 from .. import curves
 from ..errors import InputError
+from ..introspection import defining_class
 from ..numerics import Array
-from .base import Model
+from .base import Model, accrues_unevenly, delayed_variance
 
 L = TypeVar("L", bound="LevyModel")
 
@@ -24,6 +25,8 @@ class LevyModel(Model):
     A subclass gives `exponent` and `strip`. The drift always comes from the martingale condition.
     `activity` multiplies the exponent; it defines vega for a model without a `sigma`.
     """
+
+    PARTS = frozenset({"diffusion", "jumps"})
 
     activity: float = field(default=1.0, repr=False, metadata={"column": False})
 
@@ -54,6 +57,26 @@ class LevyModel(Model):
     def variance(self, t: Any) -> Any:
         """The variance by time `t` of a Brownian part that `exponent` leaves out."""
         return 0.0 * t
+
+    @property
+    def parts(self) -> frozenset[str]:
+        """One that claims to be Gaussian as well has jumps only if its exponent shows them."""
+        gaussian = defining_class(type(self), "lognormal_variance") is not Model
+        if gaussian and abs(self._compensated(np.array([0.5 + 0j]))[0]) < 1e-15:
+            return super().parts - {"jumps"}
+        return super().parts
+
+    @property
+    def depends_on_time(self) -> bool:
+        ours = defining_class(type(self), "variance").__module__.startswith(__package__)
+        return not ours and accrues_unevenly(self.variance)
+
+    def _delayed_methods(self, dt: float) -> dict[str, Any]:
+        return super()._delayed_methods(dt) | delayed_variance(self.variance, dt)
+
+    @property
+    def is_homogeneous(self) -> bool:
+        return True
 
     def cumulants(self, z: Array, times: Array) -> Array:
         """ln E[(S(t') / S(t))**z], a row for each pair of successive `times`."""
@@ -110,14 +133,14 @@ class LevyModel(Model):
         return math.sqrt(max(self.variance(expiry) / expiry + jumps, 0.0))
 
     def with_volatility_shift(self: L, size: float) -> L:
-        if hasattr(self, "sigma"):
-            shifted: dict[str, Any] = {"sigma": curves.shifted(self.sigma, size, 2)}
+        if (sigma := vars(self).get("sigma")) is not None:
+            shifted: dict[str, Any] = {"sigma": curves.shifted(sigma, size, 2)}
             return replace(self, **shifted)
         return replace(self, activity=self.activity * (1 + size / self.volatility(1.0)) ** 2)
 
     def vega_scale(self, expiry: float) -> float:
-        if hasattr(self, "sigma"):
-            return curves.flattened(self.sigma, expiry, 2)
+        if (sigma := vars(self).get("sigma")) is not None:
+            return curves.flattened(sigma, expiry, 2)
         return self.volatility(expiry)
 
     def reach(self, times: Array, side: int, tail: float, tilt: float = 0.0) -> float:
@@ -137,6 +160,17 @@ class LevyModel(Model):
 
 class JumpMeasure(LevyModel):
     """Capability: the Lévy measure can be laid on a lattice, as a Markov chain needs it."""
+
+    def log_reach(
+        self, expiry: float, tolerance: float, stretch: float = 1.0
+    ) -> tuple[float, float]:
+        times, tail = np.array([0.0, expiry]), tolerance**stretch / 30
+        return self.reach(times, -1, tail), self.reach(times, 1, tail, tilt=1.0)
+
+    def overshoot(self, expiry: float) -> float:
+        """A rare jump is large, however short the time."""
+        times = np.array([0.0, expiry])
+        return min(max(self.reach(times, side, 1e-5) for side in (1, -1)) / 10, 1.0)
 
     @abstractmethod
     def jump_rates(self, step: float, count: int, side: int) -> tuple[Array, float]:

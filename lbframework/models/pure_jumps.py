@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import final
 
 import numpy as np
@@ -17,8 +17,8 @@ from ..numerics import Array
 from ..numerics.jump_series import JumpSeries
 from ..numerics.quadrature import gauss_legendre
 from ..numerics.sampling import Draws
-from .base import Paths, PathSampler
 from .levy import JumpMeasure
+from .sampling import Paths, PathSampler
 
 
 class PureJump(JumpMeasure, PathSampler):
@@ -27,6 +27,10 @@ class PureJump(JumpMeasure, PathSampler):
     @abstractmethod
     def jump_density(self, sizes: Array, side: int) -> Array:
         """The Lévy density at log jumps of `side` times these positive `sizes`."""
+
+    def without_market(self) -> PureJump:
+        """The same jumps from a spot of 1 with no carry."""
+        return replace(self, spot=1.0, rate=0.0, dividend=0.0)
 
     def _series(self) -> JumpSeries:
         return JumpSeries.of(self)

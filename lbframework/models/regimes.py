@@ -14,15 +14,38 @@ from .. import checks
 from ..errors import InputError
 from ..numerics import Array
 from ..numerics.sampling import Draws, bridge_part, track_extrema
-from .base import Model, Paths, PathSampler
+from .base import normal_reach
+from .modulated import ModulatedVolatility, VolatilityChain
+from .sampling import Paths, PathSampler
 
 
-class Regimes(Model):
+class Regimes(ModulatedVolatility):
     """Capability: the volatility is a Markov chain with a known generator."""
+
+    PARTS = frozenset({"diffusion", "regimes"})
+    chain_orders = ()
 
     @abstractmethod
     def regimes(self) -> tuple[Array, Array, int]:
         """Each regime's volatility, the generator, and the regime of today."""
+
+    def chain_cells(self, expiry: float) -> Array:
+        return np.empty(0)
+
+    def volatility_chain(self, expiry: float, cells: Array, refinement: int) -> VolatilityChain:
+        sigmas, generator, today = self.regimes()
+        return VolatilityChain(sigmas**2, today, generator, np.zeros_like(generator))
+
+    def least_volatility(self) -> float:
+        return float(self.regimes()[0].min())
+
+    def narrowest_volatility(self, expiry: float) -> float:
+        return self.least_volatility()
+
+    def log_reach(
+        self, expiry: float, tolerance: float, stretch: float = 1.0
+    ) -> tuple[float, float]:
+        return normal_reach(self.regimes()[0].max() ** 2 * expiry, tolerance, stretch)
 
 
 @final
@@ -38,8 +61,8 @@ class RegimeSwitching(Regimes, PathSampler):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        sigmas = tuple(checks.positive("sigmas", sigma) for sigma in self.sigmas)
-        flat = tuple(checks.finite("generator", rate) for rate in np.ravel(self.generator))
+        sigmas = tuple(checks.positive("sigmas", s) for s in checks.numbers("sigmas", self.sigmas))
+        flat = checks.numbers("generator", self.generator)
         count = len(sigmas)
         if not count or len(flat) != count**2:
             raise InputError(f"generator has {len(flat)} entries; {count} sigmas need {count**2}")

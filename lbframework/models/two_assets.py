@@ -11,8 +11,8 @@ from .. import checks, curves
 from ..curves import Term
 from ..numerics import Array
 from ..numerics.sampling import Draws
-from .base import Paths, PathSampler
 from .black_scholes import BlackScholes, lognormal_paths
+from .sampling import Paths, PathSampler
 
 
 @final
@@ -46,6 +46,10 @@ class LognormalPair(PathSampler):
             dividend=self.second_dividend,
             sigma=self.second_sigma,
         )
+
+    @property
+    def spots(self) -> tuple[float, ...]:
+        return self.spot, self.second_spot
 
     def variance(self, t: Any) -> Any:
         return self.first.variance(t)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import lru_cache
-from typing import Any, final
+from typing import Protocol, final
 
 import numpy as np
 
@@ -15,6 +14,18 @@ from .sampling import Draws
 
 # The tables are even in the logarithm of the rate of larger jumps.
 _LOG_RATES, _SPACING = np.linspace(-25.0, 55.0, 8001, retstep=True)
+
+
+class JumpDensity(Protocol):
+    """What the series needs of a model; `PureJump` documents each."""
+
+    @property
+    def activity(self) -> float: ...
+    def without_market(self) -> JumpDensity: ...
+    def strip(self) -> tuple[float, float]: ...
+    def cumulant(self, z: Array, t: float) -> Array: ...
+    def jump_density(self, sizes: Array, side: int) -> Array: ...
+    def __hash__(self) -> int: ...
 
 
 @final
@@ -27,18 +38,18 @@ class JumpSeries:
     """
 
     @staticmethod
-    def of(model: Any) -> JumpSeries:
+    def of(model: JumpDensity) -> JumpSeries:
         """The series of a model with a `jump_density`; its market plays no part."""
-        return _series(replace(model, spot=1.0, rate=0.0, dividend=0.0))
+        return _series(model.without_market())
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: JumpDensity) -> None:
         self._mean = model.cumulant(np.array([1e-6j]), 1.0)[0].imag / 1e-6
         self._tables: dict[int, list[Array]] = {}
         self._variances: dict[int, tuple[Array, Array]] = {}
         for side in (1, -1):
             self._add_side(model, side)
 
-    def _add_side(self, model: Any, side: int) -> None:
+    def _add_side(self, model: JumpDensity, side: int) -> None:
         largest = 45 / abs(model.strip()[side > 0])
         edges = np.log(largest) - np.linspace(math.sqrt(60), 0, 4001) ** 2
         logs, weights = gauss_panels(edges, 3)

@@ -47,14 +47,32 @@ def three_point(values: Sequence[Any], slowest: float = 0.5) -> Any:
         return values[-1] + np.where(ratio >= 2**slowest, second / (ratio - 1), second)
 
 
-def _remaining(earlier: Any, move: Any, memory: float) -> Any:
-    """What error the last two moves leave possible."""
-    if earlier is None:
-        return _UNCONFIRMED * move
-    slow = move > _CONVERGING * earlier
-    return np.where(
-        slow, _UNCONVERGED * np.maximum(move, earlier), np.maximum(move, memory * earlier)
-    )
+@final
+@dataclass(frozen=True, kw_only=True)
+class ErrorModel:
+    """How a method's successive answers bound its error.
+
+    safety_factor: multiplies the last move, for convergence that is slower than it looks.
+    min_error_ratio: the least share of the move before last that the estimate admits. It guards
+        against two refinements that agree by luck, and is about the ratio that theory expects.
+    extrapolation_share: the share of the extrapolation's correction that counts as error. It guards
+        against an order of convergence that drifts.
+    least_refinement: the first refinement at which the answer may be accepted.
+    """
+
+    safety_factor: float = 1.0
+    min_error_ratio: float = 0.0
+    extrapolation_share: float = 0.0
+    least_refinement: int = 1
+
+    def estimate(self, earlier: Any, move: Any, correction: Any) -> Any:
+        """From the last `move`, the `earlier` one or None, and the extrapolation's `correction`."""
+        left = _UNCONFIRMED * move
+        if earlier is not None:
+            stalled = _UNCONVERGED * np.maximum(move, earlier)
+            converging = np.maximum(move, self.min_error_ratio * earlier)
+            left = np.where(move > _CONVERGING * earlier, stalled, converging)
+        return self.safety_factor * left + self.extrapolation_share * correction
 
 
 def refine(
@@ -62,39 +80,43 @@ def refine(
     tolerance: float,
     last_level: int,
     *,
+    errors: ErrorModel | None = None,
     extrapolate: Callable[[Sequence[Any]], Any] | None = None,
+    held: int | None = None,
     least_level: int = 1,
     safety: float = 1.0,
     memory: float = 0.0,
     doubt: float = 0.0,
-    held: int | None = None,
 ) -> Refined:
-    """Call `compute(0)`, `compute(1)`, ... until the answer moves by less than `tolerance`.
+    """Call `compute(0)`, `compute(1)`, ... until the estimated error is within `tolerance`.
 
     `compute` returns a price, or an array whose first entry (or row) holds prices and whose other
-    entries, such as Greeks, ride along. The error estimate is `safety` times the last move, if the
-    moves show convergence: it must be under half the move before. A first move, or one that fails
-    that test, counts several times over. Even then two levels can agree by luck; `memory` is the
-    least fraction of the move before last that the estimate admits. Where the order of convergence
-    drifts, `doubt` is the share of the extrapolation that counts as error.
+    entries, such as Greeks, ride along. The moves from one answer to the next must show
+    convergence: each under half the one before. A first move, or one that fails that test, counts
+    several times over. `errors` says the rest; the last four keywords restate its fields.
 
     With `held`, the answer at that level is returned whatever its error: a bumped price must come
     from the same grids as the price it is compared with.
     """
+    errors = errors or ErrorModel(
+        safety_factor=safety,
+        min_error_ratio=memory,
+        extrapolation_share=doubt,
+        least_refinement=least_level,
+    )
     if held is not None and extrapolate is None:
         return Refined(values=np.atleast_1d(compute(held)), error=np.inf, level=held)
     raw: list[Any] = []
     best: Any = None
     error: Any = np.inf
-    move: Any = 0.0
+    move: Any = None
     for level in range((last_level if held is None else held) + 1):
         raw.append(np.atleast_1d(compute(level)))
         previous, best = best, raw[-1] if extrapolate is None else extrapolate(raw)
         if previous is None:
             continue
         earlier, move = move, np.abs(best[0] - previous[0])
-        error = safety * _remaining(earlier if level > 1 else None, move, memory)
-        error = error + doubt * np.abs(best[0] - raw[-1][0])
-        if held is None and level >= least_level and np.all(error <= tolerance):
+        error = errors.estimate(earlier, move, np.abs(best[0] - raw[-1][0]))
+        if held is None and level >= errors.least_refinement and np.all(error <= tolerance):
             break
     return Refined(values=best, error=error, level=level)

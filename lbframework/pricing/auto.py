@@ -3,136 +3,179 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property, lru_cache
-from typing import Any, final
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property, lru_cache, partial
+from typing import Any, TypeVar, final
 
 from ..contracts import Contract
-from ..discovery import default_engines
-from ..errors import AccuracyWarning, InputError, LookbackError, UnsupportedError
+from ..errors import (
+    AccuracyWarning,
+    InputError,
+    LookbackError,
+    PluginError,
+    PluginWarning,
+    UnsupportedError,
+)
 from ..models import Model
-from ..results import Result
-from .engine import PricingEngine, Request
-from .settled import known_value, simplified
+from ..results import STANDARD_ERRORS, Result
+from . import pipeline
+from .engine import PricingEngine
+from .method import Request
+from .registry import blame, default_engines
+
+T = TypeVar("T")
 
 # How many engines may try for a tolerance that the fastest one missed.
 _ATTEMPTS = 2
 
 
 @final
-class AutoEngine(PricingEngine):
+class _Search:
+    """The engines that can price one pair, fastest first, found one at a time: the first is nearly
+    always enough. One that fails in any of its methods is passed over, and named in `faults`."""
+
+    def __init__(self, auto: AutoEngine, contract: Contract, model: Model) -> None:
+        self.faults: list[PluginError] = []
+        self.engines = self._ranked(auto, pipeline.terms_of(contract, model), model)
+
+    def attempt(self, engine: PricingEngine, call: Callable[[], T]) -> T | None:
+        """What `call` returns, or None if the engine fails in it."""
+        try:
+            return call()
+        except Exception as cause:
+            self.faults.append(blame(engine, cause))
+            return None
+
+    def _ranked(self, auto: AutoEngine, terms: Contract, model: Model) -> Iterator[PricingEngine]:
+        engines = auto.engines.values()
+        if terms.known_value(model) is not None:
+            yield next(iter(engines))
+            return
+        known, found = _covering(auto.tolerance), False
+        key = type(terms), terms.features, type(model), model.parts, model.is_constant
+        if key not in known:
+            covering = [engine for engine in engines if engine.line_for(terms, model)]
+            known[key] = [e for e in covering if not pipeline.flattens(e, terms, model)]
+        for engine in sorted(known[key], key=lambda engine: self._cost(engine, terms, model)):
+            if self._is_able(engine, terms, model):
+                found = True
+                yield engine
+        if not found:  # a flattened market, with its warning, is better than no price
+            markets = {e: pipeline.market_for(e, terms, model)[0] for e in engines}
+            able = [engine for engine in engines if self._is_able(engine, terms, markets[engine])]
+            yield from sorted(able, key=lambda engine: self._cost(engine, terms, markets[engine]))
+
+    def _is_able(self, engine: PricingEngine, terms: Contract, model: Model) -> bool:
+        def able() -> bool:
+            return not (pipeline.objection(engine, terms, model) or engine.defers_to(terms, model))
+
+        return bool(self.attempt(engine, able))
+
+    def _cost(self, engine: PricingEngine, terms: Contract, model: Model) -> float:
+        try:
+            return float(engine.cost(terms, model))
+        except Exception as cause:
+            # An engine may be unable to cost a contract that it will go on to object to.
+            if self._is_able(engine, terms, model):
+                self.faults.append(blame(engine, cause))
+            return math.inf
+
+
+@final
+class AutoEngine(PricingEngine[Contract, Model, object]):
     """The fastest engine that honours the contract, the market and the tolerance."""
 
     name = "auto"
     coverage = ()
 
     @cached_property
-    def _engines(self) -> dict[str, PricingEngine]:
+    def engines(self) -> dict[str, PricingEngine]:
+        """Those that it chooses among, by name."""
         return {engine.name: engine for engine in default_engines(self.tolerance)}
 
     def candidates(self, contract: Contract, model: Model) -> list[PricingEngine]:
         """The engines that can price the pair, fastest first; names break ties."""
-        return list(self._ranked(contract, model))
-
-    def _ranked(self, contract: Contract, model: Model) -> Iterator[PricingEngine]:
-        """`candidates`, found one at a time: the first is nearly always enough."""
-        terms, engines = simplified(contract.observed(model.spot), model), self._engines.values()
-        if known_value(terms, model) is not None:
-            yield next(iter(engines))
-            return
-        features, honouring, found = terms.features, _honouring(self.tolerance), False
-        key = features, type(model), model.is_constant
-        if key not in honouring:
-            covering = [engine for engine in engines if engine._lines(model, features)]
-            honouring[key] = [engine for engine in covering if not engine.flattens(terms, model)]
-        for engine in sorted(honouring[key], key=lambda engine: _cost(engine, terms, model)):
-            if not (engine.objection(terms, model) or engine.defers_to(terms, model)):
-                found = True
-                yield engine
-        if not found:
-            able = [e for e in engines if not e._refusal(terms, e._market(terms, model))]
-            yield from sorted(able, key=lambda e: e.cost(terms, e._market(terms, model)))
+        return list(_Search(self, contract, model).engines)
 
     def refusal(self, contract: Contract, model: Model) -> str | None:
-        if self.candidates(contract, model):
+        search = _Search(self, contract, model)
+        if next(search.engines, None):
             return None
         by_reason: dict[str | None, list[str]] = {}
-        for name, engine in self._engines.items():
-            by_reason.setdefault(engine.refusal(contract, model), []).append(name)
+        for name, engine in self.engines.items():
+            reason = search.attempt(engine, partial(engine.refusal, contract, model))
+            by_reason.setdefault(reason or "failed, or has no method of its own", []).append(name)
         reasons = "; ".join(f"{', '.join(names)}: {why}" for why, names in by_reason.items())
         return f"no installed engine can price this ({reasons})"
 
     def flattens(self, contract: Contract, model: Model) -> bool:
         return all(engine.flattens(contract, model) for engine in self.candidates(contract, model))
 
-    def solve(self, contract: Any, model: Any, request: Request) -> Result:
+    def solve(self, contract: Contract, model: Model, request: Request[object]) -> Result:
         return self.evaluate(contract, model).scaled(1 / contract.notional)
 
     def evaluate(self, contract: Contract, model: Model) -> Result:
-        return self._best(contract, model, self._ranked(contract, model), [])
+        return self._best(contract, model, _Search(self, contract, model), [])
 
     def evaluate_many(self, contracts: Sequence[Contract], model: Model) -> list[Result]:
         if len(contracts) > 1:
-            orders = [self._ranked(contract, model) for contract in contracts]
-            first, *others = (next(order, None) for order in orders)
+            searches = [_Search(self, contract, model) for contract in contracts]
+            first, *others = (next(search.engines, None) for search in searches)
             if first and all(other is first for other in others):
-                shared = first.evaluate_many(contracts, model)
-                return [self._best(c, model, o, [r]) for c, o, r in zip(contracts, orders, shared)]
+                together = partial(first.evaluate_many, contracts, model)
+                if shared := searches[0].attempt(first, together):
+                    pairs = zip(contracts, searches, shared)
+                    return [self._best(c, model, search, [r]) for c, search, r in pairs]
         return [self.evaluate(contract, model) for contract in contracts]
 
     def _best(
-        self,
-        contract: Contract,
-        model: Model,
-        engines: Iterator[PricingEngine],
-        results: list[Result],
+        self, contract: Contract, model: Model, search: _Search, results: list[Result]
     ) -> Result:
-        failure = None
+        failure: LookbackError | None = None
         while not results or any(isinstance(w, AccuracyWarning) for w in results[-1].warnings):
-            engine = next(engines, None)
+            engine = next(search.engines, None)
             if not engine or len(results) == _ATTEMPTS or not _may_beat(engine, results, model):
                 break
             try:
                 results.append(engine.evaluate(contract, model))
             except InputError:
                 raise
-            except LookbackError as error:
+            except UnsupportedError as error:
                 failure = error
+            except Exception as cause:
+                search.faults.append(blame(engine, cause))
         if not results:
-            raise failure or UnsupportedError(self.refusal(contract, model))
-        return min(results, key=_error)
+            raise next(iter(search.faults), failure) or UnsupportedError(
+                self.refusal(contract, model)
+            )
+        best = min(results, key=_error)
+        faults = dict.fromkeys(map(str, search.faults))
+        return best.but(warnings=(*best.warnings, *map(PluginWarning, faults))) if faults else best
 
     def add_greeks(
         self, contract: Contract, model: Model, result: Result, names: Iterable[str]
     ) -> Result:
-        return self._engines[result.engine].add_greeks(contract, model, result, names)
+        engine = self.engines[result.engine]
+        try:
+            return engine.add_greeks(contract, model, result, names)
+        except LookbackError:
+            raise
+        except Exception as cause:
+            raise blame(engine, cause) from cause
 
 
 @lru_cache(maxsize=32)
-def _honouring(tolerance: float) -> dict[Any, list[PricingEngine]]:
+def _covering(tolerance: float) -> dict[Any, list[PricingEngine]]:
     """For each kind of problem met so far, the engines that cover it without flattening it."""
     return {}
 
 
-def _cost(engine: PricingEngine, contract: Contract, model: Model) -> float:
-    """An engine may be unable to cost a contract that it will go on to object to."""
-    try:
-        return engine.cost(contract, model)
-    except Exception:
-        if engine.objection(contract, model):
-            return math.inf
-        raise
-
-
 def _error(result: Result) -> float:
-    """An estimate that can be compared: one standard error is no bound, but three nearly are."""
-    if result.error_estimate is None:
-        return math.inf
-    return result.error_estimate * (3 if result.statistical else 1)
+    return math.inf if result.error_bound is None else result.error_bound
 
 
 def _may_beat(engine: PricingEngine, results: list[Result], model: Model) -> bool:
-    """An engine with a looser default tolerance than the usual is not expected to go below it."""
-    if not results or engine.default_tolerance <= PricingEngine.default_tolerance:
+    """An engine that keeps a loose tolerance of its own is not expected to go below it."""
+    if not results or not engine.keeps_own_tolerance():
         return True
-    return min(map(_error, results)) > 3 * engine.default_tolerance * model.spot
+    return min(map(_error, results)) > STANDARD_ERRORS * engine.default_tolerance * model.spot

@@ -4,25 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..contracts import Contract, Lookback, PathOption, PayoffLookback
+from ..contracts import Contract
 from ..models import Model
 from ..results import GREEKS
 
 Pricer = Callable[[Contract, Model], float]
-
-
-def fixes_today(contract: Contract, spot: float) -> bool:
-    """Whether the spot enters the payoff as today's fixing, which then moves with it."""
-    if not isinstance(contract, PathOption) or not contract.fixings or contract.fixings[0] > 0:
-        return False
-    if not isinstance(contract, Lookback) or contract.level is None:
-        return True
-    return contract.side * (spot - contract.level) > 0
 
 
 def natural_scales(contract: Contract, model: Model) -> dict[str, float]:
@@ -48,11 +38,10 @@ def bumped_greeks(
     parameter moves by a tenth of that fraction of its own natural scale. `known` holds the
     "value" and any Greeks found before, from which others may follow.
     """
-    observed = contract.observed(model.spot)
-    if isinstance(observed, Lookback) and isinstance(contract, Lookback):
-        if observed.barrier and observed.barrier.touched(model.spot):
-            return dict.fromkeys(names, 0.0)
-        contract = replace(contract, barrier=observed.barrier)  # once knocked in, it stays in
+    decided = contract.decided(model.spot)
+    if decided is None:
+        return dict.fromkeys(names, 0.0)
+    contract, observed = decided, decided.observed(model.spot)
     horizon = min((t for t in observed.events if t > 0), default=0.0)
     greeks: dict[str, float] = {}
     if "delta" in names or "gamma" in names:
@@ -102,27 +91,20 @@ def _in_spot(
     """Delta and gamma, from a stencil in ln S that stays clear of every kink."""
     spot = model.spot
     observed = contract.observed(spot)
-    moving = fixes_today(contract, spot)
+    moving = contract.fixes_today(spot)
     room = {1: math.inf, -1: math.inf}
     width = 1e-4
     if horizon:
-        volatility = model.volatility(horizon)
-        width = volatility * math.sqrt(horizon)
-    watching = (
-        contract.watching
-        if isinstance(contract, Lookback)
-        else isinstance(contract, PayoffLookback)
-    )
-    if watching and horizon and model.carry(horizon):
+        width = model.volatility(horizon) * math.sqrt(horizon)
+    if contract.watching and horizon and model.carry(horizon):
         width = min(width, width**2 / abs(model.carry(horizon)))  # the layer against the drift
-    if watching and isinstance(observed, Lookback | PayoffLookback) and observed.extremum:
-        room[observed.side] = abs(math.log(observed.extremum / spot))
-    if moving and isinstance(contract, Lookback) and contract.level:
-        room[-contract.side] = abs(math.log(contract.level / spot))
-    if isinstance(contract, Lookback) and contract.barrier:
-        distance = abs(math.log(contract.barrier.level / spot))
-        width = min(width, max(distance, width / 20))
-        room[contract.barrier.side] = min(room[contract.barrier.side], distance / 2)
+    for kink in contract.kinks(spot):
+        distance = abs(math.log(kink.price / spot))
+        if kink.barrier:
+            width, distance = min(width, max(distance, width / 20)), distance / 2
+        room[kink.side] = min(room[kink.side], distance)
+    if max(room.values()) < 1e-7:  # it is on both of its records, which can only move with it
+        moving, room = True, dict.fromkeys(room, math.inf)
     h = step * min(max(width, 1e-4), 1.0)
     points: Any
     if min(room.values()) >= 2 * h:

@@ -1,6 +1,6 @@
-"""The conformance kit: pytest checks for an engine or a process, chosen by what it declares.
+"""The conformance kit: pytest checks for an engine, a process or an instrument.
 
-from . import EngineChecks
+from lbframework.testing import EngineChecks
 
 class TestMyEngine(EngineChecks):
     engine = MyEngine(tolerance=1e-5)
@@ -8,9 +8,12 @@ class TestMyEngine(EngineChecks):
 
 import pytest
 
-pytest.register_assert_rewrite("lbframework.testing.engines", "lbframework.testing.processes")
+pytest.register_assert_rewrite(
+    *(f"{__name__}.{m}" for m in ("engines", "instruments", "processes"))
+)
 
 from .engines import EngineChecks  # noqa: E402
+from .instruments import InstrumentChecks  # noqa: E402
 from .processes import ProcessChecks  # noqa: E402
 
-__all__ = ["EngineChecks", "ProcessChecks"]
+__all__ = ["EngineChecks", "InstrumentChecks", "ProcessChecks"]

@@ -8,10 +8,24 @@ from typing import Any
 import numpy as np
 
 from ..contracts import Asian, Barrier, Contract, EarlyExercise, Lookback, PayoffLookback
+from ..curves import Curve
 from ..models import CEV, NIG, BlackScholes, Heston, Kou, Model, RegimeSwitching
 
 MARKET: dict[str, Any] = {"spot": 100.0, "rate": 0.05, "dividend": 0.02}
 BLACK_SCHOLES = BlackScholes(**MARKET, sigma=0.25)
+_KNOTS = (0.13, 0.3, 0.41, 0.5)
+ON_CURVES = BlackScholes(
+    spot=100.0,
+    rate=Curve(times=_KNOTS, levels=(0.01, 0.03, 0.08, 0.12)),
+    dividend=Curve(times=_KNOTS, levels=(0.06, 0.0, 0.03, 0.0)),
+    sigma=Curve(times=_KNOTS, levels=(0.4, 0.3, 0.15, 0.2)),
+)
+MARKETS = {
+    "curves": ON_CURVES,
+    "negative rates": replace(BLACK_SCHOLES, rate=-0.02, dividend=0.01),
+    "no carry": replace(BLACK_SCHOLES, dividend=BLACK_SCHOLES.rate),
+}
+"""Black-Scholes where a shortcut that suits the usual market goes wrong."""
 
 MODELS: list[Model] = [
     Kou(**MARKET, sigma=0.16, jump_intensity=2.0, p_up=0.3, mean_up=0.06, mean_down=0.12),
@@ -69,6 +83,18 @@ CONTRACTS: dict[str, Contract] = {
         past_count=2,
     ),
     "payoff": PayoffLookback(function=squared_drawdown, expiry=0.5, extremum=108.0),
+}
+
+LONG_DATED: dict[str, Contract] = {
+    "floating put": replace(_PUT, expiry=8.0),
+    "fixed put": replace(_STANDARD["fixed put"], expiry=8.0),
+    "discrete fixed call": replace(_STANDARD["fixed call"], expiry=8.0, fixings=_even(8, 8.0)),
+    "discrete floating call": replace(
+        _STANDARD["floating call"], expiry=8.0, fixings=_even(8, 8.0)
+    ),
+    "asian": Asian(
+        kind="asian", option_type="call", expiry=8.0, strike=100.0, fixings=_even(8, 8.0)
+    ),
 }
 
 _TABLE_4 = BlackScholes(spot=100.0, rate=0.1, sigma=0.3)

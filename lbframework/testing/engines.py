@@ -11,29 +11,35 @@ from typing import Any, ClassVar
 import pytest
 
 from ..contracts import Asian, Contract, Lookback, PathOption
-from ..discovery import default_engines
 from ..errors import AccuracyWarning, UnsupportedError
 from ..live.reference import quantlib_entry
 from ..models import BlackScholes, LevyModel, Model
 from ..pricing.engine import PricingEngine
 from ..pricing.greeks import bumped_greeks, natural_scales
+from ..pricing.registry import default_engines
 from ..results import GREEKS, Result
-from .cases import BLACK_SCHOLES, CONTRACTS, MODELS, REFERENCES
+from .cases import BLACK_SCHOLES, CONTRACTS, LONG_DATED, MARKETS, MODELS, REFERENCES
+from .minimal import MINIMAL_MODELS
 
 Case = tuple[Any, Any]
 _UNDER_EVERY_MODEL = ("floating put", "fixed put", "discrete fixed call", "asian")
+_ON_BOTH_SIDES = (*_UNDER_EVERY_MODEL, "discrete floating call")
 
 
 def margin(result: Result, tolerance: float) -> float:
     """How far from the truth a result claims to be at most."""
-    if result.error_estimate is None:
+    if result.error_bound is None:
         return tolerance * 100
-    return result.error_estimate * (4.5 if result.statistical else 1.0) + 1e-10
+    return result.error_bound + 1e-10
 
 
 def _plain(contract: Contract) -> bool:
     terms = {"floating", "fixed", "continuous", "discrete"}
     return isinstance(contract, Lookback) and contract.features <= terms
+
+
+def _has_ladder(contract: Contract) -> bool:
+    return contract in (CONTRACTS[k] for k in ("fixed put", "discrete fixed call", "asian"))
 
 
 def _selects(test: Callable[[Any, Any], bool]) -> Callable[[Any], Any]:
@@ -45,7 +51,7 @@ def _selects(test: Callable[[Any, Any], bool]) -> Callable[[Any], Any]:
 
 
 def _basic(contract: Any, model: Model) -> bool:
-    return isinstance(model, BlackScholes) and _plain(contract)
+    return isinstance(model, BlackScholes) and model.is_constant and _plain(contract)
 
 
 class EngineChecks:
@@ -66,18 +72,33 @@ class EngineChecks:
         others = {
             f"{name}, {m.name}": (CONTRACTS[name], m) for m in MODELS for name in _UNDER_EVERY_MODEL
         }
-        return {**cases, **others}
+        markets = {
+            f"{name}, {market}": (CONTRACTS[name], model)
+            for market, model in MARKETS.items()
+            for name in _ON_BOTH_SIDES
+        }
+        long_dated = {f"{name}, 8 years": (c, BLACK_SCHOLES) for name, c in LONG_DATED.items()}
+        return cases | others | markets | long_dated
 
     def pytest_generate_tests(self, metafunc: Any) -> None:
         if "case" in metafunc.fixturenames:
             selects = getattr(metafunc.function, "selects", lambda *_: True)
             chosen = {k: v for k, v in self.cases().items() if self.handles(*v) and selects(*v)}
             metafunc.parametrize("case", list(chosen.values()), ids=list(chosen))
+        if "minimal" in metafunc.fixturenames:
+            pairs = {
+                f"{name}, {capability}": (CONTRACTS[name], model)
+                for capability, model in MINIMAL_MODELS.items()
+                for name in ("floating put", "discrete fixed call", "asian")
+                if self.handles(CONTRACTS[name], model)
+            }
+            metafunc.parametrize("minimal", list(pairs.values()), ids=list(pairs))
         if "reference" in metafunc.fixturenames:
             known = {k: v for k, v in REFERENCES.items() if self.handles(*v[:2])}
             metafunc.parametrize("reference", list(known.values()), ids=list(known))
 
     def handles(self, contract: Contract, model: Model) -> bool:
+        """Whether the engine prices the pair as it stands."""
         refused = self.engine.refusal(contract, model) is not None
         return not (refused or self.engine.flattens(contract, model))
 
@@ -97,7 +118,7 @@ class EngineChecks:
         if not others:
             pytest.skip("no other installed engine prices this")
         rival = min(others, key=lambda engine: engine.cost(contract, model))
-        return type(rival)() if rival.default_tolerance > PricingEngine.default_tolerance else rival
+        return type(rival)() if rival.keeps_own_tolerance() else rival
 
     def test_covers_something(self) -> None:
         assert any(self.handles(*case) for case in self.cases().values()), "add cases of your own"
@@ -122,6 +143,20 @@ class EngineChecks:
         assert abs(value - other.value) <= error + margin(other, 0.0), (
             f"disagrees with {other.engine}"
         )
+
+    def test_needs_no_more_than_it_declares(self, minimal: Case) -> None:
+        contract, model = minimal
+        value, error = self.price(contract, model)
+        twins, more = self.price(contract, model.twin)
+        assert abs(value - twins) <= error + more
+
+    @_selects(lambda contract, model: model is BLACK_SCHOLES and _has_ladder(contract))
+    def test_prices_a_ladder_as_it_does_each_strike(self, case: Case) -> None:
+        contract, model = case
+        ladder = [replace(contract, strike=contract.strike * k) for k in (1.15, 0.8, 1.0, 0.93)]
+        for rung, result in zip(ladder, self.engine.evaluate_many(ladder, model), strict=True):
+            value, error = self.price(rung, model)
+            assert abs(result.value - value) <= error + margin(result, self.engine.tolerance)
 
     def test_meets_the_tolerance_or_warns(self, case: Case) -> None:
         self.price(*case)
@@ -184,9 +219,7 @@ class EngineChecks:
         gap = other.value - value if contract.fixings else value - other.value
         assert gap > -error - margin(other, 0.0)
 
-    @_selects(
-        lambda c, m: c in (CONTRACTS[name] for name in _UNDER_EVERY_MODEL) and m is BLACK_SCHOLES
-    )
+    @_selects(lambda c, m: c in (CONTRACTS[name] for name in _ON_BOTH_SIDES) and m is BLACK_SCHOLES)
     def test_greeks_match_bumps(self, case: Case) -> None:
         contract, model = case
         error = self.price(contract, model)[1]
@@ -208,10 +241,7 @@ class EngineChecks:
 
     def test_refuses_what_it_does_not_declare(self) -> None:
         for contract, model in self.cases().values():
-            declared = any(
-                contract.features <= line.features and isinstance(model, line.capability)
-                for line in self.engine.coverage
-            )
+            declared = self.engine.line_for(contract, model) is not None
             if self.engine.refusal(contract, model) or (self.engine.coverage and not declared):
                 with pytest.raises(UnsupportedError):
                     self.engine.calculate(contract, model)

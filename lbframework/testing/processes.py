@@ -11,12 +11,13 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from ..discovery import default_engines, make_engine
 from ..errors import InputError
 from ..live.instruments.lookbacks import ContinuousFloatingLookbackOption
 from ..live.validation import cross_validate
-from ..models import LevyModel, Model, PathSampler
+from ..models import LevyModel, LocalVolatility, Lognormal, Model, PathSampler, StochasticVolatility
 from ..numerics.sampling import Draws
+from ..pricing.registry import default_engines, make_engine
+from ..results import STANDARD_ERRORS
 from .cases import CONTRACTS
 from .engines import margin
 
@@ -44,6 +45,7 @@ class ProcessChecks:
 
     @pytest.fixture
     def model(self) -> Model:
+        """The frozen model of `process`."""
         option, process, _ = self._live()
         return option.snapshot(process)[1]
 
@@ -61,6 +63,18 @@ class ProcessChecks:
         spot.setValue(70.0)
         assert option.NPV() > before + 10
 
+    def test_says_if_it_depends_on_time(self, model: Model) -> None:
+        prices, periods = np.array([70.0, 100.0, 140.0]), [(t, t + 0.01) for t in (0, 0.2, 0.45, 3)]
+        readings = []
+        if isinstance(model, LocalVolatility):
+            readings.append([model.local_variance(*period, prices) for period in periods])
+        if isinstance(model, StochasticVolatility):
+            readings.append([model.leverage_square(*period, prices) for period in periods])
+        if isinstance(model, Lognormal | LevyModel):
+            readings.append([model.variance(end) - model.variance(t) for t, end in periods])
+        steady = all(np.allclose(reading, reading[0], rtol=1e-9, atol=0) for reading in readings)
+        assert steady or not model.is_constant, "it changes with time, and says that it does not"
+
     def test_its_exponent_is_that_of_a_law(self, model: Any) -> None:
         if not isinstance(model, LevyModel):
             pytest.skip("not a Lévy model")
@@ -71,6 +85,11 @@ class ProcessChecks:
         )
         assert (values.real <= model.cumulant(np.array([0.5 + 0j]), 1.0).real + 1e-10).all()
         assert np.allclose(model.cumulant(z.conj(), 1.0), values.conj())
+        low, high = np.clip(model.strip(), -50, 50)
+        moments = model.cumulant(np.linspace(0.99 * low, 0.99 * high, 400) + 0j, 1.0)
+        slack = 1e-9 * (1 + np.abs(moments))
+        real, convex = np.abs(moments.imag) <= slack, np.diff(moments.real, 2) >= -slack[1:-1]
+        assert real.all() and convex.all(), "the strip reaches past the last finite moment"
 
     def test_its_paths_are_a_martingale(self, model: Any) -> None:
         if not isinstance(model, PathSampler):
@@ -79,7 +98,7 @@ class ProcessChecks:
         draws = Draws(count, np.random.SeedSequence(1), np.empty((0, count)), record=False)
         paths = model.sample(times, draws, {1})
         growth = np.exp(paths.returns[-1] - model.carry(0.5))
-        assert abs(growth.mean() - 1) < 4.5 * growth.std() / math.sqrt(count)
+        assert abs(growth.mean() - 1) < STANDARD_ERRORS * growth.std() / math.sqrt(count)
         assert (paths.extrema[1] >= paths.returns - 1e-12).all()
 
     @pytest.mark.parametrize("name", ["floating put", "discrete fixed put"])

@@ -8,10 +8,10 @@ from typing import Any, final
 import numpy as np
 
 from lbframework import Coverage, Lookback, Request, Result
-from lbframework.book.vectorised import ColumnEngine, LookbackColumns
 from lbframework.models import Lognormal
 from lbframework.numerics import Array
 from lbframework.numerics.black_scholes import lookback
+from lbframework.pricing.columns import ColumnEngine, LookbackColumns
 
 from .greeks import standard_greeks
 from .partial import partial_lookback
@@ -21,11 +21,17 @@ _ROUNDING = 1e-13
 
 
 @final
-class AnalyticEngine(ColumnEngine):
+class AnalyticEngine(ColumnEngine[Lookback, Lognormal, None]):
     """Goldman, Sosin and Gatto; Conze and Viswanathan; Heynen and Kat for partial windows."""
 
     name = "analytic"
-    coverage = (Coverage(Lognormal, "floating fixed continuous multiplier late_start early_end"),)
+    coverage = (
+        Coverage(
+            Lognormal,
+            "floating fixed continuous multiplier late_start early_end",
+            contracts=[Lookback],
+        ),
+    )
     needs_constants = True
 
     def cost(self, contract: Lookback, model: Lognormal) -> float:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from lbframework.book.vectorised import LookbackColumns
 from lbframework.numerics.black_scholes import density, reflection, tilted_cdf
 from lbframework.numerics.quadrature import gauss_legendre
+from lbframework.pricing.columns import LookbackColumns
 
 
 def standard_greeks(columns: LookbackColumns, value: Any) -> dict[str, Any]:

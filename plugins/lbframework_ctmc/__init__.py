@@ -1,14 +1,22 @@
-"""Markov chains: Zhang and Li's method, their baseline, and recursions on the same chains."""
+"""Zhang and Li's Markov chain method, and their baseline. Start reading at `algorithm`."""
 
-from lbframework import hookimpl
+from typing import Any
 
-from .chain_transform import ChainTransformEngine
+from lbframework import available_engines, hookimpl
+
 from .engine import CTMCEngine
 from .finite_difference import FiniteDifferenceEngine
 
-__all__ = ["CTMCEngine", "ChainTransformEngine", "FiniteDifferenceEngine"]
+__all__ = ["CTMCEngine", "FiniteDifferenceEngine"]
+
+
+def __getattr__(name: str) -> Any:
+    """`ChainTransformEngine` was released from this package."""
+    if name == "ChainTransformEngine":
+        return available_engines()["chain_transform"]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 @hookimpl
 def lookback_engines() -> list[type]:
-    return [CTMCEngine, ChainTransformEngine, FiniteDifferenceEngine]
+    return [CTMCEngine, FiniteDifferenceEngine]

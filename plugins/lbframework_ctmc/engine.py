@@ -1,7 +1,4 @@
-"""The `ctmc` engine.
-
-Zhang and Li (2021), A General Approach for Lookback Option Pricing under Markov Models.
-"""
+"""The `ctmc` engine: its settings, and the refinement of Zhang and Li's `algorithm`."""
 
 from __future__ import annotations
 
@@ -11,39 +8,63 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, final
 
-import numpy as np
-
-from lbframework import Coverage, InputError, Lookback, PricingEngine, Request, Result, checks
-from lbframework.models import JumpMeasure, LocalVolatility, PureJump, Regimes, StochasticVolatility
+from lbframework import (
+    Coverage,
+    InputError,
+    Lookback,
+    PricingEngine,
+    Request,
+    Result,
+    checks,
+)
+from lbframework.models import (
+    JumpMeasure,
+    LocalVolatility,
+    Model,
+    Regimes,
+    StochasticVolatility,
+)
+from lbframework.numerics import Array
+from lbframework.numerics.meshes import Mesh
 from lbframework.numerics.refinement import refine, richardson, three_point
 
-from . import effort
-from .grids import Mesh
-from .layered import by_transform
-from .layers import variance_cells
-from .layout import RULES, Scales, gauss_levels, single_rule
-from .passage import Problem, by_laplace
+from . import algorithm, extensions
+from .diffusions import Diffusions
+from .family import Family
+from .jumps import LevyModels
+from .layout import Layout
+from .quadrature import RULES, gauss_rule, single_rule
+from .regimes import RegimeSwitching
+from .scales import Scales
+from .stochastic_volatility import StochasticVolatilities
 
 _FEATURES = "floating fixed continuous discrete multiplier late_start early_end"
-_LATTICE = 1024
-# In standard deviations. Beyond it, central differences under stochastic volatility blow up.
-_MOST_DRIFT = 20
+_FAMILIES: dict[Coverage, Callable[..., Family]] = {
+    Coverage(LocalVolatility, _FEATURES + " barrier", contracts=[Lookback]): Diffusions,
+    Coverage(Regimes, _FEATURES + " barrier", contracts=[Lookback]): RegimeSwitching,
+    Coverage(
+        StochasticVolatility, _FEATURES + " barrier", contracts=[Lookback]
+    ): StochasticVolatilities,
+    Coverage(JumpMeasure, _FEATURES, contracts=[Lookback]): LevyModels,
+}
+# How often the rule may be widened or enriched on the coarsest chain.
+_RULE_ATTEMPTS = 4
 
 
 @final
 @dataclass(frozen=True)
-class Grid:
-    """The choices behind a price, which a bumped price repeats."""
+class Choices:
+    """What a price settled on, which a bumped price repeats."""
 
-    level: int
+    family: Family
     order: int
     stretch: float
-    cells: Any
-    variances: Any
+    cells: Array
+    refinement: int = 0
 
 
 @final
-class CTMCEngine(PricingEngine):
+class CTMCEngine(PricingEngine[Lookback, Model, Choices]):
     """Integrals of the first-passage probabilities of an approximating Markov chain.
 
     rule, nodes: one rule ("gauss", "rectangle", "trapezoid", "simpson") with this many nodes, in
@@ -53,12 +74,7 @@ class CTMCEngine(PricingEngine):
     """
 
     name = "ctmc"
-    coverage = (
-        Coverage(LocalVolatility, _FEATURES + " barrier"),
-        Coverage(Regimes, _FEATURES + " barrier"),
-        Coverage(StochasticVolatility, _FEATURES + " barrier"),
-        Coverage(JumpMeasure, _FEATURES),
-    )
+    coverage = tuple(_FAMILIES)
     bump = 0.07
 
     def __init__(
@@ -87,122 +103,117 @@ class CTMCEngine(PricingEngine):
     def refines(self) -> bool:
         return self.states is None and self.nodes is None
 
-    def objection(self, contract: Lookback, model: Any) -> str | None:
-        if isinstance(model, PureJump):
-            return None
-        expiry = contract.expiry
-        if model.volatility(expiry) <= 1e-6:
-            return "needs a positive volatility"
-        drift = abs(model.carry(expiry)) / model.volatility(expiry) / math.sqrt(expiry)
-        if isinstance(model, StochasticVolatility) and drift > _MOST_DRIFT:
-            return f"is unstable when the carry exceeds {_MOST_DRIFT} standard deviations"
-        return None
+    def _family(self, contract: Lookback, model: Model) -> Family:
+        line = self.line_for(contract, model)
+        assert line
+        return _FAMILIES[line](contract, model)
 
-    def cost(self, contract: Lookback, model: Any) -> float:
-        return 5.0 if by_laplace(contract, model) else 300 + 3 * len(contract.fixings or ())
+    def objection(self, contract: Lookback, model: Model) -> str | None:
+        return self._family(contract, model).objection()
 
-    def solve(self, contract: Lookback, model: Any, request: Request) -> Result:
-        tolerance = min(self.tolerance / contract.notional, 1e-4)
-        held, variances = request.grid, None
-        if isinstance(model, StochasticVolatility):
-            plain = not (contract.barrier or model.has_leverage or self.extrapolation)
-            if contract.fixings and plain and self.refines:
-                return by_transform(contract, model, request)
-            variances = held.variances if held else variance_cells(model, contract.expiry)
-        jumps = isinstance(model, JumpMeasure)
-        order = held.order if held else effort.first_order(model, tolerance)
-        stretch = held.stretch if held else 1.0
-        for _ in range(4):  # try the rule on the coarsest chain, and widen or enrich it as needed
+    def defers_to(self, contract: Lookback, model: Model) -> str | None:
+        by_default = self.refines and not self.extrapolation
+        return self._family(contract, model).defers_to() if by_default else None
+
+    def cost(self, contract: Lookback, model: Model) -> float:
+        return (
+            5.0
+            if self._family(contract, model).by_laplace
+            else 300 + 3 * len(contract.fixings or ())
+        )
+
+    def solve(self, contract: Lookback, model: Model, request: Request[Choices]) -> Result[Choices]:
+        tolerance, held = min(self.tolerance / contract.notional, 1e-4), request.grid
+        family = self._family(contract, model)
+        order, stretch = family.first_order(tolerance), 1.0
+        if held:
+            family, order, stretch = family.repeating(held.family), held.order, held.stretch
+        # Step 1: try the rule on the coarsest chain, and move A out or add nodes as needed.
+        for _ in range(_RULE_ATTEMPTS):
             scales = Scales.of(contract, model, tolerance, stretch)
-            levels = gauss_levels(contract, scales, model.spot, 48 if jumps else order, jumps)
-            problem = Problem(contract, model, scales, levels, -math.log(tolerance), variances)
-            mesh = self._mesh(problem, held)
-            coarsest = problem.chances(mesh, 0)
-            rule_error, tail = levels.error(coarsest[0])
-            short = tail > request.tolerance / 8
-            sparse = rule_error > request.tolerance / 8 and not jumps
-            if held or jumps or not (short or sparse):
+            rule = gauss_rule(contract, scales, model.spot, order, grade=family.on_lattice)
+            layout = Layout(
+                contract, model.spot, scales, rule, -math.log(tolerance), family.one_barrier
+            )
+            chains = _Chains(
+                family, layout, family.mesh(layout, self.states, held.cells if held else None)
+            )
+            choices = Choices(family, order, stretch, chains.mesh.cells)
+            rule_error, tail = rule.error(chains.solved(0)[0])
+            short, sparse = tail > request.tolerance / 8, rule_error > request.tolerance / 8
+            if held or family.on_lattice or not (short or sparse):
                 break
-            order, stretch = order + 3 * sparse, stretch * (1.4 if short else 1.0)
-        grid = Grid(0, levels.order, stretch, mesh.cells, variances)
+            order, stretch = order + (3 if sparse else 0), stretch * (1.4 if short else 1.0)
+        result = self._refined(chains, choices, request)
         if self.nodes is None:
-            return self._refined(problem, mesh, coarsest, grid, request)
+            return result
         # The difference from the default rule is the error of the user's.
-        default = self._refined(problem, mesh, coarsest, grid, request)
-        problem = replace(
-            problem, levels=single_rule(contract, scales, model.spot, self.rule, self.nodes)
+        layout = replace(
+            layout, rule=single_rule(contract, scales, model.spot, self.rule, self.nodes)
         )
-        mesh = self._mesh(problem, None)
-        value = self._refined(problem, mesh, problem.chances(mesh, 0), grid, request).value
-        return default.but(
-            value=value, error_estimate=(default.error_estimate or 0.0) + abs(value - default.value)
-        )
+        chains = _Chains(family, layout, family.mesh(layout, self.states, None))
+        value = self._refined(chains, choices, request).value
+        error = (result.error_estimate or 0.0) + abs(value - result.value)
+        return result.but(value=value, error_estimate=error)
 
-    def _mesh(self, problem: Problem, held: Grid | None) -> Mesh:
-        if isinstance(problem.model, JumpMeasure):
-            count = max(self.states // 4, 16) if self.states else _LATTICE
-            return Mesh(np.zeros(2), np.array([count]))
-        mesh = problem.mesh()
-        if held and len(held.cells) == len(mesh.cells):
-            return Mesh(mesh.points, held.cells)
-        if self.states:
-            cells = mesh.cells * self.states / (4 * mesh.cells.sum())
-            return Mesh(mesh.points, cells.round().clip(1).astype(int))
-        return mesh
-
-    def _extrapolate(self, model: Any) -> Callable[[Sequence[Any]], Any]:
-        choice = self.extrapolation or ("three_point" if isinstance(model, JumpMeasure) else None)
-        if choice == "three_point":
-            return three_point
-        repeated = (2,) if isinstance(model, StochasticVolatility) else (2, 4, 6)
-        return partial(richardson, orders={"none": (), "two_point": (2,), None: repeated}[choice])
+    def _extrapolate(self, family: Family) -> Callable[[Sequence[Any]], Any]:
+        orders = {None: family.orders, "none": (), "two_point": (2,), "three_point": None}
+        chosen = orders[self.extrapolation]
+        return three_point if chosen is None else partial(richardson, orders=chosen)
 
     def _refined(
-        self, problem: Problem, mesh: Mesh, coarsest: Any, grid: Grid, request: Request
-    ) -> Result:
-        model, levels, outcomes = problem.model, problem.levels, [coarsest]
-
-        def price(level: int) -> float:
-            if level:
-                outcomes.append(problem.chances(mesh, level))
-            return problem.price(*outcomes[-1])
-
-        jumps = isinstance(model, JumpMeasure)
-        irregular = (
-            jumps
-            or not problem.contract.linear
-            or problem.contract.barrier
-            or not model.is_constant
-            or grid.variances is not None
-        )
+        self, chains: _Chains, choices: Choices, request: Request[Choices]
+    ) -> Result[Choices]:
+        """Step 5: halve the cells until the extrapolated price settles."""
+        family, layout, mesh = chains.family, chains.layout, chains.mesh
         refined = refine(
-            price,
+            lambda refinement: chains.solved(refinement)[1],
             0.7 * request.tolerance,
-            2 if self.states else effort.last_level(problem, mesh),
-            extrapolate=self._extrapolate(model),
-            least_level=3 if jumps and not self.states else 2,
-            safety=3.0 if jumps else 1.5,
-            memory=0.3 if jumps else 0.03 if irregular else 0.004,
-            doubt=effort.doubt(model, problem.contract) if jumps else 0.0,
-            held=request.grid and request.grid.level,
+            2 if self.states else family.last_refinement(layout, mesh),
+            errors=family.errors,
+            extrapolate=self._extrapolate(family),
+            held=request.grid.refinement if request.grid else None,
         )
-        rule_error, tail = levels.error(outcomes[-1][0]) if levels.order == grid.order else (0, 0)
-        if jumps:  # a lattice's tail is bounded in advance, but far levels magnify its rounding
-            passes = 10 + len(problem.contract.fixings or ())
-            tail = tail / 20 + 1e-15 * passes * levels.weights.sum()
-        integration = model.discount(problem.contract.expiry) * (rule_error + tail)
-        floor = model.spot * (math.exp(-problem.digits) / 20 + 2e-12 * 4**refined.level)
-        # Differences magnify what error is left, so bumps use the next level where it is cheap.
-        finer = 2 if jumps and problem.contract.fixings else 1
-        for_bumps = refined.level + (0 if self.states else finer)
-        if grid.variances is not None:
-            for_bumps = min(refined.level, 3)
+        rule_error = tail = 0.0
+        if layout.rule.order == choices.order:  # it is made of Gauss panels
+            rule_error, tail = layout.rule.error(chains.solved(refined.level)[0])
+        model, rounding = family.model, 2e-12 * 4**refined.level
+        integration = model.discount(layout.contract.expiry) * (
+            rule_error + family.tail_error(tail, layout)
+        )
         return Result(
             value=refined.values[0],
-            error_estimate=refined.error + integration + floor,
-            grid=replace(grid, level=for_bumps),
+            error_estimate=refined.error
+            + integration
+            + model.spot * (math.exp(-layout.digits) / 20 + rounding),
+            grid=replace(
+                choices, refinement=family.refinement_for_bumps(refined.level, not self.states)
+            ),
             details={
                 "states": int(mesh.cells.sum() << refined.level) + 1,
-                "nodes": len(levels.weights),
+                "nodes": len(layout.rule.weights),
             },
         )
+
+
+@final
+class _Chains:
+    """The chains of one layout, each solved once."""
+
+    def __init__(self, family: Family, layout: Layout, mesh: Mesh) -> None:
+        self.family, self.layout, self.mesh = family, layout, mesh
+        self._solved: dict[int, tuple[Array, float]] = {}
+
+    def solved(self, refinement: int) -> tuple[Array, float]:
+        """Steps 2 to 4: the integrand at each level, and the price."""
+        if refinement not in self._solved:
+            layout, model = self.layout, self.family.model
+            problem = self.family, layout, self.mesh, refinement
+            if extensions.applies(layout.contract):
+                integrand, vanilla = extensions.integrand(*problem)
+                value = extensions.price(layout, model, integrand, vanilla)
+            else:
+                integrand = algorithm.passage_probabilities(*problem)
+                value = algorithm.price(layout, model, integrand)
+            self._solved[refinement] = integrand, value
+        return self._solved[refinement]

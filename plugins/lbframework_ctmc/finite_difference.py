@@ -11,7 +11,7 @@ from __future__ import annotations
 import itertools
 import math
 from functools import partial
-from typing import Any, final
+from typing import Any, NamedTuple, final
 
 import numpy as np
 
@@ -19,13 +19,26 @@ from lbframework import Coverage, Lookback, PricingEngine, Request, Result, chec
 from lbframework.models import LocalVolatility
 from lbframework.numerics import Array
 from lbframework.numerics.banded import Tridiagonal, neighbour_sum
-from lbframework.numerics.refinement import refine, richardson
+from lbframework.numerics.meshes import Mesh, distinct
+from lbframework.numerics.refinement import ErrorModel, refine, richardson
 
-from .grids import Mesh, distinct, price_rates
-from .layout import Scales
+from .grids import price_rates
+from .scales import Scales
 
 # Nodes times time steps in one level: some twenty seconds.
 _WORK_LIMIT = 4e8
+# With h**2 and h**3 removed a refinement should gain 2**4; credit little more.
+_EXTRAPOLATED = ErrorModel(safety_factor=1.5, min_error_ratio=0.05, least_refinement=2)
+# At second order a third of the last move is left.
+_PLAIN = ErrorModel(safety_factor=0.5, min_error_ratio=0.05, least_refinement=2)
+
+
+class Settled(NamedTuple):
+    """The grid that a price settled on, and its delta and gamma."""
+
+    refinement: int
+    cells: Array
+    greeks: Array
 
 
 def mean_extremum(
@@ -76,7 +89,7 @@ def mean_extremum(
 
 
 @final
-class FiniteDifferenceEngine(PricingEngine):
+class FiniteDifferenceEngine(PricingEngine[Lookback, LocalVolatility, Settled]):
     """Crank-Nicolson on (spot, extremum), for diffusions: the baseline for `ctmc`.
 
     states: about this many price nodes, in place of refining.
@@ -84,7 +97,7 @@ class FiniteDifferenceEngine(PricingEngine):
     """
 
     name = "finite_difference"
-    coverage = (Coverage(LocalVolatility, "floating fixed continuous"),)
+    coverage = (Coverage(LocalVolatility, "floating fixed continuous", contracts=[Lookback]),)
 
     def __init__(
         self,
@@ -111,7 +124,7 @@ class FiniteDifferenceEngine(PricingEngine):
     def own_greeks(
         self, contract: Lookback, model: LocalVolatility, result: Result
     ) -> dict[str, float]:
-        return dict(zip(("delta", "gamma"), result.grid[2]))
+        return dict(zip(("delta", "gamma"), result.grid.greeks)) if result.grid else {}
 
     def solve(self, contract: Lookback, model: LocalVolatility, request: Request) -> Result:
         side, expiry, level = contract.side, contract.expiry, contract.level or model.spot
@@ -148,14 +161,12 @@ class FiniteDifferenceEngine(PricingEngine):
             0.9 * request.tolerance,
             2 if self.states else max(int(math.log(_WORK_LIMIT / work, 8)), 2),
             extrapolate=partial(richardson, orders=(2, 3) if self.extrapolate else ()),
-            least_level=2,
-            safety=1.5 if self.extrapolate else 0.5,
-            memory=0.05,
+            errors=_EXTRAPOLATED if self.extrapolate else _PLAIN,
             held=held,
         )
         error = refined.error + model.spot * min(self.tolerance, 1e-5) / 20
         return Result(
             value=refined.values[0],
             error_estimate=error,
-            grid=(refined.level, cells, refined.values[1:]),
+            grid=Settled(refined.level, cells, refined.values[1:]),
         )

@@ -1,73 +1,18 @@
-"""Section 2.3: piecewise-uniform grids that hold given points, and the rates of a chain on them."""
+"""The rates of a chain on a grid of prices, and indicators on it."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, final
+from typing import Any
 
 import numpy as np
 
+from lbframework.models import Model
 from lbframework.numerics import Array
 from lbframework.numerics.banded import neighbour_rates
 
 
-@final
-@dataclass(frozen=True)
-class Axis:
-    """The coordinate u = asinh(S / `knee`): logarithmic above the knee, and linear down to 0."""
-
-    knee: float
-
-    def coordinate(self, prices: Any) -> Any:
-        return np.arcsinh(np.divide(prices, self.knee))
-
-    def price(self, u: Any) -> Any:
-        return self.knee * np.sinh(u)
-
-    def slope(self, u: Any) -> Any:
-        return self.knee * np.cosh(u)
-
-
-@final
-@dataclass(frozen=True)
-class Mesh:
-    """Sorted `points`, and the number of equal `cells` between each pair on the coarsest grid.
-
-    Each level halves every cell, so the error is smooth in the step and can be extrapolated.
-    """
-
-    points: Array
-    cells: Array
-
-    @cached_property
-    def _totals(self) -> tuple[Array, ...]:
-        """Running counts of the cells that are halved, and of those a hair wide, which are not."""
-        hair = np.diff(self.points) < 1e-6  # halving these would only add rounding
-        return tuple(np.append(0, np.cumsum(self.cells * kind)) for kind in (~hair, hair))
-
-    def _marks(self, level: int) -> Array:
-        return (self._totals[0] << level) + self._totals[1]
-
-    def nodes(self, level: int) -> Array:
-        marks = self._marks(level)
-        return np.interp(np.arange(marks[-1] + 1), marks, self.points)
-
-    def index(self, points: Any, level: int) -> Any:
-        """Where some of the mesh's own points lie among `nodes(level)`."""
-        nearest = np.searchsorted((self.points[1:] + self.points[:-1]) / 2, points)
-        return self._marks(level)[nearest]
-
-
-def distinct(points: Array) -> Array:
-    """Sorted, and without those that differ from a neighbour by rounding alone."""
-    points = np.sort(points)
-    return points[np.diff(points, prepend=-math.inf) > 1e-9]
-
-
 def price_rates(
-    model: Any, prices: Array, start: float, end: float, variance: Any
+    model: Model, prices: Array, start: float, end: float, variance: Any
 ) -> tuple[Array, Array]:
     """`neighbour_rates` for a period, given the return's `variance` at the inner `prices`."""
     inner = prices[1:-1]

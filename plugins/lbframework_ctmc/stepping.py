@@ -11,9 +11,10 @@ from typing import Any, final
 
 import numpy as np
 
+from lbframework.models import Model
 from lbframework.numerics import Array
-
-from .grids import distinct
+from lbframework.numerics.exponential import pade
+from lbframework.numerics.meshes import distinct
 
 Resolvent = Callable[[Array], Array]
 _MOST_KNOTS = 48
@@ -21,59 +22,57 @@ _MOST_KNOTS = 48
 
 @cache
 def _pade() -> list[tuple[complex, complex]]:
-    """Poles q and weights w with exp(x) ~ Re sum w / (q - x): the (3, 4) Padé approximant.
-
-    It has order seven, and it damps a payoff's jumps since it vanishes at infinity.
-    """
-
-    def polynomial(degree: int, sign: int) -> Any:
-        return np.polynomial.Polynomial(
-            [sign**j * math.comb(degree, j) / math.perm(7, j) for j in range(degree + 1)]
-        )
-
-    top, bottom = polynomial(3, 1), polynomial(4, -1)
-    return [(q, -2 * top(q) / bottom.deriv()(q)) for q in bottom.roots() if q.imag > 0]
+    """The poles and weights of the (3, 4) Padé approximant, of order seven."""
+    return list(zip(pade(2).poles.tolist(), pade(2).weights.tolist()))
 
 
-def rates_vary(model: Any) -> bool:
+def rates_vary(model: Model) -> bool:
     """Whether a chain's rates change within its periods."""
     return model.varies_between_knots or len(model.knots) > _MOST_KNOTS
 
 
 @final
 @dataclass(frozen=True)
-class Pace:
+class Stepping:
     """What sets the number of steps: minus the logarithm of the tolerance, the drift to expiry in
-    standard deviations, and the level of refinement."""
+    standard deviations, and the refinement."""
 
     digits: float
     drift: float
-    level: int
+    refinement: int
 
 
 class Chain(ABC):
-    """A Markov chain on `prices`. Values have the shape (layer, column, node).
+    """A Markov chain on `prices`. Values have the shape (state, column, node).
 
-    A layer is a regime or a variance; `layer` is today's. A column is one first-passage problem.
+    A state is a regime or a variance; `state` is today's. A column is one first-passage problem.
     """
 
-    model: Any
+    model: Model
     prices: Array
-    layers = 1
-    layer = 0
+    states = 1
+    state = 0
+    rounds_relatively = True
+    """Whether a tiny value keeps its digits. An FFT rounds alike everywhere."""
 
     @abstractmethod
     def march(self, values: Array, times: Array, alive: Array | None) -> Array:
         """Carry `values` back through falling `times`, killing the chain off `alive` nodes."""
 
     @abstractmethod
-    def fractions(self, share: float, rough: bool, first: bool, pace: Pace) -> Array:
+    def fractions(self, share: float, rough: bool, first: bool, stepping: Stepping) -> Array:
         """Where to step, from 0 to 1, in a period that is a `share` of the whole life.
 
         A `rough` period starts from values that jump, and the `first` one reaches today.
         """
 
-    def periods(self, expiry: float, cuts: Array, pace: Pace) -> Iterator[Array]:
+    def passage_probabilities(
+        self, expiry: float, start: int, levels: Array, side: int, digits: float, drift: float
+    ) -> Array:
+        """The probability of reaching each of `levels`, for a chain that can give all at once."""
+        raise NotImplementedError
+
+    def periods(self, expiry: float, cuts: Array, stepping: Stepping) -> Iterator[Array]:
         """From expiry back, the falling step times between `cuts` and the curves' knots.
 
         The values may jump in the price at each cut.
@@ -86,11 +85,11 @@ class Chain(ABC):
         rough = np.isin(edges, np.append(cuts, expiry))
         for i in range(len(edges) - 1, 0, -1):
             length = edges[i] - edges[i - 1]
-            yield edges[i] - length * self.fractions(length / expiry, rough[i], i == 1, pace)
+            yield edges[i] - length * self.fractions(length / expiry, rough[i], i == 1, stepping)
 
 
 class PadeChain(Chain):
-    steps_per_level = 0
+    steps_per_refinement = 0
     _alive: Array | None = None
     _known: tuple[Any, list[Resolvent]] = (None, [])
 
@@ -98,13 +97,13 @@ class PadeChain(Chain):
     def resolvent(self, q: complex, start: float, end: float, alive: Array | None) -> Resolvent:
         """The map from f to (q - G)**-1 f, for the generator G averaged over a period."""
 
-    def fractions(self, share: float, rough: bool, first: bool, pace: Pace) -> Array:
+    def fractions(self, share: float, rough: bool, first: bool, stepping: Stepping) -> Array:
         """Padé steps are all but exact at constant rates, as they nearly are in a short period."""
-        damping = math.ceil(pace.digits / 4.7)
+        damping = math.ceil(stepping.digits / 4.7)
         if rates_vary(self.model) and share > 0.01:
-            steps = math.ceil((6 + pace.drift) * share) << pace.level
+            steps = math.ceil((6 + stepping.drift) * share) << stepping.refinement
         else:
-            extra = pace.drift + self.steps_per_level * pace.level
+            extra = stepping.drift + self.steps_per_refinement * stepping.refinement
             steps = math.ceil((2 * damping + 2 + extra) * share)
         if rough:  # gamma sees what a jump leaves in the last steps
             steps = max(steps, damping * (3 if first else 1))

@@ -78,11 +78,11 @@ def corrected(contract: Lookback, model: Lognormal, order: int, bumped: bool) ->
 
 
 @final
-class ContinuityCorrectionEngine(PricingEngine):
+class ContinuityCorrectionEngine(PricingEngine[Lookback, Lognormal, object]):
     """The continuous closed form, corrected for equally spaced fixings to `order` 1 or 2."""
 
     name = "continuity_correction"
-    coverage = (Coverage(Lognormal, "floating fixed discrete"),)
+    coverage = (Coverage(Lognormal, "floating fixed discrete", contracts=[Lookback]),)
     needs_constants = True
 
     def __init__(

@@ -7,7 +7,7 @@ from typing import Any, final
 
 from lbframework import Coverage, Lookback, PricingEngine, Request, Result, checks
 from lbframework.models import Lognormal
-from lbframework.numerics.refinement import refine
+from lbframework.numerics.refinement import ErrorModel, refine
 
 from .correction import UNEVEN, corrected
 from .ladder import GaussRule, SimpsonMidpointRule
@@ -17,10 +17,12 @@ from .propositions import Schedule, moments, price
 _CROSSOVER = 80
 # Steps times the width of the grid in standard deviations of a step: about a minute.
 _WORK_LIMIT = 5e7
+# Two more Gauss nodes in a panel gain about two digits.
+_ERRORS = ErrorModel(safety_factor=2.0, min_error_ratio=0.001)
 
 
 @final
-class DualityEngine(PricingEngine):
+class DualityEngine(PricingEngine[Lookback, Lognormal, int]):
     """AitSahlia and Lai's ladder-epoch recursion, for equally spaced fixings.
 
     step: use the paper's Simpson-midpoint rule with this delta, in place of refined Gauss panels.
@@ -28,7 +30,9 @@ class DualityEngine(PricingEngine):
     """
 
     name = "duality"
-    coverage = (Coverage(Lognormal, "floating fixed discrete multiplier early_end"),)
+    coverage = (
+        Coverage(Lognormal, "floating fixed discrete multiplier early_end", contracts=[Lookback]),
+    )
     needs_constants = True
 
     def __init__(
@@ -61,8 +65,8 @@ class DualityEngine(PricingEngine):
             return "would need too fine a grid for so many fixings at this volatility"
         return None
 
-    def cost(self, contract: Any, model: Lognormal) -> float:
-        return 6 + 0.02 * len(contract.fixings) ** 1.5
+    def cost(self, contract: Lookback, model: Lognormal) -> float:
+        return 6 + 0.02 * len(contract.fixings or ()) ** 1.5
 
     def solve(self, contract: Lookback, model: Lognormal, request: Request) -> Result:
         if self._corrects(contract):
@@ -74,7 +78,7 @@ class DualityEngine(PricingEngine):
             lambda level: price(contract, model, GaussRule(9 + 2 * level)),
             request.tolerance,
             last_level=4,
-            safety=2.0,
+            errors=_ERRORS,
             held=request.grid,
         )
         value = refined.values[0]

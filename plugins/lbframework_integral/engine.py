@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, final
+from typing import cast, final
 
 from lbframework import Coverage, Lookback, PayoffLookback, PricingEngine, Request, Result
 from lbframework.models import Lognormal, LognormalPair
@@ -42,28 +42,37 @@ def fixed_from_floating(
 
 
 @final
-class IntegralEngine(PricingEngine):
+class IntegralEngine(PricingEngine[Lookback | PayoffLookback, Lognormal | LognormalPair, object]):
     """Xu and Kwok's formulas by adaptive quadrature, which finds a payoff's kinks and jumps."""
 
     name = "integral"
     coverage = (
-        Coverage(Lognormal, "payoff floating fixed continuous multiplier"),
-        Coverage(LognormalPair, "two_asset continuous"),
+        Coverage(Lognormal, "floating fixed continuous multiplier", contracts=[Lookback]),
+        Coverage(Lognormal, "payoff continuous", contracts=[PayoffLookback]),
+        Coverage(LognormalPair, "two_asset continuous", contracts=[PayoffLookback]),
     )
     needs_constants = True
 
-    def objection(self, contract: Any, model: Any) -> str | None:
+    def objection(
+        self, contract: Lookback | PayoffLookback, model: Lognormal | LognormalPair
+    ) -> str | None:
         return None if model.volatility(contract.expiry) else "needs a positive volatility"
 
-    def cost(self, contract: Any, model: Any) -> float:
+    def cost(self, contract: Lookback | PayoffLookback, model: Lognormal | LognormalPair) -> float:
         return 3.0
 
-    def solve(self, contract: Any, model: Any, request: Request) -> Result:
+    def solve(
+        self,
+        contract: Lookback | PayoffLookback,
+        model: Lognormal | LognormalPair,
+        request: Request,
+    ) -> Result:
         discount, tolerance = model.discount(contract.expiry), request.tolerance
         if request.grid is not None:  # adaptive nodes cannot be held, so bumps get more digits
             finest = 2e-8 if "two_asset" in contract.features else 1e-10
             tolerance = min(tolerance, model.spot * finest)
-        terms = _as_payoff(contract) if isinstance(contract, Lookback) else contract
+        lookback = cast(Lookback, contract) if contract.features & set(Lookback.KINDS) else None
+        terms = _as_payoff(lookback) if lookback else cast(PayoffLookback, contract)
         by_ratio = isinstance(terms.function, RatioPayoff) and terms.extremum
         formula = ratio_payoff if by_ratio else any_payoff
         budget, target = Budget(_EVALUATIONS), tolerance / discount
@@ -76,10 +85,10 @@ class IntegralEngine(PricingEngine):
             target *= min(0.5 * tolerance / (discount * error), 0.3)
             mean, error = formula(terms, model, target, budget)
         value = discount * mean
-        if isinstance(contract, Lookback) and contract.strike is not None:
+        if lookback and lookback.strike is not None:
             forward = model.forward(contract.expiry)
             value = fixed_from_floating(
-                value, contract.option_type, contract.strike, discount, forward
+                value, lookback.option_type, lookback.strike, discount, forward
             )
         return Result(
             value=value,

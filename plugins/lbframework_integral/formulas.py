@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import cast
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -39,7 +39,9 @@ def _with(edges: Array, extra: Array) -> Array:
     return np.sort(np.concatenate([rows, extra.clip(edges[0], edges[-1])], axis=1), axis=1)
 
 
-def any_payoff(contract: PayoffLookback, model: Any, tolerance: float, budget: Budget) -> Array:
+def any_payoff(
+    contract: PayoffLookback, model: Lognormal | LognormalPair, tolerance: float, budget: Budget
+) -> Array:
     """Formula (2.10), or (2.19) for two assets.
 
     Both Green functions factor into the normal law of U times the law of W given U, which is
@@ -90,7 +92,7 @@ def any_payoff(contract: PayoffLookback, model: Any, tolerance: float, budget: B
 
 
 def _payoff_given_first(
-    contract: PayoffLookback, model: Any, tolerance: float, budget: Budget
+    contract: PayoffLookback, model: Lognormal | LognormalPair, tolerance: float, budget: Budget
 ) -> Callable[[Array, Array, Array, Array], Array]:
     """The weighted payoff and its error, given the first asset's score, price and extremum."""
 
@@ -103,8 +105,8 @@ def _payoff_given_first(
 
     if contract.assets == 1:
         return one_asset
-    assert isinstance(model, LognormalPair)
-    second, rho = model.second, model.correlation * contract.side
+    pair = cast(LognormalPair, model)
+    second, rho = pair.second, pair.correlation * contract.side
     s = math.sqrt(second.variance(contract.expiry))
     own = s * math.sqrt(1 - rho * rho)
 
@@ -129,7 +131,7 @@ def _payoff_given_first(
 
 
 def ratio_payoff(
-    contract: PayoffLookback, model: Lognormal, tolerance: float, budget: Budget
+    contract: PayoffLookback, model: Lognormal | LognormalPair, tolerance: float, budget: Budget
 ) -> Array:
     """Formula (3.3), for a payoff S f(M / S).
 

@@ -9,8 +9,18 @@ from typing import Any, final
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from lbframework import Contract, Coverage, Lookback, PricingEngine, Request, Result, checks
-from lbframework.models import JumpMeasure, LognormalPair, PathSampler
+from lbframework import (
+    Asian,
+    Contract,
+    Coverage,
+    Lookback,
+    PayoffLookback,
+    PricingEngine,
+    Request,
+    Result,
+    checks,
+)
+from lbframework.models import LognormalPair, PathSampler
 from lbframework.numerics import Array
 from lbframework.numerics.sampling import Draws
 
@@ -25,7 +35,7 @@ _CONTROLS = 12
 
 @final
 @dataclass(frozen=True)
-class Grid:
+class Sample:
     """What a bumped price must reuse, so that it has the same random numbers."""
 
     points: int
@@ -34,7 +44,7 @@ class Grid:
 
 
 @final
-class MonteCarloEngine(PricingEngine):
+class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
     """Simulation, the independent check. Its error estimate is one standard error.
 
     paths: a fixed number of paths, in place of running to the tolerance.
@@ -47,10 +57,14 @@ class MonteCarloEngine(PricingEngine):
         Coverage(
             PathSampler,
             "floating fixed continuous discrete multiplier late_start early_end barrier",
+            contracts=[Lookback],
         ),
-        Coverage(PathSampler, "asian average_strike discrete multiplier weights"),
-        Coverage(PathSampler, "payoff continuous"),
-        Coverage(LognormalPair, "two_asset continuous"),
+        Coverage(
+            PathSampler, "asian average_strike discrete multiplier lb:weights", contracts=[Asian]
+        ),
+        Coverage(PathSampler, "payoff continuous", contracts=[PayoffLookback]),
+        Coverage(LognormalPair, "two_asset continuous", contracts=[PayoffLookback]),
+        Coverage(PathSampler, "lb:statistics"),
     )
     default_tolerance = 2e-4
     bump = 0.15
@@ -76,10 +90,16 @@ class MonteCarloEngine(PricingEngine):
     def refines(self) -> bool:
         return self.paths is None
 
-    def cost(self, contract: Any, model: Any) -> float:
+    def objection(self, contract: Contract, model: PathSampler) -> str | None:
+        assets = max(statistic.assets for statistic in contract.statistics)
+        return None if assets <= len(model.spots) else f"needs a model of {assets} assets"
+
+    def cost(self, contract: Contract, model: PathSampler) -> float:
         return 1e7  # the last resort, however loose the tolerance: its error is only probable
 
-    def solve(self, contract: Contract, model: PathSampler, request: Request) -> Result:
+    def solve(
+        self, contract: Contract, model: PathSampler, request: Request[Sample]
+    ) -> Result[Sample]:
         expiry, sides = contract.expiry, watched_sides(contract)
         biased = model.sampling_steps(expiry) > 0
         steps = self.steps or max(model.sampling_steps(expiry), TWO_SIDED_STEPS * (len(sides) > 1))
@@ -111,7 +131,7 @@ class MonteCarloEngine(PricingEngine):
             cost = REPLICATES * (_OVERHEAD + path)
             usual = self.default_tolerance * model.spot / discount
             _run_to(estimator, request.tolerance / discount, usual, _WORK_LIMIT / cost)
-        mean, error, slopes = estimator.estimate(held and held.slopes)
+        mean, error, slopes = estimator.estimate(held.slopes if held else None)
         count = estimator.points * REPLICATES
         notes = [f"{count:,} paths; the estimate is one standard error"]
         if biased:
@@ -126,14 +146,14 @@ class MonteCarloEngine(PricingEngine):
         if model.sampling_note:
             notes.append(model.sampling_note)
         # Paths that all pay the same show no spread, though the next one might not.
-        least = _surprise(contract, model) / count
+        least = _rare_payoff(contract, model) / count
         error = discount * max(error, least) + model.spot * _unseen(contract, model, count)
         return Result(
             value=discount * mean,
             error_estimate=error,
             statistical=True,
             notes=tuple(notes),
-            grid=Grid(estimator.points, parts, slopes),
+            grid=Sample(estimator.points, parts, slopes),
             details={"paths": count},
         )
 
@@ -160,14 +180,10 @@ def _unseen(contract: Contract, model: PathSampler, count: int) -> float:
     return 0.5 * growth * spread * max(1.0, spread) * beyond
 
 
-def _surprise(contract: Contract, model: PathSampler) -> float:
+def _rare_payoff(contract: Contract, model: PathSampler) -> float:
     """Roughly what one path unlike all the others would add to the sum of the payoffs."""
+    overshoot, jump = model.overshoot(contract.expiry), contract.payoff_jump(model.spot)
+    if jump is None:
+        return model.spot * overshoot
     spread = model.volatility(contract.expiry) * math.sqrt(contract.expiry)
-    overshoot = spread / 8
-    if isinstance(model, JumpMeasure):  # a rare jump is large, however short the time
-        times = np.array([0.0, contract.expiry])
-        overshoot = min(max(model.reach(times, side, 1e-5) for side in (1, -1)) / 10, 1.0)
-    if isinstance(contract, Lookback) and contract.barrier:  # it may survive, and pay in full
-        full = float(contract.payoff(model.spot, contract.extremum or model.spot))
-        return model.spot * max(spread, overshoot) + full
-    return model.spot * overshoot
+    return model.spot * max(spread, overshoot) + jump

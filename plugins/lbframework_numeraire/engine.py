@@ -13,19 +13,26 @@ from typing import Any, final
 
 import numpy as np
 
-from lbframework import Asian, Coverage, PricingEngine, Request, Result, checks
+from lbframework import Asian, Coverage, Lookback, PricingEngine, Request, Result, checks
 from lbframework.models import JumpDiffusion, Lognormal
-from lbframework.numerics.refinement import refine, richardson
+from lbframework.numerics.refinement import ErrorModel, refine, richardson
 
-from .marching import exercised, intrinsic, key_times, march
+from .marching import Plan, exercised, intrinsic, key_times, march
 from .planning import first_plan
+from .problems import Dynamics, Option
 
 # Nodes times time steps in one level: a few seconds.
 _WORK_LIMIT = 1e8
+# With h**2 and h**3 removed a refinement should gain 2**4. A multiplier's kink between nodes can
+# make it gain less on the coarsest grids.
+_EUROPEAN = ErrorModel(safety_factor=2.0, min_error_ratio=2**-4, least_refinement=2)
+# The free boundary falls anywhere between nodes, so what extrapolation leaves is erratic, and of
+# hardly more than second order.
+_WITH_EXERCISE = ErrorModel(safety_factor=1.5, min_error_ratio=0.3, least_refinement=2)
 
 
 @final
-class NumerairePDEEngine(PricingEngine):
+class NumerairePDEEngine(PricingEngine[Option, Dynamics, Plan]):
     """Crank-Nicolson on one state variable, with early exercise and jumps.
 
     nodes: about this many nodes, with time steps in proportion, in place of refining.
@@ -33,12 +40,12 @@ class NumerairePDEEngine(PricingEngine):
 
     name = "numeraire_pde"
     coverage = tuple(
-        Coverage(capability, features)
+        Coverage(capability, f"{features} multiplier early_exercise", contracts=[contract])
         for capability in (Lognormal, JumpDiffusion)
-        for features in (
-            "floating fixed asian average_strike discrete multiplier weights early_end "
-            "early_exercise",
-            "floating continuous multiplier early_exercise",
+        for contract, features in (
+            (Lookback, "floating fixed discrete early_end"),
+            (Lookback, "floating continuous"),
+            (Asian, "asian average_strike discrete lb:weights"),
         )
     )
 
@@ -52,7 +59,7 @@ class NumerairePDEEngine(PricingEngine):
     def refines(self) -> bool:
         return self.nodes is None
 
-    def objection(self, contract: Any, model: Any) -> str | None:
+    def objection(self, contract: Option, model: Dynamics) -> str | None:
         if contract.exercise and not contract.floating:
             return (
                 "cannot price American or Bermudan exercise with a fixed strike: the one state "
@@ -60,22 +67,26 @@ class NumerairePDEEngine(PricingEngine):
             )
         return None if model.variance(contract.expiry) > 1e-14 else "needs a positive sigma"
 
-    def cost(self, contract: Any, model: Any) -> float:
+    def cost(self, contract: Option, model: Dynamics) -> float:
         return 50 + 10 * len(contract.fixings or ())
 
-    def own_greeks(self, contract: Any, model: Any, result: Result) -> dict[str, float]:
-        return dict(zip(("delta", "gamma"), result.grid.greeks))
+    def own_greeks(
+        self, contract: Option, model: Dynamics, result: Result[Plan]
+    ) -> dict[str, float]:
+        return dict(zip(("delta", "gamma"), result.grid.greeks)) if result.grid else {}
 
-    def solve(self, contract: Any, model: Any, request: Request) -> Result:
+    def solve(self, contract: Option, model: Dynamics, request: Request[Plan]) -> Result:
         return self.solve_many([contract], model, request)[0]
 
-    def solve_many(self, contracts: Sequence[Any], model: Any, request: Request) -> list[Result]:
+    def solve_many(
+        self, contracts: Sequence[Option], model: Dynamics, request: Request[Plan]
+    ) -> list[Result]:
         first, plan = contracts[0], request.grid
         if plan is None or len(plan.time_steps) != len(key_times(first)) - 1:
             plan = first_plan(first, model, self.tolerance, self.nodes)
         boundary: list[tuple[float, float]] = []
         # Each step has a fixed cost worth a thousand nodes.
-        weight = 1 + isinstance(first, Asian) + bool(first.exercise)
+        weight = 1 + (1 if first.kind in Asian.KINDS else 0) + (1 if first.exercise else 0)
         weight *= 7 if plan.jump_reach else 1
         work = [
             weight * (plan.time_steps.sum() << n) * (1000 + ((plan.inner + plan.outer) << n))
@@ -87,10 +98,8 @@ class NumerairePDEEngine(PricingEngine):
             0.9 * request.tolerance,
             2 if self.nodes else max(int(np.searchsorted(work, limit)) - 1, 2),
             extrapolate=partial(richardson, orders=(2,) if first.exercise else (2, 3)),
-            least_level=2,
-            safety=1.5,
-            memory=0.3 if first.exercise else 0.05,
-            held=request.grid and request.grid.level,
+            errors=_WITH_EXERCISE if first.exercise else _EUROPEAN,
+            held=request.grid.level if request.grid else None,
         )
         details = {}
         if first.exercise:

@@ -16,10 +16,11 @@ from typing import Any, final
 import numpy as np
 from scipy import fft
 
-from lbframework.models import JumpDiffusion
 from lbframework.numerics import Array
 from lbframework.numerics.banded import neighbour_rates
 from lbframework.numerics.interpolation import lagrange
+
+from .problems import Dynamics
 
 _ORDER = 6
 # Where the option is worthless f would decay into subnormal numbers, which are very slow.
@@ -27,7 +28,7 @@ _NO_SUBNORMALS = 1e-100
 
 
 @final
-class Grid:
+class RatioGrid:
     """Nodes y = `side` `step` j for j from -`inner` to `outer`, so that y = 0 is node `inner`.
 
     Beyond both ends f is linear in the ratio x = exp(y), which is the paper's boundary condition.
@@ -96,9 +97,11 @@ def larger(first: Array, second: Any) -> Array:
 
 @final
 class Equation:
-    """Crank-Nicolson steps on a `Grid`. If `reflecting`, f_y = 0 at its first node."""
+    """Crank-Nicolson steps on a `RatioGrid`. If `reflecting`, f_y = 0 at its first node."""
 
-    def __init__(self, model: Any, grid: Grid, reflecting: bool, jump_reach: float) -> None:
+    def __init__(
+        self, model: Dynamics, grid: RatioGrid, reflecting: bool, jump_reach: float
+    ) -> None:
         from scipy.linalg.lapack import dgtsv
 
         self._model, self._grid, self._reflecting, self._solve = model, grid, reflecting, dgtsv
@@ -107,9 +110,9 @@ class Equation:
         self._known: tuple[Any, Any] = (None, None)
         self.boundary = math.nan
         """After a step with early exercise, the ratio at which it begins."""
-        if isinstance(model, JumpDiffusion) and model.jump_intensity:
+        if jumps := model.finite_jumps:
             pad = self._pad = math.ceil(jump_reach / grid.step)
-            outward, inward = (model.jump_rates(grid.step, pad, s * grid.side)[0] for s in (1, -1))
+            outward, inward = (jumps.jump_rates(grid.step, pad, s * grid.side)[0] for s in (1, -1))
             sizes = grid.side * grid.step * np.arange(-pad, pad + 1)
             rates = np.concatenate([inward[::-1], [0.0], outward])
             self._intensity, self._compensator = rates @ np.exp(sizes), rates @ np.expm1(sizes)

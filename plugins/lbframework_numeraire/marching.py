@@ -9,10 +9,11 @@ from typing import Any, final
 
 import numpy as np
 
-from lbframework import Asian, curves
+from lbframework import curves
 from lbframework.numerics import Array
 
-from .equation import Equation, Grid, larger
+from .equation import Equation, RatioGrid, larger
+from .problems import Dynamics, Option
 from .states import state_of
 
 
@@ -30,36 +31,33 @@ class Plan:
     greeks: tuple[float, ...] = ()
 
 
-def key_times(contract: Any) -> Array:
-    return np.unique((0.0, *contract.events))
+def key_times(contract: Option) -> Array:
+    return np.array([0.0, *(event.time for event in contract.schedule)])
 
 
-def _exercisable(contract: Any, t: float) -> bool:
+def _exercisable(contract: Option, t: float) -> bool:
     exercise = contract.exercise
     if not exercise:
         return False
     return t >= exercise.start if exercise.times is None else t in exercise.times
 
 
-def exercised(contract: Any, model: Any) -> Array:
+def exercised(contract: Option, model: Dynamics) -> Array:
     """The price, delta and gamma of exercising today."""
     return np.array([intrinsic(contract, model), -contract.side * contract.multiplier, 0.0])
 
 
-def intrinsic(contract: Any, model: Any) -> float:
+def intrinsic(contract: Option, model: Dynamics) -> float:
     """What exercise would pay today, or minus infinity if it is not allowed."""
     if not _exercisable(contract, 0.0):
         return -math.inf
-    if isinstance(contract, Asian):
-        record = contract.past_sum / contract.past_count if contract.past_count else None
-    else:
-        record = contract.extremum
+    record = contract.record
     return -math.inf if record is None else float(contract.payoff(model.spot, record))
 
 
 def march(
-    contracts: Sequence[Any],
-    model: Any,
+    contracts: Sequence[Option],
+    model: Dynamics,
     plan: Plan,
     level: int,
     boundary: list[tuple[float, float]],
@@ -67,23 +65,25 @@ def march(
     """Rows of prices, deltas and gammas from one level's grid; `boundary` is filled on the way."""
     contract = contracts[0]
     side = 1 if contract.kind == "asian" else contract.side
-    grid = Grid(plan.step / 2**level, plan.inner << level, plan.outer << level, side)
+    grid = RatioGrid(plan.step / 2**level, plan.inner << level, plan.outer << level, side)
     equation = Equation(model, grid, contract.fixings is None, plan.jump_reach)
     state, dates = state_of(contract, model, grid), key_times(contract).tolist()
     last, values, taken = state.terminal()
-    gain, american = state.gain(), bool(contract.exercise) and contract.exercise.times is None
+    gain, american = state.gain(), bool(contract.exercise and contract.exercise.times is None)
     boundary.clear()
-    for start, end, steps in reversed(list(zip(dates, dates[1:], plan.time_steps << level))):
+    for start, event, steps in reversed(
+        list(zip(dates, contract.schedule, plan.time_steps << level))
+    ):
+        end = event.time
         if end > last:
             continue
         # Bermudan exercise comes after the day's fixing. American exercise may also come before it.
         # Expiry's own is in the terminal values, which may already stand before its fixing.
-        bermudan = not american and end < contract.expiry and _exercisable(contract, end)
-        if bermudan and state.has_record(taken):
+        if event.exercise and end < contract.expiry and state.has_record(taken):
             pays = np.flatnonzero(gain > np.maximum(values[0], 0.0))
             boundary.append((end, grid.x[pays[0]] if pays.size else math.nan))
             values = larger(values[0], gain)[None]
-        if taken and state.fixings[taken - 1] == end:
+        if event.fixing and taken and state.fixings[taken - 1] == end:
             taken -= 1
             values = state.before_fixing(values, taken)
         early = american and _exercisable(contract, start) and state.has_record(taken)
@@ -106,7 +106,7 @@ def march(
     return np.array(columns).T
 
 
-def _steps(model: Any, start: float, end: float, count: int, graded: bool) -> list[Any]:
+def _steps(model: Dynamics, start: float, end: float, count: int, graded: bool) -> list[Any]:
     """Steps back over one period: the time reached, the length, the market, the implicit weight.
 
     The first two are each replaced by two implicit halves, which damp the kink left by a fixing.

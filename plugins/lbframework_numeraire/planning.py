@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
 from lbframework import Asian
+from lbframework.models import FiniteJumps
 
 from .marching import Plan, key_times
+from .problems import Dynamics, Option
 
 _MOST_NODES = 1500
 
 
-def first_plan(contract: Any, model: Any, tolerance: float, nodes: int | None) -> Plan:
+def first_plan(contract: Option, model: Dynamics, tolerance: float, nodes: int | None) -> Plan:
     """With `nodes`, the grid is scaled to have about that many after two refinements."""
     expiry, periods = contract.expiry, np.diff(key_times(contract))
     tail, variance = min(tolerance, 1e-6) / 300, model.variance(expiry)
@@ -23,7 +24,7 @@ def first_plan(contract: Any, model: Any, tolerance: float, nodes: int | None) -
 
     # The step resolves the law at expiry, the law of a typical period, and the drift.
     typical = max(np.median(periods) / expiry, 1 / len(periods) / 4)
-    if isinstance(contract, Asian):
+    if contract.kind in Asian.KINDS:
         share = 2 * math.sqrt(typical)
     else:
         share = 0.6 * math.sqrt(min(typical, 9 * periods.min() / expiry))
@@ -34,7 +35,8 @@ def first_plan(contract: Any, model: Any, tolerance: float, nodes: int | None) -
     scale = (inner + outer) / step / (nodes / 4) if nodes else 1.0
     step *= scale
 
-    intensity = getattr(model, "jump_intensity", 0.0)
+    jumps = model.finite_jumps
+    intensity = jumps.jump_intensity if jumps else 0.0
     drift = min(swing / math.sqrt(variance), 30.0)
     pace = (8 + 4 * bool(contract.exercise) + 4 * drift + variance) / scale
     steps = np.maximum(pace * np.sqrt(periods / expiry), 3 * intensity * periods)
@@ -43,11 +45,11 @@ def first_plan(contract: Any, model: Any, tolerance: float, nodes: int | None) -
         inner=math.ceil(inner / step),
         outer=max(math.ceil(outer / step), 6),
         time_steps=np.ceil(steps).clip(2).astype(int),
-        jump_reach=_jump_reach(model, tail / (intensity * expiry)) if intensity else 0.0,
+        jump_reach=_jump_reach(jumps, tail / (intensity * expiry)) if jumps else 0.0,
     )
 
 
-def _range(contract: Any, model: Any, longest: float, tail: float) -> tuple[float, float]:
+def _range(contract: Option, model: Dynamics, longest: float, tail: float) -> tuple[float, float]:
     """How far the grid goes on the inner side of a ratio of 1, and on the outer side."""
 
     def reach(years: float) -> float:
@@ -56,21 +58,21 @@ def _range(contract: Any, model: Any, longest: float, tail: float) -> tuple[floa
 
     kink, whole = abs(math.log(contract.multiplier)), reach(contract.expiry)
     outer = whole + kink
-    if isinstance(contract, Asian):
-        if contract.floating and contract.past_count:
+    if contract.kind in Asian.KINDS:
+        if contract.floating and contract.record:
             # Later fixings pull the mean towards the spot, across the payoff's kink perhaps.
-            outer += abs(math.log(contract.past_sum / contract.past_count / model.spot))
+            outer += abs(math.log(contract.record / model.spot))
         return outer, outer
-    if contract.exercise and contract.extremum:
+    if contract.exercise and contract.record:
         # Exercise bends the price however deep in the money, so the grid must surround the record.
-        outer += max(contract.side * math.log(contract.extremum / model.spot) - kink, 0.0)
+        outer += max(contract.side * math.log(contract.record / model.spot) - kink, 0.0)
     if contract.fixings is None:
         return 0.0, outer
     return max(reach(longest) + kink, 0.0 if model.is_constant else whole), outer
 
 
-def _jump_reach(model: Any, negligible: float) -> float:
+def _jump_reach(jumps: FiniteJumps, negligible: float) -> float:
     """The size beyond which a jump adds a `negligible` share of the spot."""
     sizes = np.geomspace(1e-3, 30, 100)
-    felt = np.exp(sizes) * model.jump_excess(sizes, 1) + model.jump_excess(sizes, -1)
-    return float(sizes[min(np.sum(felt > negligible), 99)])
+    felt = np.exp(sizes) * jumps.jump_excess(sizes, 1) + jumps.jump_excess(sizes, -1)
+    return float(sizes[min(int(np.sum(felt > negligible)), 99)])

@@ -6,20 +6,23 @@ Values have one row, or two for the fixed lookback's two steps.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, final
+from typing import Any, Generic, TypeVar, final
 
 import numpy as np
 
-from lbframework.contracts import PathOption
+from lbframework import Asian, Lookback
 from lbframework.numerics import Array
 
-from .equation import Grid, larger
+from .equation import RatioGrid, larger
+from .problems import Dynamics, Option
+
+C = TypeVar("C", bound=Option)
 
 
-class State(ABC):
+class State(ABC, Generic[C]):
     """A ratio x with which the deflated price is a function of time and x alone."""
 
-    def __init__(self, contract: Any, model: Any, grid: Grid) -> None:
+    def __init__(self, contract: C, model: Dynamics, grid: RatioGrid) -> None:
         self.contract, self.model, self.grid = contract, model, grid
         self.fixings: tuple[float, ...] = contract.fixings or ()
 
@@ -39,20 +42,20 @@ class State(ABC):
         """The values just before fixing `index`, from those just after it."""
 
     @abstractmethod
-    def start(self, contract: Any) -> tuple[int, float | None]:
+    def start(self, contract: C) -> tuple[int, float | None]:
         """The row to read for one strike, and today's ratio; None if nothing is on record."""
 
     def has_record(self, taken: int) -> bool:
         """Whether there is something to exercise against, once `taken` fixings have passed."""
         return taken > 0 or self.start(self.contract)[1] is not None
 
-    def price(self, contract: Any, deflated: Array) -> Array:
+    def price(self, contract: C, deflated: Array) -> Array:
         """The price, delta and gamma, from f and its first two derivatives in y."""
         (f, slope, bend), spot = deflated, self.model.spot
         return np.array([spot * f, f - slope, (bend - slope) / spot])
 
 
-class FloatingLookback(State):
+class FloatingLookback(State[Lookback]):
     """x = M / S, which a fixing moves to 1 if it is short of that: condition (35)."""
 
     def before_fixing(self, values: Array, index: int) -> Array:
@@ -60,7 +63,7 @@ class FloatingLookback(State):
         values[:, : zero if self.has_record(index) else None] = values[:, [zero]]
         return values
 
-    def start(self, contract: Any) -> tuple[int, float | None]:
+    def start(self, contract: Lookback) -> tuple[int, float | None]:
         return 0, contract.extremum and contract.extremum / self.model.spot
 
 
@@ -85,18 +88,20 @@ class FixedLookback(FloatingLookback):
         values[1, :zero] = self.contract.side * (values[0, zero] - strike)  # condition (33)
         return values
 
-    def start(self, contract: Any) -> tuple[int, float | None]:
-        return int(contract.level == contract.strike), contract.level / self.model.spot
+    def start(self, contract: Lookback) -> tuple[int, float | None]:
+        return int(contract.level == contract.strike), (contract.level or 0.0) / self.model.spot
 
-    def price(self, contract: Any, deflated: Array) -> Array:
+    def price(self, contract: Lookback, deflated: Array) -> Array:
         prices = super().price(contract, deflated)
         if self.start(contract)[0]:
             return prices
-        return contract.side * (prices - [contract.strike * self._discount(0.0), 0, 0])  # (27)
+        return contract.side * (
+            prices - [(contract.strike or 0.0) * self._discount(0.0), 0, 0]
+        )  # (27)
 
 
 @final
-class AverageStrike(State):
+class AverageStrike(State[Asian]):
     """x is the mean of the fixings so far, over S."""
 
     def before_fixing(self, values: Array, index: int) -> Array:
@@ -104,13 +109,13 @@ class AverageStrike(State):
         taken, weight = self.contract.past_count + weights[:index].sum(), weights[index]
         return self.grid.read(values, (taken * self.grid.x + weight) / (taken + weight))
 
-    def start(self, contract: Any) -> tuple[int, float | None]:
+    def start(self, contract: Asian) -> tuple[int, float | None]:
         count = contract.past_count
         return 0, contract.past_sum / count / self.model.spot if count else None
 
 
 @final
-class AveragePrice(State):
+class AveragePrice(State[Asian]):
     """x is the mean that the fixings to come must reach for the average to be K, over S.
 
     It is the paper's (7) times -n over their number. Once x is negative the outcome is certain, and
@@ -132,12 +137,12 @@ class AveragePrice(State):
         left, weight = weights[index:].sum(), weights[index]
         return self.grid.read(values, (left * self.grid.x - weight) / (left - weight))
 
-    def start(self, contract: Any) -> tuple[int, float | None]:
-        missing = contract.count * contract.strike - contract.past_sum
+    def start(self, contract: Asian) -> tuple[int, float | None]:
+        missing = contract.count * (contract.strike or 0.0) - contract.past_sum
         return 0, missing / contract.fixing_weights.sum() / self.model.spot
 
 
-def state_of(contract: PathOption, model: Any, grid: Grid) -> State:
+def state_of(contract: Option, model: Dynamics, grid: RatioGrid) -> State:
     kinds: dict[str, Any] = {
         "floating": FloatingLookback,
         "fixed": FixedLookback,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -20,9 +19,7 @@ def average_prices(contracts: Sequence[Asian], total: Sum, walk: Walk, grid: Sum
     """Rows of prices, deltas and gammas. Powers of z differentiate a law in ln S."""
     model, first, z = walk.model, contracts[0], grid.z
     spot, count = model.spot, first.count
-    steps = (
-        partial(np.multiply, step) for step in walk.transforms(z, backwards=not first.floating)
-    )
+    steps = walk.steps(z, backwards=not first.floating)
     if first.floating:
         # With no past the price is proportional to the spot.
         rows = np.stack([z**0, 1 - z, z * (z - 1)]) if total.past else np.ones((1, 1))

@@ -5,57 +5,62 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, final
+from typing import cast, final
 
 import numpy as np
 
 from lbframework import Asian, Coverage, Lookback, PricingEngine, Request, Result
-from lbframework.models import LevyModel, Lognormal
+from lbframework.models import LevyModel
 from lbframework.numerics import Array
 from lbframework.numerics.transform import Contour
 
 from . import spitzer
 from .recursion import by_extremum, by_ratio
-from .refining import Grid, on_contours, on_sum_grids
-from .walk import Walk
+from .refining import Settled, on_contours, on_sum_grids
+from .walk import Walk, is_normal
 
 
 @final
-class QuadratureEngine(PricingEngine):
+class QuadratureEngine(PricingEngine[Lookback | Asian, LevyModel, Settled]):
     """Recursion over any fixing schedule on a one-dimensional state, with whole curves."""
 
     name = "quadrature"
     coverage = (
+        Coverage(LevyModel, "floating fixed discrete multiplier early_end", contracts=[Lookback]),
         Coverage(
-            LevyModel, "floating fixed asian average_strike discrete multiplier weights early_end"
+            LevyModel, "asian average_strike discrete multiplier lb:weights", contracts=[Asian]
         ),
     )
 
-    def cost(self, contract: Any, model: LevyModel) -> float:
-        return 0.3 + 0.01 * len(contract.fixings)
+    def cost(self, contract: Lookback | Asian, model: LevyModel) -> float:
+        return 0.3 + 0.01 * len(contract.fixings or ())
 
-    def solve(self, contract: Any, model: LevyModel, request: Request) -> Result:
+    def solve(
+        self, contract: Lookback | Asian, model: LevyModel, request: Request[Settled]
+    ) -> Result[Settled]:
         return self.solve_many([contract], model, request)[0]
 
     def solve_many(
-        self, contracts: Sequence[Any], model: LevyModel, request: Request
-    ) -> list[Result]:
-        first = contracts[0]
-        if isinstance(first, Asian):
-            return on_sum_grids(contracts, model, request)
-        walk = Walk(model, np.array((0.0, *first.fixings)))
+        self, contracts: Sequence[Lookback | Asian], model: LevyModel, request: Request[Settled]
+    ) -> list[Result[Settled]]:
+        if contracts[0].kind in Asian.KINDS:
+            return on_sum_grids(cast(Sequence[Asian], contracts), model, request)
+        lookbacks = cast(Sequence[Lookback], contracts)
+        first, walk = lookbacks[0], Walk(model, np.array((0.0, *(lookbacks[0].fixings or ()))))
         if len(contracts) == 1 and first.level == model.spot and first.linear and walk.is_regular:
             if request.grid is None or not request.grid.greeks:
                 return self._spitzer(first, walk, request)
-        return self._recursion(contracts, walk, request)
+        return self._recursion(lookbacks, walk, request)
 
-    def own_greeks(self, contract: Any, model: LevyModel, result: Result) -> dict[str, float]:
+    def own_greeks(
+        self, contract: Lookback | Asian, model: LevyModel, result: Result[Settled]
+    ) -> dict[str, float]:
         """Delta and gamma come from the same law as the price; Spitzer's identity has no law."""
-        if result.grid.greeks:
-            return dict(result.grid.greeks)
-        walk = Walk(model, np.array((0.0, *contract.fixings)))
-        request = Request(tolerance=min(self.tolerance, 1e-7) * model.spot)
-        return dict(self._recursion([contract], walk, request)[0].grid.greeks)
+        if not (result.grid and result.grid.greeks):
+            walk = Walk(model, np.array((0.0, *(contract.fixings or ()))))
+            request: Request[Settled] = Request(tolerance=min(self.tolerance, 1e-7) * model.spot)
+            (result,) = self._recursion([cast(Lookback, contract)], walk, request)
+        return dict(result.grid.greeks) if result.grid else {}
 
     def _spitzer(self, contract: Lookback, walk: Walk, request: Request) -> list[Result]:
         model, side, expiry = walk.model, contract.side, contract.expiry
@@ -68,10 +73,10 @@ class QuadratureEngine(PricingEngine):
             )
             return np.array([[value]])
 
-        if isinstance(model, Lognormal):
+        if is_normal(model):
             value = price(None)[0, 0]
             error = 1e-14 * (40 + len(walk) ** 0.5) * (abs(value) + model.spot)
-            results = [Result(value=value, error_estimate=error, grid=Grid(0, 0.0, {}))]
+            results = [Result(value=value, error_estimate=error, grid=Settled(0, 0.0, {}))]
         else:
             results = on_contours(price, walk, request, [0.0])
         return [replace(results[0], notes=("by Spitzer's identity",))]

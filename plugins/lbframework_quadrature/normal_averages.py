@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from lbframework import Asian
-from lbframework.models import Lognormal
+from lbframework.models import LevyModel
 from lbframework.numerics import Array
 from lbframework.numerics.black_scholes import density
 
@@ -24,7 +24,7 @@ _OFFSETS = np.array([[0.0], [0.5]])
 
 
 def normal_average_prices(
-    contracts: Sequence[Asian], model: Lognormal, tolerance: float
+    contracts: Sequence[Asian], model: LevyModel, tolerance: float
 ) -> tuple[Array, Array] | None:
     """Rows of prices, deltas and gammas, and the prices' errors; None if the nodes are too many."""
     first, spot = contracts[0], model.spot

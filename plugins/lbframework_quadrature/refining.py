@@ -4,31 +4,39 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, final
 
 import numpy as np
 from scipy import fft
 
 from lbframework import Asian, Request, Result
-from lbframework.models import LevyModel, Lognormal
+from lbframework.models import LevyModel
 from lbframework.numerics import Array
 from lbframework.numerics.averages import Sum
-from lbframework.numerics.refinement import Refined, refine
+from lbframework.numerics.refinement import ErrorModel, Refined, refine
 from lbframework.numerics.sums import SumGrid
 from lbframework.numerics.transform import Contour, contour
 
 from . import averages
 from .normal_averages import normal_average_prices
-from .walk import Walk
+from .walk import Walk, is_normal
 
 # The most work that one level may take, in nodes times fixings: a few seconds.
 _WORK_LIMIT = 4e7
 
+# With normal steps both rules converge exponentially, by two or three digits a refinement.
+_NORMAL_ON_CONTOURS = ErrorModel(safety_factor=2.0, min_error_ratio=0.001)
+_NORMAL_ON_GRIDS = ErrorModel(safety_factor=2.0, min_error_ratio=0.01)
+# A short step with jumps is nearly an atom, which leaves an algebraic error that oscillates. These
+# were set so that the estimates cover the stress run's errors.
+_JUMPS_ON_CONTOURS = ErrorModel(safety_factor=3.0, min_error_ratio=0.2, least_refinement=2)
+_JUMPS_ON_GRIDS = ErrorModel(safety_factor=2.0, min_error_ratio=0.2, least_refinement=2)
+
 
 @final
 @dataclass(frozen=True)
-class Grid:
+class Settled:
     """What a price settled on, and the spot Greeks that came with it.
 
     `extent` is a contour's highest frequency, or a sum grid's range and size.
@@ -44,8 +52,8 @@ def _step(level: int) -> float:
 
 
 def on_contours(
-    price: Callable[[Contour], Array], walk: Walk, request: Request, distances: list[float]
-) -> list[Result]:
+    price: Callable[[Contour], Array], walk: Walk, request: Request[Settled], distances: list[float]
+) -> list[Result[Settled]]:
     """Refine the contour until `price` settles. `distances` are those of the payoff's kinks."""
     model, end = walk.model, walk.times[-1]
     tolerance = request.tolerance / model.spot
@@ -64,26 +72,28 @@ def on_contours(
         nodes = 2 * math.asinh(2 * frequency) * len(walk)
         last = min(max(int(2 * math.log2(_step(0) * _WORK_LIMIT / nodes)), 3), 16)
         start = min(max(math.ceil(2 * math.log2(_step(0) / max(step, 1e-9))), 0), last - 2)
-    gaussian = isinstance(model, Lognormal)
+    errors = _NORMAL_ON_CONTOURS if is_normal(model) else _JUMPS_ON_CONTOURS
+    if frequency * tolerance < 1:  # the steps' transforms die out within reach, as normal ones do
+        errors = replace(errors, least_refinement=1)
     refined = refine(
         lambda level: price(contour(_step(start + level), frequency)),
         request.tolerance,
         last - start,
-        least_level=1 if gaussian or frequency * tolerance < 1 else 2,
-        safety=2.0 if gaussian else 3.0,
-        memory=0.001 if gaussian else 0.2,
+        errors=errors,
     )
     floor = model.spot * (1e-3 * tolerance + 1e-15 * (100 + len(walk)))
     return _results(refined, floor, start + refined.level, frequency)
 
 
-def on_sum_grids(contracts: Sequence[Asian], model: LevyModel, request: Request) -> list[Result]:
+def on_sum_grids(
+    contracts: Sequence[Asian], model: LevyModel, request: Request[Settled]
+) -> list[Result[Settled]]:
     first, tolerance = contracts[0], request.tolerance / model.spot
-    gaussian = isinstance(model, Lognormal)
+    gaussian = is_normal(model)
     floor = model.spot * (0.03 * tolerance + 1e-15 * (100 + len(first.fixings)))
     floor *= max(model.discount(first.expiry), 1.0)
     held = request.grid if request.grid and request.grid.extent else None
-    if isinstance(model, Lognormal) and not (first.floating or first.weights or held):
+    if gaussian and not (first.floating or first.weights or held):
         direct = normal_average_prices(contracts, model, tolerance)
         if direct and (request.grid or direct[1].max() <= 0.9 * request.tolerance):
             return _results(Refined(values=direct[0], error=direct[1], level=0), floor, 0, None)
@@ -100,9 +110,7 @@ def on_sum_grids(contracts: Sequence[Asian], model: LevyModel, request: Request)
         price,
         0.9 * request.tolerance,
         max(int(math.log(_WORK_LIMIT / 4 / size / max(len(walk), 20), 1.5)), 2),
-        least_level=1 if gaussian else 2,
-        safety=2.0,
-        memory=0.01 if gaussian else 0.2,
+        errors=_NORMAL_ON_GRIDS if gaussian else _JUMPS_ON_GRIDS,
         held=held.level if held else None,
     )
     return _results(refined, floor, refined.level, (low, high, size))
@@ -124,14 +132,14 @@ def _first_sum_grid(
     return low, high, int(np.clip((high - low) / max(step, 1e-12), 32, most))
 
 
-def _results(refined: Refined, floor: float, level: int, extent: Any) -> list[Result]:
+def _results(refined: Refined, floor: float, level: int, extent: Any) -> list[Result[Settled]]:
     """A result for each column of prices, deltas and gammas."""
     errors = refined.error + 0 * refined.values[0]
     return [
         Result(
             value=value,
             error_estimate=error + floor + 1e-14 * abs(value),
-            grid=Grid(level, extent, dict(zip(("delta", "gamma"), greeks))),
+            grid=Settled(level, extent, dict(zip(("delta", "gamma"), greeks))),
         )
         for (value, *greeks), error in zip(refined.values.T.tolist(), errors.tolist())
     ]

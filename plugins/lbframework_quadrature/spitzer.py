@@ -12,7 +12,6 @@ import math
 import numpy as np
 from scipy import fft
 
-from lbframework.models import Lognormal
 from lbframework.numerics import Array
 from lbframework.numerics.black_scholes import black
 from lbframework.numerics.transform import Contour
@@ -24,7 +23,6 @@ def vanilla_terms(walk: Walk, side: int, line: Contour | None) -> Array:
     """E[exp(X_k+)] (or of the negative part) for each k; in closed form without a `line`."""
     model, times = walk.model, walk.times[1:]
     if line is None:
-        assert isinstance(model, Lognormal)
         deviations = np.sqrt(model.variance(times))
         return 1 + side * black(side, np.exp(model.carry(times)), 1.0, deviations)
     step, terms = next(walk.transforms(line.points)), []

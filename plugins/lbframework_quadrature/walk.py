@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import final
 
 import numpy as np
@@ -36,10 +37,9 @@ class Walk:
         steps = np.diff(self.times)
         return self.model.is_constant and bool(np.ptp(steps) <= 1e-11 * steps[0])
 
-    def part(self, first: int, last: int | None = None) -> Walk:
-        """The walk of steps `first` to `last`, as in a slice."""
-        steps = range(len(self))[first:last]
-        return Walk(self.model, self.times[steps.start : steps.stop + 1], self.inverse)
+    def steps(self, z: Array, backwards: bool = False) -> Iterator[Callable[[Array], Array]]:
+        """Yield each step as the function that adds it to a law."""
+        return (partial(np.multiply, transform) for transform in self.transforms(z, backwards))
 
     def transforms(self, z: Array, backwards: bool = False) -> Iterator[Array]:
         """Yield E[exp(z step)] for each step."""
@@ -68,3 +68,8 @@ class Walk:
         sizes = np.exp(duration * jumps - 0.5 * variance * frequencies**2) / frequencies
         felt = np.flatnonzero(len(self) * sizes > tolerance)
         return 1.3 * float(frequencies[felt[-1] if felt.size else 0])
+
+
+def is_normal(model: LevyModel) -> bool:
+    """Whether the steps have no jumps."""
+    return "jumps" not in model.parts

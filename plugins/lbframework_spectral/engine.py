@@ -12,7 +12,7 @@ import numpy as np
 from lbframework import Asian, Coverage, Lookback, PricingEngine, Request, Result, UnsupportedError
 from lbframework.models import LocalVolatility
 from lbframework.numerics import Array
-from lbframework.numerics.refinement import refine
+from lbframework.numerics.refinement import ErrorModel, refine
 
 from .averages import average_problems
 from .clock import Clock
@@ -34,11 +34,13 @@ _WORK_LIMIT = 1e9
 # In standard deviations. Beyond it the elements and the steps both multiply.
 _MOST_DRIFT = 12.0
 _LEAST_VARIANCE = 1e-12
+# Each pass aims at a tenth of the last one's error, and is credited with no more.
+_ERRORS = ErrorModel(safety_factor=1.5, min_error_ratio=0.1, least_refinement=2)
 
 
 @final
 @dataclass(frozen=True)
-class Grid:
+class Settled:
     """What a price settled on, which a bumped price repeats, and the Greeks that came with it."""
 
     scales: Scales
@@ -48,7 +50,7 @@ class Grid:
 
 
 @final
-class SpectralElementEngine(PricingEngine):
+class SpectralElementEngine(PricingEngine[Lookback | Asian, LocalVolatility, Settled]):
     """The backward equation of a local volatility on spectral elements, with a column for each
     level of an extremum or each frequency of an average."""
 
@@ -57,8 +59,13 @@ class SpectralElementEngine(PricingEngine):
         Coverage(
             LocalVolatility,
             "floating fixed continuous discrete multiplier late_start early_end barrier",
+            contracts=[Lookback],
         ),
-        Coverage(LocalVolatility, "asian average_strike discrete multiplier weights"),
+        Coverage(
+            LocalVolatility,
+            "asian average_strike discrete multiplier lb:weights",
+            contracts=[Asian],
+        ),
     )
 
     def objection(self, contract: Lookback | Asian, model: LocalVolatility) -> str | None:
@@ -71,9 +78,10 @@ class SpectralElementEngine(PricingEngine):
         return 10 + len(contract.fixings or ()) * (0.05 if model.is_constant else 0.4)
 
     def own_greeks(
-        self, contract: Lookback | Asian, model: LocalVolatility, result: Result
+        self, contract: Lookback | Asian, model: LocalVolatility, result: Result[Settled]
     ) -> dict[str, float]:
         """Theta follows from the equation, with the rates and the variance of this instant."""
+        assert result.grid
         greeks, spot = result.grid.greeks, model.spot
         instant = 1e-7 * contract.expiry
         variance = model.local_variance(0.0, instant, np.array([spot]))[0]
@@ -81,9 +89,11 @@ class SpectralElementEngine(PricingEngine):
         theta = rate * result.value / contract.notional - carry * spot * greeks["delta"]
         return greeks | {"theta": theta - variance * spot**2 * greeks["gamma"] / 2}
 
-    def solve(self, contract: Lookback | Asian, model: LocalVolatility, request: Request) -> Result:
+    def solve(
+        self, contract: Lookback | Asian, model: LocalVolatility, request: Request[Settled]
+    ) -> Result:
         discount, horizon = model.discount(contract.expiry), _horizon(contract)
-        held: Grid | None = request.grid
+        held = request.grid
         if held and held.clock.times[-1] == horizon:
             passes = _passes(contract, model, held)
             return Result(value=discount * _run(model, [passes])[0][0])
@@ -94,7 +104,9 @@ class SpectralElementEngine(PricingEngine):
         first = max(math.log10(size / request.tolerance), 3.0) - _HEAD_START
         first = min(first, _MOST_DIGITS - 2 * _DIGITS_PER_LEVEL)
         scales = Scales.of(model, horizon, clock.total, Resolution(first + 3).deviations + 0.3)
-        grids = [Grid(scales, clock, _resolution(first, level)) for level in range(_LAST_LEVEL + 1)]
+        grids = [
+            Settled(scales, clock, _resolution(first, level)) for level in range(_LAST_LEVEL + 1)
+        ]
         planned = [_passes(contract, model, grid) for grid in grids[:3]]
         results = _run(model, planned)
         # From one level to the next the work grows three or four times.
@@ -110,9 +122,7 @@ class SpectralElementEngine(PricingEngine):
             price,
             0.9 * request.tolerance,
             affordable,
-            least_level=2,
-            safety=1.5,
-            memory=0.1,
+            errors=_ERRORS,
         )
         resolution = grids[refined.level].resolution
         # What no two passes differ in: steps between close dates, and rounding.
@@ -123,7 +133,7 @@ class SpectralElementEngine(PricingEngine):
         return Result(
             value=refined.values[0],
             error_estimate=refined.error + floor,
-            grid=Grid(scales, clock, for_bumps, greeks),
+            grid=Settled(scales, clock, for_bumps, greeks),
         )
 
 
@@ -149,9 +159,9 @@ def _objection(variance: float, carry: float) -> str | None:
     return None
 
 
-def _passes(contract: Lookback | Asian, model: LocalVolatility, grid: Grid) -> list[Pass]:
+def _passes(contract: Lookback | Asian, model: LocalVolatility, grid: Settled) -> list[Pass]:
     build: Callable[..., list[Problem]] = lookback_problems
-    if contract.features & {"asian", "average_strike"}:
+    if contract.kind in Asian.KINDS:
         build = average_problems
     problems = build(contract, model, grid.scales, grid.clock, grid.resolution)
     return [

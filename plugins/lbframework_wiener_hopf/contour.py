@@ -10,16 +10,19 @@ import numpy as np
 from lbframework import Coverage, Lookback, PricingEngine, Request, Result
 from lbframework.models import LevyModel
 from lbframework.numerics import Array, laplace
-from lbframework.numerics.refinement import refine
+from lbframework.numerics.refinement import ErrorModel, refine
 from lbframework.numerics.transform import contour
 
-from . import theorem
+from . import periods
 
 _LAST_LEVEL = 7
+# Convergence is exponential where the law is smooth, but a kink leaves a tail that oscillates and
+# falls only about tenfold from one contour to the next.
+_ERRORS = ErrorModel(safety_factor=2.0, min_error_ratio=0.1)
 
 
 @final
-class ContourEngine(PricingEngine):
+class ContourEngine(PricingEngine[Lookback, LevyModel, tuple[int, float, float, float]]):
     """Theorem 2.1 with the factors as Cauchy integrals, and Euler's Laplace inversion.
 
     The contour stays inside the model's strip and the Laplace nodes on the Bromwich line. Bending
@@ -27,11 +30,11 @@ class ContourEngine(PricingEngine):
     """
 
     name = "contour"
-    coverage = (Coverage(LevyModel, theorem.FEATURES),)
+    coverage = (Coverage(LevyModel, periods.FEATURES, contracts=[Lookback]),)
     needs_constants = True
 
     def objection(self, contract: Lookback, model: LevyModel) -> str | None:
-        return theorem.objection(contract)
+        return periods.objection(contract)
 
     def cost(self, contract: Lookback, model: LevyModel) -> float:
         return 4.0
@@ -41,7 +44,7 @@ class ContourEngine(PricingEngine):
         size = max(model.discount(contract.expiry) * max(spot, contract.level or 0.0), spot)
         wanted = min(self.tolerance * spot / size / contract.notional, 1e-5)
         digits = math.ceil(-2 * math.log(wanted)) / 2  # in half steps, so that contours are shared
-        nearest = theorem.barrier_scale(contract, spot)
+        nearest = periods.barrier_scale(contract, spot)
         # The integrands fall like ln(frequency) / frequency**2, from the barrier's own scale on.
         frequency = min(math.exp(digits + 7) / nearest, 1e18)
         accuracy = max(math.exp(-digits) / 200, 1e-14)
@@ -56,14 +59,12 @@ class ContourEngine(PricingEngine):
             )
             terms = round((6 + digits) * finer**0.75)
             kappa = model.cumulant(np.append(line.z, 1.0), 1.0)
-            prices = theorem.Theorem(
+            prices = periods.Periods(
                 line, model, kappa, lambda t: laplace.euler(t, terms, accuracy)
             ).price(contract)
-            return np.array([prices[0], theorem.inversion_error(prices)])
+            return np.array([prices[0], periods.inversion_error(prices)])
 
-        refined = refine(
-            price, request.tolerance / 2, _LAST_LEVEL, safety=2.0, memory=0.1, held=held
-        )
+        refined = refine(price, request.tolerance / 2, _LAST_LEVEL, errors=_ERRORS, held=held)
         value, inversion = refined.values
         rounding = 3e-15 * accuracy ** (-0.5 if accuracy >= 1e-10 else -0.25)
         error = refined.error + inversion + (abs(value) + size) * (10 * accuracy + rounding)

@@ -13,14 +13,16 @@ from lbframework import Coverage, InputError, Lookback, PricingEngine, Request, 
 from lbframework.models import LevyModel
 from lbframework.numerics import Array, laplace
 from lbframework.numerics.interpolation import lagrange
-from lbframework.numerics.refinement import refine, richardson, three_point
+from lbframework.numerics.refinement import ErrorModel, refine, richardson, three_point
 from lbframework.numerics.transform import contour
 
-from . import theorem
+from . import periods
 
 _FIRST_POINTS = 1 << 11
 _LAST_LEVEL = 7
 _MOST_POINTS = 1 << 21
+# The order lies between 1/2 and 2 and is estimated, so halving the step is credited with only 2.
+_ERRORS = ErrorModel(safety_factor=3.0, min_error_ratio=0.5, least_refinement=3)
 
 
 @final
@@ -80,7 +82,7 @@ class Lattice:
 
 
 @final
-class WienerHopfEngine(PricingEngine):
+class WienerHopfEngine(PricingEngine[Lookback, LevyModel, tuple[int, float]]):
     """Theorem 2.1 with the factors by FFT and the Gaver-Stehfest inversion.
 
     step: the paper's h, in log price. Without it the step is refined and extrapolated.
@@ -88,7 +90,7 @@ class WienerHopfEngine(PricingEngine):
     """
 
     name = "wiener_hopf"
-    coverage = (Coverage(LevyModel, theorem.FEATURES),)
+    coverage = (Coverage(LevyModel, periods.FEATURES, contracts=[Lookback]),)
     needs_constants = True
 
     def __init__(
@@ -110,7 +112,7 @@ class WienerHopfEngine(PricingEngine):
         return self.step is None
 
     def objection(self, contract: Lookback, model: LevyModel) -> str | None:
-        return theorem.objection(contract)
+        return periods.objection(contract)
 
     def cost(self, contract: Lookback, model: LevyModel) -> float:
         return 1000.0
@@ -120,7 +122,7 @@ class WienerHopfEngine(PricingEngine):
         times, tail = np.array([0.0, 2 * contract.expiry]), min(self.tolerance, 1e-6) / 10
         safe = max(model.reach(times, side, tail, tilt=0.5) for side in (1, -1))
         safe += 10 * abs(model.carry(contract.expiry)) + max(
-            theorem.distances(contract, model.spot)
+            periods.distances(contract, model.spot)
         )
         held, safe = request.grid or (None, safe)
 
@@ -135,7 +137,7 @@ class WienerHopfEngine(PricingEngine):
                 )
             lattice = Lattice(step, points)
             kappa = lattice.exponent(model)
-            return float(theorem.Theorem(lattice, model, kappa, rule).price(contract)[0])
+            return float(periods.Periods(lattice, model, kappa, rule).price(contract)[0])
 
         reach = safe if self.range_scale is None else self.range_scale * math.log(2)
         first_step = 4 * self.step if self.step else 2 * reach / _FIRST_POINTS
@@ -149,14 +151,12 @@ class WienerHopfEngine(PricingEngine):
             2 if self.step else _LAST_LEVEL,
             # An estimated order would itself move with each bump.
             extrapolate=three_point if held is None else partial(richardson, orders=(1, 2)),
-            least_level=2 if self.step else 3,
-            safety=3.0,
-            memory=0.5,
+            errors=_ERRORS,
             held=held,
         )
         value = at(2) if self.step else refined.values[0]
         error = refined.error + abs(value - refined.values[0]) + inversion + floor
-        if theorem.barrier_scale(contract, model.spot) < 8 * first_step / 2**refined.level:
+        if periods.barrier_scale(contract, model.spot) < 8 * first_step / 2**refined.level:
             # Within a few nodes of the barrier, successive lattices agree on a wrong price.
             error += 1.5 * abs(value - exact)
         if reach < safe and held is None:
@@ -171,10 +171,10 @@ def _on_a_contour(contract: Lookback, model: LevyModel) -> tuple[float, float]:
     The rule needs a price that is smooth in time, and its own terms do not show when it is not: as
     when the drift outruns the spread, and carries the law across a kink.
     """
-    line = contour(1 / 16, 1e9 / theorem.barrier_scale(contract, model.spot))
+    line = contour(1 / 16, 1e9 / periods.barrier_scale(contract, model.spot))
     kappa = model.cumulant(np.append(line.z, 1.0), 1.0)
     stehfest, euler = (
-        theorem.Theorem(line, model, kappa, rule).price(contract)
+        periods.Periods(line, model, kappa, rule).price(contract)
         for rule in (laplace.gaver_stehfest, partial(laplace.euler, terms=40, accuracy=1e-9))
     )
-    return euler[0], 1.5 * abs(stehfest[0] - euler[0]) + 3 * theorem.inversion_error(euler)
+    return euler[0], 1.5 * abs(stehfest[0] - euler[0]) + 3 * periods.inversion_error(euler)

@@ -1,128 +1,51 @@
 """Theorem 2.1 of Kudryavtsev, Efficient Pricing Lookback Options under Lévy Processes.
 
-At an exponential time of rate q the extremum W of X = ln(S / S(0)) is independent of X - W, and
-their transforms are the Wiener-Hopf factors of q / (q - kappa(z)). The mean of any payoff at that
-time is therefore an integral against the two factors. Divided by q, it is the Laplace transform of
-the price in its expiry. Section 3.4 chains two such periods.
+Let X = ln(S / S(0)), and let T_q be an exponential time of rate q. The extremum W of X up to T_q is
+independent of X - W, and their transforms are the Wiener-Hopf factors of q / (q - kappa(z)): (2.6)
+and (2.7). So the mean of a payoff g at T_q is two integrals in turn:
+
+    (2.14)  over X - W, with the extremum held: the paper's operator for one factor;
+    (2.13)  over W, on the paths that stay short of a barrier h: its operator for the other.
+
+Divided by q, that is the Laplace transform of the price (2.12) in its expiry. The paper states it
+for a minimum, and discounts within the transform; we take either `side`, and discount afterwards.
+Its exponent psi(xi) is -kappa(i xi). `periods` applies the theorem to windows and early barriers.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
-from typing import Any, final
+from typing import Any
 
 import numpy as np
 
 from lbframework import Lookback
-from lbframework.models import LevyModel
 from lbframework.numerics import Array
 
 from .laws import Law, Line
 
-FEATURES = "floating fixed continuous multiplier late_start early_end barrier"
+
+def wiener_hopf_factors(line: Line, kappa: Array, q: Array) -> tuple[Law, Law]:
+    """Equation (2.7): the laws of the maximum and of the minimum up to T_q, for each of `q`.
+
+    `kappa` is the exponent at `line.z` and then at z = 1. Re(q - kappa) must be positive, so that
+    no logarithm winds.
+    """
+    ratio = 1 - np.outer(1 / q, kappa)  # (q - kappa) / q
+    log_whole = np.empty_like(ratio)  # minus its logarithm; numpy's own is ten times slower
+    log_whole.real = -0.5 * np.log(ratio.real**2 + ratio.imag**2)
+    log_whole.imag = -np.arctan2(ratio.imag, ratio.real)
+    on_line, at_one = log_whole[:, :-1], log_whole[:, -1]
+    # ln phi+ is the part of ln(q / (q - kappa)) that lives above zero, made to vanish at z = 0.
+    log_minus = line.mass_above(on_line) + line.growth_below(on_line)
+    phi_plus = cache(lambda: np.exp(line.excess(on_line)))
+    plus = Law(line, 1.0, np.exp(at_one - log_minus), phi_plus)
+    minus = Law(line, 1.0, np.exp(log_minus), lambda: 1 / (ratio[:, :-1] * phi_plus()))
+    return plus, minus
 
 
-def objection(contract: Lookback) -> str | None:
-    """The theorem follows one extremum at a time."""
-    barrier, (start, end) = contract.barrier, contract.window
-    if barrier is None or barrier.end <= start:
-        return None
-    if barrier.side != contract.side:
-        return "needs the barrier on the extremum's side, or over before the window opens"
-    if start or barrier.end > end:
-        return "needs the barrier's watch to end before the window opens, or to start with it"
-    return None
-
-
-@final
-@dataclass(frozen=True)
-class Theorem:
-    """`kappa` is the exponent at `line.z` and then at z = 1; `rule(t)` is a Laplace inversion."""
-
-    line: Line
-    model: LevyModel
-    kappa: Array
-    rule: Callable[[float], tuple[Array, Array]]
-
-    def price(self, contract: Lookback) -> Array:
-        """The price, for each of the rule's rows of weights."""
-        barrier, (start, end), spot = contract.barrier, contract.window, self.model.spot
-        factors = cache(self._factors)
-        m = math.log(contract.level / spot) if contract.level else None
-
-        def lookback(
-            m: float | None,
-            h: float | None = None,
-            begins: float = start,
-            before: Law | None = None,
-            origin: float = 0.0,
-        ) -> Array:
-            """The window runs from `begins`, where X - `origin` has the law `before`."""
-            extremum, rest, weights = factors(end - begins, contract.side)
-            if before is None and begins:
-                before = self._free(begins)
-            gap = self._free(contract.expiry - end) if end < contract.expiry else None
-            scale = spot * math.exp(origin)
-            level = None if m is None else m - origin
-            mean = _mean_payoff(
-                contract, scale, extremum.plus(before), rest.plus(gap), level, h, before is None
-            )
-            return self.model.discount(contract.expiry) * scale * (weights * mean).sum(-1).real
-
-        if barrier is None:
-            return lookback(m)
-        h = math.log(barrier.level / spot)
-        if barrier.end == end and not start:
-            out = lookback(m, h)
-        else:
-            extremum, rest, weights = factors(barrier.end, barrier.side)
-            alive = extremum.short_of(h, barrier.side).plus(rest).inverted(weights)
-            if barrier.end <= start:
-                alive = alive.plus(self._free(start - barrier.end) if barrier.end < start else None)
-                out = lookback(m, before=alive, origin=h)
-            elif m is not None and contract.side * (m - h) >= 0:
-                out = lookback(m, begins=barrier.end, before=alive, origin=h)
-            else:
-                # With the record moved out to the barrier, the first period's extremum cannot
-                # matter. The move changes the payoff only on paths that never reach the barrier.
-                out = (
-                    lookback(h, begins=barrier.end, before=alive, origin=h)
-                    - lookback(h)
-                    + lookback(m)
-                )
-        return out if barrier.knocks_out else lookback(m) - out
-
-    def _free(self, years: float) -> Law:
-        return Law(
-            self.line,
-            1.0,
-            math.exp(years * self.kappa[-1].real),
-            lambda: np.exp(years * self.kappa[:-1]),
-        )
-
-    def _factors(self, years: float, side: int) -> tuple[Law, Law, Array]:
-        """The laws of W and of X - W at each Laplace node, and the weights that invert means."""
-        line, growth = self.line, max(self.kappa[-1].real, 0.0)
-        q, weights = self.rule(years)
-        q = q + growth  # keeps E[exp(W)] finite; Re(q - kappa) > 0, so no logarithm winds
-        ratio = 1 - np.outer(1 / q, self.kappa)  # (q - kappa) / q
-        log_whole = np.empty_like(ratio)  # minus its logarithm; numpy's own is ten times slower
-        log_whole.real = -0.5 * np.log(ratio.real**2 + ratio.imag**2)
-        log_whole.imag = -np.arctan2(ratio.imag, ratio.real)
-        on_line, at_one = log_whole[:, :-1], log_whole[:, -1]
-        # ln phi+ is the part of ln(q / (q - kappa)) that lives above zero, made to vanish at z = 0.
-        log_minus = line.mass_above(on_line) + line.growth_below(on_line)
-        phi_plus = cache(lambda: np.exp(line.excess(on_line)))
-        plus = Law(line, 1.0, np.exp(at_one - log_minus), phi_plus)
-        minus = Law(line, 1.0, np.exp(log_minus), lambda: 1 / (ratio[:, :-1] * phi_plus()))
-        weights = weights * math.exp(growth * years) / q
-        return (plus, minus, weights) if side > 0 else (minus, plus, weights)
-
-
-def _mean_payoff(
+def mean_payoff(
     contract: Lookback,
     scale: float,
     extremum: Law,
@@ -131,40 +54,25 @@ def _mean_payoff(
     h: float | None,
     open_now: bool,
 ) -> Any:
-    """Equation (2.13), over `scale`. The record is at m, and paths with W beyond h pay nothing."""
+    """Equations (2.13) and (2.14): the mean payoff over `scale`, from the laws of the `extremum` W
+    and of the `rest` X - W. The record is at m, and paths with W beyond h pay nothing."""
     side, multiplier = contract.side, contract.multiplier
     mass, growth = extremum.mass, extremum.growth
-    if h is not None:
+    if h is not None:  # the indicator in (2.13)
         alive = extremum.short_of(h, side)
         mass, growth = alive.mass, alive.growth * math.exp(h)
-    # Split on whether the record stands.
-    stands, level, record, beaten = None, 0.0, 0.0, growth
+    # Split on whether the record holds.
+    unbeaten, level, record, beaten = None, 0.0, 0.0, growth
     if m is not None and not (open_now and m == 0):
         level = m if h is None or side * (h - m) > 0 else h
-        stands = extremum.short_of(level, side)
-        record, beaten = math.exp(m) * stands.mass, growth - stands.growth * math.exp(level)
+        unbeaten = extremum.short_of(level, side)
+        record, beaten = math.exp(m) * unbeaten.mass, growth - unbeaten.growth * math.exp(level)
     if contract.strike is not None:
         return side * (record + beaten - contract.strike / scale * mass)
-    if contract.linear:
+    if contract.linear:  # (2.14) needs only the mean of exp(X - W)
         return side * (record + beaten - multiplier * growth * rest.growth)
     mean = beaten * rest.floating_payoff(side, multiplier)
-    if stands is None or m is None:
+    if unbeaten is None or m is None:
         return mean
-    against_record = stands.plus(rest).floating_payoff(side, multiplier * math.exp(level - m))
+    against_record = unbeaten.plus(rest).floating_payoff(side, multiplier * math.exp(level - m))
     return mean + math.exp(m) * against_record
-
-
-def distances(contract: Lookback, spot: float) -> list[float]:
-    """How far from the spot the payoff's kinks and the barrier lie, in log price."""
-    prices = contract.level, contract.barrier and contract.barrier.level, spot * contract.multiplier
-    return [abs(math.log(price / spot)) for price in prices if price]
-
-
-def barrier_scale(contract: Lookback, spot: float) -> float:
-    """The distance to the barrier in log price, or 1 if none is as near as that."""
-    return min(abs(math.log(contract.barrier.level / spot)), 1.0) if contract.barrier else 1.0
-
-
-def inversion_error(prices: Array) -> float:
-    """The spread of a rule's three rows; the third guards against two agreeing by luck."""
-    return float(max(abs(prices[0] - prices[1]), abs(prices[0] - prices[2]) / 20))

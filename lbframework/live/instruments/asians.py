@@ -19,7 +19,7 @@ from ...errors import InputError, UnsupportedError
 from ..markets.dates import Timeline
 from .base import LookbackInstrument
 from .row import Row
-from .terms import Fixings, Terms, payoff_terms
+from .terms import Terms, payoff_terms
 
 _WITH_TOTAL = ("runningAccumulator", "pastFixings", "fixingDates", "payoff", "exercise")
 _WITH_VALUES = ("fixingDates", "payoff", "exercise", "allPastFixings")
@@ -48,7 +48,7 @@ class AsianTerms(Terms):
     ) -> None:
         super().__init__(exercise)
         floating = isinstance(payoff, ql.FloatingTypePayoff)
-        self.payoff, self.fixings = payoff, Fixings(self, fixingDates, index)
+        self.payoff, self.fixings = payoff, self.fixing_dates(fixingDates, index)
         self.fields = payoff_terms(payoff, floating) | {"multiplier": multiplier}
         self.fields["kind"] = "average_strike" if floating else "asian"
         self._total = checks.non_negative("runningAccumulator", runningAccumulator)
@@ -160,6 +160,7 @@ class DiscreteAveragingAsianOption(LookbackInstrument):
         super().__init__(AsianTerms(**given, multiplier=multiplier, index=index))
 
     def payoff(self) -> Any:
+        """The QuantLib payoff that it was given."""
         return self.terms.payoff
 
     @classmethod

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import QuantLib as ql
 
 from ...contracts import Contract
 from ...errors import UnsupportedError
+from ...introspection import defining_class
 from ...models import Model
 from ...results import GREEKS, Result
 from ..processes.adapters import as_process
+from .row import Row
 from .terms import Terms
 from .valuation import Valuation, freeze_process, freeze_terms, has_passed
-
-if TYPE_CHECKING:
-    from .row import Row
 
 
 class LookbackInstrument(ql.Stock, ABC):
@@ -40,7 +39,16 @@ class LookbackInstrument(ql.Stock, ABC):
         super().__init__(ql.QuoteHandle(quote))
 
     @classmethod
+    def plugin_claims(cls, hook: str) -> dict[tuple[str, str], object]:
+        """The names that this class takes when a plugin announces it, each with what it means."""
+        if hook != "lookback_instruments":
+            raise TypeError(f"{hook} cannot announce the instrument {cls.__name__}")
+        reader = defining_class(cls, "from_row")  # a subclass that reads rows alike claims nothing
+        return {("instrument", cls.__name__): cls, **{("book kind", k): reader for k in cls.kinds}}
+
+    @classmethod
     def from_row(cls, row: Row) -> Contract:
+        """The frozen contract that a book's row states."""
         raise UnsupportedError(f"{cls.__name__} cannot be stated as a book row")
 
     def setPricingEngine(self, engine: Any) -> None:
@@ -48,6 +56,7 @@ class LookbackInstrument(ql.Stock, ABC):
         self._valuation.set_engine(engine)
 
     def pricingEngine(self) -> Any:
+        """The engine that was set, or None."""
         return self._valuation.engine
 
     def snapshot(self, process: Any) -> tuple[Contract, Model]:
@@ -68,9 +77,11 @@ class LookbackInstrument(ql.Stock, ABC):
         return self._result()
 
     def NPV(self) -> float:
+        """The price."""
         return self._result().value
 
     def errorEstimate(self) -> float:
+        """The price's absolute error estimate; for a simulation, one standard error."""
         error = self._result().error_estimate
         if error is None:
             raise UnsupportedError("error estimate not provided")
@@ -85,33 +96,43 @@ class LookbackInstrument(ql.Stock, ABC):
         return self._result((name,)).greeks[name]
 
     def delta(self) -> float:
+        """The first derivative in the spot."""
         return self._greek("delta")
 
     def gamma(self) -> float:
+        """The second derivative in the spot."""
         return self._greek("gamma")
 
     def vega(self) -> float:
+        """The derivative in volatility, per unit and not per point."""
         return self._greek("vega")
 
     def theta(self) -> float:
+        """The derivative in time, per year."""
         return self._greek("theta")
 
     def thetaPerDay(self) -> float:
+        """Theta over 365."""
         return self.theta() / 365
 
     def rho(self) -> float:
+        """The derivative in the risk-free rate."""
         return self._greek("rho")
 
     def dividendRho(self) -> float:
+        """The derivative in the dividend yield."""
         return self._greek("dividend_rho")
 
     def exercise(self) -> Any:
+        """The `ql.Exercise` that it was given."""
         return self.terms.exercise
 
     def isExpired(self) -> bool:
+        """Whether its last exercise date has passed, by QuantLib's rule."""
         return has_passed(self.terms.expiry)
 
     def recalculate(self) -> None:
+        """Price afresh, even if frozen."""
         self._valuation.recalculate()
         self._result()
 
@@ -120,4 +141,5 @@ class LookbackInstrument(ql.Stock, ABC):
         self._valuation.hold(True)
 
     def unfreeze(self) -> None:
+        """Follow the market again."""
         self._valuation.hold(False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Iterable
 from typing import Any, final
 
@@ -13,7 +14,7 @@ from ...errors import InputError
 from ..markets.dates import Timeline, iso
 from .base import LookbackInstrument
 from .row import Row
-from .terms import Fixings, Terms, payoff_terms, present
+from .terms import Terms, payoff_terms
 
 
 class LookbackTerms(Terms):
@@ -24,6 +25,10 @@ class LookbackTerms(Terms):
         self.payoff, self.floating = payoff, floating
         self.minmax = self.quoted("minmax", minmax)
         self.fields = payoff_terms(payoff, floating) | {"kind": "floating" if floating else "fixed"}
+
+    @abstractmethod
+    def freeze(self, timeline: Timeline) -> Lookback:
+        """The contract as of `timeline.today`."""
 
     def contract(self, timeline: Timeline, **fields: Any) -> Lookback:
         exercise = self.early_exercise(timeline)
@@ -45,7 +50,7 @@ class ContinuousTerms(LookbackTerms):
         self.scale = checks.positive("lambda", scale)
 
     def freeze(self, timeline: Timeline) -> Lookback:
-        extremum = present("minmax", self.minmax)
+        extremum = self.present("minmax", self.minmax)
         closed = self.end is not None and self.end < timeline.today
         if extremum is None and (closed or (self.start or timeline.today) < timeline.today):
             day = iso(self.start or self.end or 0)
@@ -62,7 +67,7 @@ class ContinuousTerms(LookbackTerms):
         )
 
     def native(self) -> Any:
-        minmax, rest = present("minmax", self.minmax), (self.payoff, self.exercise)
+        minmax, rest = self.present("minmax", self.minmax), (self.payoff, self.exercise)
         if self.start is not None:
             if self.floating or minmax is not None:
                 return None
@@ -83,13 +88,13 @@ class DiscreteTerms(LookbackTerms):
         self, *arguments: Any, dates: Iterable[Any], index: Any, multiplier: float = 1.0
     ) -> None:
         super().__init__(*arguments)
-        self.fixings = Fixings(self, dates, index)
+        self.fixings = self.fixing_dates(dates, index)
         if not self.fixings.days:
             raise InputError("fixingDates is empty")
         self.fields["multiplier"] = checks.positive("multiplier", multiplier)
 
     def freeze(self, timeline: Timeline) -> Lookback:
-        extremum = present("minmax", self.minmax)
+        extremum = self.present("minmax", self.minmax)
         past, times = self.fixings.split(timeline)
         known = [] if extremum is None else [extremum]
         if self.fixings.index is not None or extremum is None:
@@ -102,6 +107,7 @@ class _Lookback(LookbackInstrument):
     terms: LookbackTerms
 
     def payoff(self) -> Any:
+        """The QuantLib payoff that it was given."""
         return self.terms.payoff
 
     @classmethod

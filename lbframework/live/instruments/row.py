@@ -86,12 +86,13 @@ class Row:
         self._cells = cells
         self.unread = set(cells) - {"id", "valuation_date", "day_count"}
         self.past_fixings: list[str] = []
-        """Fixing dates before the valuation date, once `option_fields` has run."""
+        """Fixing dates before the valuation date, once `fixings` has run."""
 
     def __contains__(self, column: str) -> bool:
         return column in self._cells
 
     def cell(self, column: str) -> Any:
+        """The cell as it stands; an error if it is empty."""
         if column not in self._cells:
             raise InputError(f"{column} is missing")
         self.unread.discard(column)
@@ -101,16 +102,19 @@ class Row:
         return cell
 
     def word(self, column: str, default: Any = _REQUIRED) -> Any:
+        """The cell in lower case, with underscores for spaces."""
         if column not in self and default is not _REQUIRED:
             return default
         return normal_word(self.cell(column))
 
     def number(self, column: str, default: Any = _REQUIRED) -> Any:
+        """The cell as a finite float."""
         if column not in self and default is not _REQUIRED:
             return default
         return _number(column, self.cell(column))
 
     def numbers(self, column: str) -> tuple[float, ...]:
+        """A cell that holds a list of numbers."""
         return tuple(_number(column, item) for item in self._items(column))
 
     def time(self, column: str, default: Any = _REQUIRED, past: bool = False) -> Any:
@@ -122,11 +126,15 @@ class Row:
             raise InputError(f"{column} is {self.cell(column)}, which is in the past")
         return years
 
-    def option_fields(self) -> dict[str, Any]:
-        """The fields that lookbacks and Asians share."""
+    def expiry(self) -> float:
+        """The years to the `expiry` column. Once its date has passed, the row is worth 0."""
         if self._date("expiry", self.cell("expiry")) and self.time("expiry", past=True) < 0:
             raise Expired(f"expired on {self.cell('expiry')}")
-        expiry = self.time("expiry")
+        return self.time("expiry")
+
+    def option_fields(self) -> dict[str, Any]:
+        """The fields that lookbacks and Asians share."""
+        expiry = self.expiry()
         exercise = None
         style = checks.one_of(
             "exercise", self.word("exercise", "european"), ("european", "american")
@@ -140,11 +148,12 @@ class Row:
             "expiry": expiry,
             "strike": (strike or None) if kind in ("floating", "average_strike") else strike,
             "multiplier": self.number("multiplier", 1.0),
-            "fixings": self._fixings(expiry),
+            "fixings": self.fixings(expiry),
             "exercise": exercise,
         }
 
-    def _fixings(self, expiry: float) -> Any:
+    def fixings(self, expiry: float) -> Any:
+        """The times to come of `fixing_count` or `fixing_times`; None if the row has neither."""
         if "fixing_count" in self:
             if "fixing_times" in self:
                 raise InputError("give fixing_count or fixing_times, not both")

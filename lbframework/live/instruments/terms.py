@@ -62,7 +62,16 @@ class Terms(ABC):
             return checks.non_negative(name, source)
         return source
 
+    def present(self, name: str, source: Any) -> float | None:
+        """The present value of an argument that passed `quoted`."""
+        return None if source is None else checks.non_negative(name, number(name, source))
+
+    def fixing_dates(self, dates: Iterable[Any], index: Any = None) -> FixingDates:
+        """Check the contract's fixing dates and add them to `days`. An `index` holds the past."""
+        return FixingDates(self, dates, index)
+
     def early_exercise(self, timeline: Timeline) -> EarlyExercise | None:
+        """The exercise as a frozen contract states it; None if it is European."""
         if self._exercise_type == ql.Exercise.European:
             return None
         if self._exercise_type == ql.Exercise.American:
@@ -88,11 +97,6 @@ class Terms(ABC):
         return self._exercise_days[0] < self.expiry and 0 < digital.NPV() < 1 - 1e-9
 
 
-def present(name: str, source: Any) -> float | None:
-    """The present value of an argument that passed `Terms.quoted`."""
-    return None if source is None else checks.non_negative(name, number(name, source))
-
-
 def payoff_terms(payoff: Any, floating: bool) -> dict[str, Any]:
     """The `option_type` and `strike` of a QuantLib payoff."""
     wanted = ql.FloatingTypePayoff if floating else ql.PlainVanillaPayoff
@@ -105,7 +109,7 @@ def payoff_terms(payoff: Any, floating: bool) -> dict[str, Any]:
 
 
 @final
-class Fixings:
+class FixingDates:
     """Fixing dates, and the index that may hold their past values."""
 
     def __init__(self, terms: Terms, dates: Iterable[Any], index: Any) -> None:

@@ -23,7 +23,7 @@ from ..processes.base import StochasticProcess
 from .terms import Terms
 
 _SETTINGS = ql.Settings.instance()
-EXPIRED = Result(
+EXPIRED: Result = Result(
     value=0.0, error_estimate=0.0, greeks=dict.fromkeys(GREEKS, 0.0), notes=("expired",)
 )
 

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import QuantLib as ql
 
 from ... import checks, curves
+from ...discovery import check_complete
 from ...errors import InputError
 from ...models import Model
 from ..markets.dates import Timeline, is_quote, iso, number
@@ -48,13 +49,24 @@ class StochasticProcess(ABC):
             flat = {"sigma": 0.2} if self._volatility else {}
             self._model({"spot": 1.0, "rate": 0.0, **parameters, **flat}, None)  # refuse at once
 
+    @classmethod
+    def plugin_claims(cls, hook: str) -> dict[tuple[str, str], object]:
+        """The names that this class takes when a plugin announces it, each with what it means."""
+        if hook != "lookback_processes":
+            raise TypeError(f"{hook} cannot announce the process {cls.__name__}")
+        check_complete(cls.model)
+        return {("model", cls.model.name): cls}
+
     def stateVariable(self) -> Any:
+        """The spot's quote."""
         return self._spot
 
     def riskFreeRate(self) -> Any:
+        """The risk-free curve's handle."""
         return self._rates.handle
 
     def dividendYield(self) -> Any:
+        """The dividend curve's handle."""
         return self._dividends.handle
 
     def origin(self, today: int) -> int:

@@ -1,45 +1,60 @@
-"""Regimes and stochastic volatility: refining the transform and the chain of layers together."""
+"""Refining the transform and the chain of variances together."""
 
 from __future__ import annotations
 
-import math
 from functools import cache, partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from lbframework import Asian, Lookback, Request, Result
-from lbframework.models import Regimes, StochasticVolatility
-from lbframework.numerics.refinement import Refined, refine, richardson
+from lbframework import (
+    Asian,
+    Lookback,
+    Request,
+    Result,
+)
+from lbframework.models import (
+    ModulatedVolatility,
+)
+from lbframework.numerics import Array
+from lbframework.numerics.refinement import ErrorModel, Refined, refine, richardson
 
-from .layers import Layers, variance_cells
 from .recursions import pricer
 
-# Frequencies times layers squared times steps, in one pass: some five seconds.
+# Frequencies times states squared times steps, in one pass: some five seconds.
 _WORK_LIMIT = 1e9
+# With h**2 and h**4 removed, halving the chain's cells should gain 2**6.
+_ON_CHAINS = ErrorModel(min_error_ratio=0.02, least_refinement=2)
 
 
-def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Result:
+class Settled(NamedTuple):
+    """What a price settled on, which a bumped price repeats."""
+
+    refinement: int
+    fineness: int
+    cells: Array
+    tolerance: float
+
+
+def by_transform(
+    contract: Lookback | Asian, model: ModulatedVolatility, request: Request[Settled]
+) -> Result[Settled]:
     """Refine the transform on the coarsest chain, where that is cheap; then the chain."""
-    exact = isinstance(model, Regimes)
+    exact = not model.chain_orders
     held, fineness, tolerance = None, 0, min(request.tolerance / model.spot, 1e-4)
-    cells = np.empty(0) if exact else variance_cells(model, contract.expiry)
+    cells = model.chain_cells(contract.expiry)
     if request.grid:
         held, fineness, cells, tolerance = request.grid
     one_pass = pricer(contract, model, tolerance)
 
-    @cache
-    def layers(level: int) -> Layers:
-        if exact:
-            return Layers.of_regimes(model)
-        return Layers.of_diffusion(model, contract.expiry, cells, level)
-
-    price = cache(lambda level, fineness: one_pass(layers(level), fineness))
-    count, lengths = len(layers(0).variances), np.diff((0.0, *(contract.fixings or (1.0,))))
+    chain = cache(partial(model.volatility_chain, contract.expiry, cells))
+    price = cache(lambda level, fineness: one_pass(chain(level), fineness))
+    count, lengths = len(chain(0).variances), np.diff((0.0, *(contract.fixings or (1.0,))))
+    distinct_lengths = len(np.unique(np.log(lengths).round(9)))
 
     def affordable(level: int, fineness: int) -> bool:
         size = count << level
-        exponentials = 1.2 * size * len(np.unique(np.log(lengths).round(9)))
+        exponentials = 1.2 * size * distinct_lengths
         passes = size**2 * exponentials + (size**2 + 60 * size) * len(lengths)
         return passes * price(0, fineness)[1] < _WORK_LIMIT
 
@@ -58,8 +73,8 @@ def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Re
             lambda level: price(level, fineness)[0],
             max(0.94 * request.tolerance - 3 * abs(gain(0, fineness)), request.tolerance / 2),
             max([2] + [level for level in (3, 4) if affordable(level, fineness)]),
-            extrapolate=partial(richardson, orders=(2, 4)),
-            memory=0.02,
+            extrapolate=partial(richardson, orders=model.chain_orders),
+            errors=_ON_CHAINS,
             held=held,
         )
 
@@ -67,7 +82,7 @@ def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Re
         fineness += 1
     refined = on_chains(fineness)
     # A coarse chain blurs the law, so check again on a fine one: at strong correlation, the finest.
-    back = 0 if not exact and abs(_correlation(model)) > 0.9 else 1
+    back = 0 if not exact and abs(model.volatility_correlation) > 0.9 else 1
     while not fine_enough(probe := max(refined.level - back, 0) * (held is None), fineness):
         fineness += 1
         refined = on_chains(fineness)
@@ -78,10 +93,5 @@ def by_transform(contract: Lookback | Asian, model: Any, request: Request) -> Re
         error_estimate=refined.error + 2 * abs(left) + floor,
         notes=() if exact else ("a chain for the variance, with the price's moves in closed form",),
         # Greeks need fewer digits than a price, and a level less is five times faster.
-        grid=(max(refined.level - 1, 2), fineness, cells, tolerance),
+        grid=Settled(max(refined.level - 1, 2), fineness, cells, tolerance),
     )
-
-
-def _correlation(model: StochasticVolatility) -> float:
-    _, variance, covariance = model.variance_dynamics(np.ones(1))
-    return float(covariance[0] / math.sqrt(variance[0]))

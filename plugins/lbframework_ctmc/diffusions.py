@@ -1,22 +1,31 @@
-"""Birth-and-death chains: one-dimensional diffusions, and regime switching."""
+"""One-dimensional diffusions: Black-Scholes, CEV and any local volatility."""
 
 from __future__ import annotations
 
 import math
-from typing import Any, final
+from typing import final
 
 import numpy as np
 
-from lbframework.models import LocalVolatility, Regimes
+from lbframework.models import (
+    LocalVolatility,
+)
 from lbframework.numerics import Array, laplace
 from lbframework.numerics.banded import Tridiagonal
+from lbframework.numerics.meshes import Mesh
 
+from .family import Family, prices_at
 from .grids import price_rates
-from .stepping import PadeChain, Resolvent
+from .layout import Layout
+from .stepping import Chain, PadeChain, Resolvent
 
 
 @final
 class DiffusionChain(PadeChain):
+    """A birth-and-death chain that matches the drift and the variance at each node."""
+
+    model: LocalVolatility
+
     def __init__(self, model: LocalVolatility, prices: Array) -> None:
         self.model, self.prices = model, prices
 
@@ -28,10 +37,10 @@ class DiffusionChain(PadeChain):
         down, up = (rate if alive is None else rate * alive for rate in self.rates(start, end))
         return Tridiagonal(-down, q + down + up, -up).solve
 
-    def passage(
+    def passage_probabilities(
         self, expiry: float, start: int, levels: Array, side: int, digits: float, drift: float
     ) -> Array:
-        """The chance of reaching each of the nodes `levels` from node `start`, for constant rates.
+        """The probability of reaching each node of `levels` from `start`, at constant rates.
 
         Its Laplace transform is psi(start) / psi(level) / q, where psi solves G psi = q psi and
         grows towards the levels. So one solve for each Laplace node serves every level. Talbot's
@@ -71,30 +80,16 @@ def _ratios(down: Array, up: Array, q: Array, start: int, levels: Array) -> Arra
 
 
 @final
-class RegimeChain(PadeChain):
-    def __init__(self, model: Regimes, prices: Array) -> None:
-        self.model, self.prices = model, prices
-        self._sigmas, self._generator, self.layer = model.regimes()
-        self.layers = len(self._sigmas)
+class Diffusions(Family[LocalVolatility]):
+    def chain(self, layout: Layout, mesh: Mesh, refinement: int) -> tuple[Chain, Array]:
+        nodes = mesh.nodes(refinement)
+        return DiffusionChain(self.model, prices_at(layout, nodes)), nodes
 
-    def resolvent(self, q: complex, start: float, end: float, alive: Array | None) -> Resolvent:
-        """With the regime as the fastest index, the matrix has a band for each regime."""
-        from scipy.linalg.lapack import zgbtrf, zgbtrs
+    @property
+    def by_laplace(self) -> bool:
+        contract = self.contract
+        plain = contract.watching and contract.window[1] == contract.expiry and not contract.barrier
+        return plain and contract.linear and self.model.is_constant
 
-        width = self.layers
-        rates: Any = price_rates(self.model, self.prices, start, end, self._sigmas[:, None] ** 2)
-        mask = np.ones((1, len(self.prices))) if alive is None else alive
-        down, up = ((mask[..., None] * rate.T).ravel() for rate in rates)
-        band = np.zeros((3 * width + 1, len(up)), dtype=complex)
-        band[2 * width] = q + down + up
-        band[width, width:], band[3 * width, :-width] = -up[:-width], -down[width:]
-        for (i, j), rate in np.ndenumerate(self._generator):
-            band[2 * width + i - j, j::width] -= rate
-        factors, pivots, _ = zgbtrf(band, width, width)
-
-        def solve(values: Array) -> Array:
-            ordered = values.transpose(1, 2, 0)
-            solved = zgbtrs(factors, width, width, ordered.reshape(-1, len(up)).T, pivots)[0]
-            return solved.T.reshape(ordered.shape).transpose(2, 0, 1)
-
-        return solve
+    def work(self, layout: Layout) -> tuple[float, float]:
+        return (300.0, 2.0) if self.by_laplace else super().work(layout)

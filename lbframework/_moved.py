@@ -1,0 +1,58 @@
+"""Modules that were released under other names, by which they can still be imported."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any, cast
+
+_FILES = ("cells", "reading", "rows", "sheets", "workbooks", "writing")
+# Each old module, and those among which its names now are.
+_MOVED = {
+    "auto": "pricing.auto",
+    "engine": "pricing.engine pricing.method pricing.coverage contracts.features",
+    "greeks": "pricing.greeks",
+    "registry": "pricing.registry live.registry discovery",
+    "report": "pricing.report",
+    "validation": "live.validation",
+    "book.row": "live.instruments.row",
+    "files": "book.files",
+    **{f"files.{name}": f"book.files.{name}" for name in _FILES},
+    "live.adapters": "live.processes.adapters",
+    "live.asians": "live.instruments.asians",
+    "live.black_scholes": "live.processes.black_scholes",
+    "live.instrument": "live.instruments.base",
+    "live.jumps": "live.processes.jumps",
+    "live.lookbacks": "live.instruments.lookbacks",
+    "live.market": "live.markets.dates live.markets.observing",
+    "live.markov": "live.processes.markov live.processes.heston",
+    "live.payoffs": "live.instruments.payoffs live.processes.two_assets",
+    "live.terms": "live.instruments.terms",
+    "live.valuation": "live.instruments.valuation",
+}
+
+
+class _Finder:
+    def find_spec(
+        self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        package, _, old = name.partition(".")
+        if package == __package__ and old in _MOVED:
+            return ModuleSpec(name, cast(Any, self), is_package=old == "files")
+        return None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        names: dict[str, Any] = {}
+        for new in reversed(_MOVED[module.__name__.partition(".")[2]].split()):
+            names |= vars(import_module(f".{new}", __package__))
+        vars(module).update({name: value for name, value in names.items() if name[:2] != "__"})
+
+
+def install() -> None:
+    sys.meta_path.append(_Finder())

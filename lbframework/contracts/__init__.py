@@ -1,0 +1,35 @@
+"""Frozen contracts: plain numbers, with times in years from today."""
+
+from .asians import Asian
+from .averages import Average
+from .barriers import BARRIER_TYPES, Barrier
+from .base import Contract
+from .events import Event
+from .exercise import EarlyExercise
+from .extrema import Extremum
+from .lookbacks import Lookback
+from .monitoring import Fixings, Monitoring, Window
+from .options import PathOption
+from .payoffs import PayoffLookback
+from .statistics import FinalPrice, Kink, Simulation, Statistic
+
+__all__ = [
+    "BARRIER_TYPES",
+    "Asian",
+    "Average",
+    "Barrier",
+    "Contract",
+    "EarlyExercise",
+    "Event",
+    "Extremum",
+    "FinalPrice",
+    "Fixings",
+    "Kink",
+    "Lookback",
+    "Monitoring",
+    "PathOption",
+    "PayoffLookback",
+    "Simulation",
+    "Statistic",
+    "Window",
+]

@@ -1,0 +1,129 @@
+"""Options on a discrete arithmetic average."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, final
+
+import numpy as np
+
+from .. import checks
+from ..errors import InputError
+from ..models import Model
+from ..numerics import Array
+from ..numerics.averages import Sum
+from .averages import Average
+from .base import Contract
+from .features import WEIGHTS
+from .lookbacks import as_vanilla
+from .monitoring import Fixings
+from .options import PathOption
+from .statistics import FinalPrice
+
+
+@final
+@dataclass(frozen=True, kw_only=True)
+class Asian(PathOption):
+    """An option on the arithmetic mean of `past_count` fixings on record and those to come.
+
+    With `weights`, one for each fixing to come, it is (past_sum + sum of weight * price) over
+    (past_count + sum of weights).
+    """
+
+    KINDS = ("asian", "average_strike")
+
+    fixings: tuple[float, ...] = ()
+    past_sum: float = 0.0
+    past_count: float = 0
+    weights: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.non_negative("past_sum", self.past_sum)
+        if self.weights is None:
+            checks.whole("past_count", self.past_count, high=checks.MAX_FIXINGS)
+        else:
+            checks.non_negative("past_count", self.past_count)
+            weights = tuple(checks.positive("weights", weight) for weight in self.weights)
+            if len(weights) != len(self.fixings or ()):
+                raise InputError(
+                    f"there are {len(weights)} weights for {len(self.fixings)} fixings"
+                )
+            object.__setattr__(self, "weights", weights)
+        if self.fixings is None or not self.count:
+            raise InputError("an average needs fixings: give fixing_count or fixing_times")
+        if bool(self.past_sum) != bool(self.past_count):
+            raise InputError(
+                f"past_sum is {self.past_sum!r} but past_count is {self.past_count!r}; "
+                "give both or neither"
+            )
+
+    @property
+    def count(self) -> float:
+        """What the sum is divided by."""
+        return self.past_count + (len(self.fixings) if self.weights is None else sum(self.weights))
+
+    @property
+    def fixing_weights(self) -> Array:
+        """The weight of each fixing to come."""
+        return np.ones(len(self.fixings)) if self.weights is None else np.array(self.weights)
+
+    @property
+    def features(self) -> frozenset[str]:
+        return super().features | {WEIGHTS} if self.weights else super().features
+
+    def future_sum(self, spot: float, carry: Callable[[Array], Array]) -> Sum:
+        """The fixings to come, laid out for the recursion of a sum."""
+        return Sum(
+            fixings=np.array(self.fixings),
+            weights=self.fixing_weights,
+            expiry=self.expiry,
+            forwards=self.floating,
+            past=self.past_sum / spot,
+            carry=carry,
+        )
+
+    def observed(self, spot: float) -> Asian:
+        if not self.fixings or self.fixings[0] > 0:
+            return self
+        seen = self.statistics[1].observed(spot)
+        past: dict[str, Any] = {"past_sum": seen.past_sum, "past_count": seen.past_count}
+        return replace(self, fixings=seen.fixings, weights=seen.weights, **past)
+
+    def advanced(self, dt: float) -> Asian:
+        return replace(self, **self._advanced_terms(dt))
+
+    @property
+    def statistics(self) -> tuple[FinalPrice, Average]:
+        past: dict[str, Any] = {"past_sum": self.past_sum, "past_count": self.past_count}
+        return FinalPrice(), Average(monitoring=Fixings(self.fixings), weights=self.weights, **past)
+
+    def pays(self, *statistics: Any) -> Any:
+        """From the final price and the average."""
+        return self.payoff(*statistics)
+
+    @property
+    def record(self) -> float | None:
+        """The statistic so far, on which exercise today would pay; None if there is none yet."""
+        return self.past_sum / self.past_count if self.past_count else None
+
+    @property
+    def final_statistic(self) -> float | None:
+        return None if self.fixings else self.record
+
+    def _along_the_forward(self, model: Model) -> float:
+        forwards = model.spot * np.exp(model.carry(np.array(self.fixings)))
+        return (self.past_sum + float(forwards @ self.fixing_weights)) / self.count
+
+    def simplified(self, model: Model) -> Contract:
+        contract, average = self._european_if_it_must_be(), self.final_statistic
+        if average is None or contract.exercise or not self.floating or self.expiry == 0:
+            return contract
+        return as_vanilla(contract, average, model)
+
+    def known_value(self, model: Model) -> float | None:
+        if self.strike is None or self.exercise or self.past_sum < self.count * self.strike:
+            return super().known_value(model)
+        # It is sure to end above the strike, so the payoff is linear in the prices.
+        return model.discount(self.expiry) * float(self.payoff(0.0, self._along_the_forward(model)))

@@ -1,0 +1,51 @@
+"""The words by which contracts name their terms, and engines say which they understand.
+
+A plugin may coin any word of its own. Ours after the first thirteen start with `lb:`, so that none
+of them can ever be a word that a plugin already uses for something else.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+from ..errors import InputError
+
+WEIGHTS = "lb:weights"
+STATISTICS = "lb:statistics"
+"""No contract has this. An engine that declares it takes any that `describes_itself`."""
+
+FEATURES = {
+    "floating": "floating-strike lookbacks",
+    "fixed": "fixed-strike lookbacks",
+    "asian": "average-price options",
+    "average_strike": "average-strike options",
+    "payoff": "arbitrary payoffs",
+    "two_asset": "two-asset payoffs",
+    "continuous": "continuous monitoring",
+    "discrete": "discrete fixings",
+    "multiplier": "a multiplier",
+    "late_start": "a window that opens later",
+    "early_end": "a window that ends before expiry",
+    "barrier": "a barrier",
+    "early_exercise": "American or Bermudan exercise",
+    WEIGHTS: "weighted or repeated fixings",
+    STATISTICS: "any European contract that lists its statistics",
+}
+# How like one of ours a word must be to count as a slip: "discreet" is, "fixing" is not.
+_LIKENESS = 0.8
+
+
+def check_spelling(words: Iterable[str], own: bool) -> None:
+    """Refuse a word that is nearly one of ours, unless it may be a plugin's `own`."""
+    for word in words:
+        reserved = word.startswith("lb:")
+        if word in FEATURES or (own and not reserved):
+            continue
+        ours = [known for known in FEATURES if known.startswith("lb:") == reserved]
+        if near := get_close_matches(word.lower(), ours, 1, 0 if reserved else _LIKENESS):
+            raise InputError(f"there is no feature {word!r}; did you mean {near[0]!r}?")
+
+
+def in_words(features: Iterable[str]) -> str:
+    return " with ".join(sorted(FEATURES.get(feature, feature) for feature in features))

@@ -1,0 +1,100 @@
+"""The capability of a variance that is a diffusion."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ..introspection import defining_class
+from ..numerics import Array
+from ..numerics.banded import neighbour_rates, neighbour_sum
+from ..numerics.meshes import Axis, Mesh
+from .base import normal_reach
+from .modulated import ModulatedVolatility, VolatilityChain
+
+# Cells of the coarsest chain of variances.
+_CELLS = 8
+
+
+class StochasticVolatility(ModulatedVolatility):
+    """Capability: dS = (r - q) S dt + L(t, S) sqrt(v) S dW, where v is a diffusion of its own."""
+
+    PARTS = frozenset({"diffusion", "variance"})
+    chain_orders = (2, 4)
+
+    @abstractmethod
+    def variance_range(self, expiry: float) -> tuple[float, float, float]:
+        """Today's variance, a typical one, and one that it is most unlikely to exceed."""
+
+    @abstractmethod
+    def variance_dynamics(self, v: Array) -> tuple[Array, Array, Array]:
+        """Per year: the drift of v, its variance, and its covariance with sqrt(v) dW."""
+
+    @property
+    def has_leverage(self) -> bool:
+        return defining_class(type(self), "leverage_square") is not StochasticVolatility
+
+    def leverage_square(self, start: float, end: float, prices: Array) -> Any:
+        """The mean of L(t, S)**2 over start <= t <= end."""
+        return 1.0
+
+    @property
+    def depends_on_time(self) -> bool:
+        return self.has_leverage
+
+    def _delayed_methods(self, dt: float) -> dict[str, Any]:
+        return super()._delayed_methods(dt) | {
+            "leverage_square": lambda start, end, at: self.leverage_square(start + dt, end + dt, at)
+        }
+
+    @property
+    def volatility_correlation(self) -> float:
+        _, variance, covariance = self.variance_dynamics(np.ones(1))
+        return float(covariance[0] / math.sqrt(variance[0]))
+
+    @property
+    def reaches_zero(self) -> bool:
+        """Whether Feller's condition fails."""
+        drift, variance, _ = self.variance_dynamics(np.array([0.0, 1.0]))
+        return bool(variance[1] > 2 * drift[0])
+
+    def least_volatility(self) -> float:
+        return 0.0
+
+    def log_reach(
+        self, expiry: float, tolerance: float, stretch: float = 1.0
+    ) -> tuple[float, float]:
+        """As if the variance were the geometric mean of a typical one and the highest."""
+        _, typical, highest = self.variance_range(expiry)
+        variance = self.volatility(expiry) ** 2 * expiry * math.sqrt(highest / typical)
+        return normal_reach(variance, tolerance, stretch)
+
+    def _chain_points(self, expiry: float) -> tuple[Axis, Array]:
+        """An axis for the volatility, and on it 0, today's and the highest."""
+        today, typical, highest = self.variance_range(expiry)
+        axis = Axis(math.sqrt(typical))
+        return axis, axis.coordinate(np.sqrt([0.0, today, highest]))
+
+    def chain_cells(self, expiry: float) -> Array:
+        points = self._chain_points(expiry)[1]
+        return np.ceil(_CELLS * np.diff(points) / points[-1]).astype(int)
+
+    def volatility_chain(self, expiry: float, cells: Array, refinement: int) -> VolatilityChain:
+        """The weights are central differences, and some are negative: those for the correlation,
+        and those next to zero variance, where the drift outweighs the diffusion. Non-negative rates
+        would cost an order of convergence just where a violated Feller condition puts the mass.
+        """
+        axis, points = self._chain_points(expiry)
+        mesh = Mesh(points, cells)
+        v = axis.price(mesh.nodes(refinement)) ** 2
+        drift, variance, covariance = self.variance_dynamics(v)
+        down, up = neighbour_rates(v, drift[1:-1], variance[1:-1], signed=True)
+        up[0], down[-1] = drift[0] / v[1], max(-drift[-1], 0.0) / (v[-1] - v[-2])
+        slope = neighbour_rates(v, covariance[1:-1], 0.0, signed=True)
+        generator, mixed = (
+            neighbour_sum(*rates, np.eye(len(v))).T for rates in ((down, up), slope)
+        )
+        return VolatilityChain(v, int(mesh.index(points[1], refinement)), generator, mixed)

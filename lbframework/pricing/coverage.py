@@ -1,0 +1,73 @@
+"""An engine's declaration of what it can price."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, final
+
+from ..contracts import Contract
+from ..contracts.features import STATISTICS, check_spelling, in_words
+from ..models import Model
+
+
+@final
+class Coverage:
+    """One line of an engine's declaration: under `capability`, any mix of these `features`.
+
+    A contract with a feature that the line leaves out is refused, and so is a model with a part
+    that the capability lacks. So an engine never ignores a term, even one added after it was
+    written. `contracts` are the classes that it can read; name your own there, and any word goes.
+    """
+
+    def __init__(
+        self, capability: type[Any], features: str, *, contracts: Sequence[type[Contract]] = ()
+    ) -> None:
+        self.capability, self.contracts = capability, tuple(contracts) or (Contract,)
+        self.features = frozenset(features.split())
+        own = any(not cls.__module__.startswith("lbframework.") for cls in contracts)
+        check_spelling(sorted(self.features), own)
+
+    def __repr__(self) -> str:
+        return f"Coverage({self.capability.__name__}, {' '.join(sorted(self.features))!r})"
+
+    def parts_ignored(self, model: Model) -> frozenset[str] | None:
+        """The model's parts that this line would miss; None if it is not of the capability."""
+        if not isinstance(model, self.capability):
+            return None
+        is_model = issubclass(self.capability, Model)
+        return self.capability.parts_ignored(model) if is_model else frozenset()
+
+    def takes_model(self, model: Model) -> bool:
+        """Whether the model is of the capability, with no part beyond it."""
+        return self.parts_ignored(model) == frozenset()
+
+    def takes_contract(self, contract: Contract) -> bool:
+        """Whether the line has every feature of the contract, and can read it."""
+        if STATISTICS in self.features:
+            return contract.describes_itself
+        return contract.features <= self.features and isinstance(contract, self.contracts)
+
+
+def line_for(lines: Sequence[Coverage], contract: Contract, model: Model) -> Coverage | None:
+    """The first line that covers the pair."""
+    for line in lines:
+        if line.takes_contract(contract) and line.takes_model(model):
+            return line
+    return None
+
+
+def why_not_covered(lines: Sequence[Coverage], contract: Contract, model: Model) -> str:
+    ignored = [parts for line in lines if (parts := line.parts_ignored(model)) is not None]
+    if not ignored:
+        return f"cannot price under the {model.name} model"
+    if all(ignored):
+        fewest = min(ignored, key=len)
+        return f"would ignore the {model.name} model's {' and '.join(sorted(fewest))}"
+    lines, features = [line for line in lines if line.takes_model(model)], contract.features
+    lines = [line for line in lines if STATISTICS not in line.features] or lines
+    missing = min((features - line.features for line in lines), key=len)
+    if not missing:
+        return f"cannot read a {type(contract).__name__}"
+    if all(any(name in line.features for line in lines) for name in missing):
+        missing = features
+    return "does not handle " + in_words(missing)

@@ -1,0 +1,76 @@
+"""What an engine's author supplies."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Generic, TypeVar, final
+
+from ..contracts import Contract
+from ..models import Model
+from ..results import Result
+from .coverage import Coverage
+
+C = TypeVar("C", bound=Contract)
+M = TypeVar("M", bound=Model)
+G = TypeVar("G")
+
+
+@final
+@dataclass(frozen=True, kw_only=True)
+class Request(Generic[G]):
+    """What `solve` is asked for: an absolute `tolerance`, or the `grid` of an earlier result."""
+
+    tolerance: float
+    grid: G | None = None
+
+
+class Method(ABC, Generic[C, M, G]):
+    """A numerical method for contracts C under models M, which records its grid as a G."""
+
+    name: ClassVar[str]
+    coverage: ClassVar[tuple[Coverage, ...]]
+    needs_constants: ClassVar[bool] = False
+    """If set, `solve` gets a model whose curves are flattened, and the user gets a warning."""
+    default_tolerance: ClassVar[float] = 1e-6
+    bump: ClassVar[float] = 0.04
+    """The step of bumped Greeks; see `bumped_greeks`. Noisy methods want a larger one."""
+    tolerance: float
+    _tolerance_given: bool
+
+    @classmethod
+    def keeps_own_tolerance(cls) -> bool:
+        """Whether it has declared a looser `default_tolerance` than usual, as a simulation does.
+        It is then not asked to match the others in a cross-validation."""
+        return cls.default_tolerance > Method.default_tolerance
+
+    @abstractmethod
+    def solve(self, contract: C, model: M, request: Request[G]) -> Result[G]:
+        """Price one unit of a covered contract, in which today's spot is already on record."""
+
+    def solve_many(self, contracts: Sequence[C], model: M, request: Request[G]) -> list[Result[G]]:
+        """Price contracts that differ only in strike. Override this to share one grid."""
+        return [self.solve(contract, model, request) for contract in contracts]
+
+    def objection(self, contract: C, model: M) -> str | None:
+        """Say why a covered contract still cannot be priced, as in "needs equal spacing"."""
+        return None
+
+    def defers_to(self, contract: C, model: M) -> str | None:
+        """The name of another engine, whose method is to be run in place of `solve`."""
+        return None
+
+    def own_greeks(self, contract: C, model: M, result: Result[G]) -> dict[str, float]:
+        """The Greeks that the method's own formula or grid gives. The rest come from bumps."""
+        return {}
+
+    def cost(self, contract: C, model: M) -> float:
+        """Roughly how many milliseconds a covered contract takes. `auto` goes by this order."""
+        return math.inf
+
+    @property
+    def refines(self) -> bool:
+        """False if grid settings were given by hand."""
+        return True

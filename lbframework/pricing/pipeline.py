@@ -1,0 +1,174 @@
+"""What happens around an engine's `solve`: simplifying, flattening, refusing, warning, bumping."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+
+from .. import checks, discovery
+from ..contracts import Contract
+from ..errors import (
+    AccuracyWarning,
+    FlattenedMarketWarning,
+    LookbackError,
+    PluginError,
+    UnsupportedError,
+)
+from ..models import Model
+from ..results import GREEKS, Result
+from .coverage import line_for, why_not_covered
+from .greeks import bumped_greeks
+from .method import Method, Request
+
+
+def terms_of(contract: Contract, model: Model) -> Contract:
+    """The contract as engines see it: with today's spot on record, and in its simplest form."""
+    return contract.observed(model.spot).simplified(model)
+
+
+def flattens(method: Method, contract: Contract, model: Model) -> bool:
+    if model.is_constant or not contract.expiry:
+        return False
+    return method.needs_constants or line_for(method.coverage, contract, model) is None
+
+
+def market_for(method: Method, terms: Contract, model: Model) -> tuple[Model, bool]:
+    """The model as the method sees it, and whether it has been flattened for that."""
+    if not flattens(method, terms, model):
+        return model, False
+    return model.flattened(terms.expiry, terms.smile_strike or model.spot), True
+
+
+def objection(method: Method, terms: Contract, model: Model) -> str | None:
+    """Why the method cannot solve these terms under the model that it sees, or None if it can."""
+    if line_for(method.coverage, terms, model) is None:
+        return why_not_covered(method.coverage, terms, model)
+    if method.needs_constants and not model.is_constant:
+        return f"needs constants, and the {model.name} model depends on time"
+    return method.objection(terms, model)
+
+
+def refusal(method: Method, contract: Contract, model: Model) -> str | None:
+    terms = terms_of(contract, model)
+    if terms.known_value(model) is not None:
+        return None
+    return objection(method, terms, market_for(method, terms, model)[0])
+
+
+def evaluate_many(method: Method, contracts: Sequence[Contract], model: Model) -> list[Result]:
+    terms = [terms_of(contract, model) for contract in contracts]
+    values = [contract.known_value(model) for contract in terms]
+    pending = [contract for contract, value in zip(terms, values) if value is None]
+    used, flattened = market_for(method, pending[0], model) if pending else (model, False)
+    if flattened and len(pending) > 1:  # each reads the smile at its own strike
+        return [evaluate_many(method, [contract], model)[0] for contract in contracts]
+    solved: Iterator[Result] = iter(())
+    if pending:
+        if reason := objection(method, pending[0], used):
+            raise UnsupportedError(f"{method.name} {reason}; {_alternatives(contracts[0], model)}")
+        solved = iter(_solve(method, pending, used))
+    return [
+        _finished(method, next(solved), contract, used, flattened)
+        if value is None
+        else _finished(
+            method, Result(value=value, error_estimate=1e-15 * abs(value)), contract, model
+        )
+        for contract, value in zip(terms, values)
+    ]
+
+
+def defers(method: Method, terms: Contract, model: Model) -> bool:
+    return method.defers_to(terms, model) is not None
+
+
+def _solver(method: Method, terms: Contract, model: Model) -> Method:
+    """The method itself, or the one that it defers to."""
+    name = method.defers_to(terms, model)
+    if name is None:
+        return method
+    for other in discovery.default_engines(method.tolerance):
+        if other.name == name:
+            return other
+    raise PluginError(f"{method.name} needs the {name} engine, which is not installed")
+
+
+def _solve(method: Method, terms: Sequence[Contract], model: Model) -> list[Result]:
+    solver = _solver(method, terms[0], model)
+    request: Request = Request(tolerance=method.tolerance * model.spot / terms[0].notional)
+    results = list(solver.solve_many(terms, model, request))
+    if len(results) != len(terms) or not all(isinstance(result, Result) for result in results):
+        raise PluginError(f"{solver.name} returned {results!r}, not a Result for each contract")
+    if solver is method:
+        return results
+    return [r.but(notes=(*r.notes, f"by the method of {solver.name}")) for r in results]
+
+
+def _finished(
+    method: Method, result: Result, terms: Contract, model: Model, flattened: bool = False
+) -> Result:
+    value, error = float(result.value), result.error_estimate
+    if not math.isfinite(value) or (error is not None and math.isnan(error)):
+        raise LookbackError(f"{method.name} broke down on {terms!r} under {model!r}")
+    if value < 0 and terms.never_negative:
+        value, error = 0.0, None if error is None else max(error, -value)
+    notes = result.notes + model.notes + terms.notes(model.spot)
+    raised = result.warnings + model.warnings
+    if flattened:
+        notes += (f"{method.name} needs constants: curves and smile were flattened to expiry",)
+        raised += (FlattenedMarketWarning(notes[-1]),)
+    relative = math.inf if error is None else error * terms.notional / model.spot
+    if relative > method.tolerance and (method.refines or method._tolerance_given):
+        reached = "gives no error estimate" if error is None else f"reached {relative:.1e}"
+        notes += (f"tolerance {method.tolerance:g} of spot not met: {method.name} {reached}",)
+        raised += (AccuracyWarning(notes[-1]),)
+    return result.but(
+        value=value,
+        error_estimate=None if error is None else float(error),
+        engine=method.name,
+        notes=notes,
+        warnings=raised,
+        details={**result.details, **model.details},
+    ).scaled(terms.notional)
+
+
+def add_greeks(
+    method: Method, contract: Contract, model: Model, result: Result, names: Iterable[str]
+) -> Result:
+    wanted = {checks.one_of("greek", name, GREEKS) for name in names} - set(result.greeks)
+    if not wanted:
+        return result
+    terms, solver = terms_of(contract, model), method
+    greeks: dict[str, float] = {}
+    if terms.known_value(model) is None:
+        model = market_for(method, terms, model)[0]
+        solver = _solver(method, terms, model)
+        own = solver.own_greeks(terms, model, result)
+        greeks = {name: float(greek) * terms.notional for name, greek in own.items()}
+        if contract.fixes_today(model.spot) or model.moves_with_spot:
+            greeks = {k: v for k, v in greeks.items() if k not in ("delta", "gamma")}
+    request = Request(tolerance=method.tolerance * model.spot, grid=result.grid)
+
+    def price(observed: Contract, bumped: Model) -> float:
+        terms = observed.simplified(bumped)
+        value = terms.known_value(bumped)
+        if value is None:
+            if request.grid is None and objection(solver, terms, bumped):
+                # A bump has unsettled a settled contract, as vega does at zero volatility.
+                return discovery.engine_class("auto")().evaluate(observed, bumped).value
+            value = _solver(solver, terms, bumped).solve(terms, bumped, request).value
+        return value * terms.notional
+
+    known = {"value": result.value, **greeks, **result.greeks}
+    bumped = bumped_greeks(price, contract, model, wanted - set(greeks), solver.bump, known)
+    return result.but(
+        greeks={k: float(v) for k, v in {**bumped, **greeks, **result.greeks}.items()}
+    )
+
+
+def _alternatives(contract: Contract, model: Model) -> str:
+    able = []
+    for engine in discovery.default_engines():
+        with suppress(Exception):  # an engine that cannot even say is no alternative
+            able += [] if engine.refusal(contract, model) else [engine.name]
+    return f"use {', '.join(able)} or auto" if able else "no installed engine can price this"

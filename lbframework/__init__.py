@@ -44,11 +44,7 @@ from .live.processes.jumps import (
     NIGProcess,
     VarianceGammaProcess,
 )
-from .live.processes.markov import (
-    CEVProcess,
-    LocalVolatilityProcess,
-    RegimeSwitchingProcess,
-)
+from .live.processes.markov import CEVProcess, LocalVolatilityProcess, RegimeSwitchingProcess
 from .live.processes.two_assets import TwoAssetProcess
 from .live.registry import available_instruments, available_processes
 from .pricing.coverage import Coverage

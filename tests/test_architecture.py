@@ -18,14 +18,14 @@ PLUGINS = sorted(
 FROZEN = ("contracts", "curves.py", "results.py", "models", "numerics", "pricing")
 # From the ground floor up. A module imports from its own floor and those below.
 FLOORS = (
-    "errors introspection _moved checks hooks discovery",
+    "errors introspection _moved checks hooks discovery plotting",
     "numerics",
     "curves results",
     "models",
     "contracts",
     "pricing",
     "live",
-    "book testing builtin catalogue plotting",
+    "book testing builtin catalogue",
     "cli __main__",
 )
 

@@ -63,7 +63,7 @@ def test_auto_has_an_engine_or_a_reason_for_every_row():
 def test_a_minimum_with_nothing_on_record_under_heston():
     contract, model = HARD["nothing on record under heston"]
     report = lb.cross_validate(replace(contract, barrier=None), model, tolerance=1e-3)
-    assert report.agree and report["ctmc"].error_estimate < 1e-3 * report.spot
+    assert report.agree and report["chain_transform"].error_estimate < 1e-3 * report.spot
 
 
 @pytest.mark.parametrize("name", ["variance of 47", "cells a hair wide"])

@@ -53,7 +53,7 @@ class LatticeEngine(lb.PricingEngine[lb.Lookback, Lognormal, int]):
             lambda level: lattice_price(contract, model, 32 * 4**level),  # the move halves
             request.tolerance,
             last_level=5,
-            errors=ErrorModel(safety_factor=2.0, least_refinement=3),
+            errors=ErrorModel(safety_factor=4.0, least_refinement=3),
             extrapolate=lambda prices: richardson(prices, orders=(1, 2, 3)),
             held=request.grid,  # bumped Greeks come back with the level that the price used
         )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import difflib
-import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -14,9 +13,9 @@ import numpy as np
 from ..errors import InputError
 from ..live.instruments.row import as_date, is_absent, normal_word
 from ..numerics import Array
+from .files.cells import ONE_DATE
 from .schema import known_columns, list_columns
 
-_ONE_DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+|\d\d? [A-Za-z]+ \d+|[A-Za-z]+ \d\d?,? \d+")
 # Other names for columns whose absence would not be an error, and would change the price.
 _ALIASES = {
     "dividend": "div div_yield dividend_yield dividend_rate dividends foreign_rate",
@@ -98,7 +97,7 @@ def _one(row: Mapping[Any, Any], keys: list[Any]) -> Any:
 def _is_one_entry(cell: Any) -> bool:
     """Whether a cell is a single number or date, and not a list or a blank."""
     if isinstance(cell, str):
-        return bool(_ONE_DATE.fullmatch(cell.strip()))
+        return bool(ONE_DATE.fullmatch(cell.strip()))
     return not is_absent(cell) and (isinstance(cell, int | float) or as_date(cell) is not None)
 
 

@@ -198,12 +198,17 @@ class Model(ABC):
 
 
 class FiniteJumps(Protocol):
-    """Log jumps that come `jump_intensity` times a year; `JumpDiffusion` documents the methods."""
+    """Log jumps that come one at a time."""
 
     @property
-    def jump_intensity(self) -> float: ...
-    def jump_rates(self, step: float, count: int, side: int) -> tuple[Array, float]: ...
-    def jump_excess(self, distances: Array, side: int) -> Array: ...
+    def jump_intensity(self) -> float:
+        """How many come in a year."""
+
+    def jump_rates(self, step: float, count: int, side: int) -> tuple[Array, float]:
+        """Rates of jumps by 1 to `count` steps towards `side`, and the variance rate left over."""
+
+    def jump_excess(self, distances: Array, side: int) -> Array:
+        """E[(side J - distance)+] for one log jump J."""
 
 
 @cache

@@ -34,12 +34,14 @@ class LognormalPair(PathSampler):
 
     @property
     def first(self) -> BlackScholes:
+        """The first asset alone."""
         return BlackScholes(
             spot=self.spot, rate=self.rate, dividend=self.dividend, sigma=self.sigma
         )
 
     @property
     def second(self) -> BlackScholes:
+        """The second asset alone."""
         return BlackScholes(
             spot=self.second_spot,
             rate=self.rate,
@@ -52,6 +54,7 @@ class LognormalPair(PathSampler):
         return self.spot, self.second_spot
 
     def variance(self, t: Any) -> Any:
+        """The variance of the first asset's log price by time `t`."""
         return self.first.variance(t)
 
     def volatility(self, expiry: float) -> float:

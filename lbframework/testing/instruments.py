@@ -15,6 +15,7 @@ import QuantLib as ql
 from ..contracts import Contract
 from ..introspection import defining_class
 from ..live.instruments.row import Row
+from ..live.registry import available_instruments
 from ..live.validation import cross_validate
 from ..pricing.greeks import bumped_greeks, natural_scales
 from ..pricing.registry import make_engine
@@ -132,7 +133,8 @@ class InstrumentChecks:
             assert "from_row" not in vars(cls), "it reads books: implement row()"
             return
         row = Row(cells)
-        assert row.word("kind") in cls.kinds
+        readers = (cls, *available_instruments().values())
+        assert any(row.word("kind") in reader.kinds for reader in readers), "add it to `kinds`"
         stated = cls.from_row(row)
         assert not row.unread, f"from_row ignores {sorted(row.unread)}"
         engine = make_engine("auto", tolerance=10 * self.tolerance)

@@ -75,9 +75,9 @@ class ProcessChecks:
         steady = all(np.allclose(reading, reading[0], rtol=1e-9, atol=0) for reading in readings)
         assert steady or not model.is_constant, "it changes with time, and says that it does not"
 
-    def test_its_exponent_is_that_of_a_law(self, model: Any) -> None:
+    def test_its_exponent_is_that_of_a_law(self, model: Model) -> None:
         if not isinstance(model, LevyModel):
-            pytest.skip("not a Lévy model")
+            return pytest.skip("not a Lévy model")
         z = 0.5 + 1j * np.geomspace(1e-2, 1e6, 400)
         values = model.cumulant(z, 1.0)
         assert abs(model.cumulant(np.zeros(1, dtype=complex), 1.0)[0]) < 1e-10, (
@@ -91,9 +91,9 @@ class ProcessChecks:
         real, convex = np.abs(moments.imag) <= slack, np.diff(moments.real, 2) >= -slack[1:-1]
         assert real.all() and convex.all(), "the strip reaches past the last finite moment"
 
-    def test_its_paths_are_a_martingale(self, model: Any) -> None:
+    def test_its_paths_are_a_martingale(self, model: Model) -> None:
         if not isinstance(model, PathSampler):
-            pytest.skip("no path sampler")
+            return pytest.skip("no path sampler")
         count, times = 20_000, np.linspace(0, 0.5, 9)
         draws = Draws(count, np.random.SeedSequence(1), np.empty((0, count)), record=False)
         paths = model.sample(times, draws, {1})

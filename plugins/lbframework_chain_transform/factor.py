@@ -14,14 +14,8 @@ import math
 
 import numpy as np
 
-from lbframework import (
-    Lookback,
-    LookbackError,
-)
-from lbframework.models import (
-    Model,
-    VolatilityChain,
-)
+from lbframework import Lookback, LookbackError
+from lbframework.models import Model, VolatilityChain
 from lbframework.numerics import Array, laplace
 
 

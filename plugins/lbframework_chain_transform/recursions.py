@@ -9,14 +9,8 @@ from typing import cast
 import numpy as np
 from scipy import fft
 
-from lbframework import (
-    Asian,
-    Lookback,
-)
-from lbframework.models import (
-    ModulatedVolatility,
-    VolatilityChain,
-)
+from lbframework import Asian, Lookback
+from lbframework.models import ModulatedVolatility, VolatilityChain
 from lbframework.numerics.extrema import extremum_law, ratio_law
 from lbframework.numerics.sums import SumGrid
 from lbframework.numerics.transform import Contour, contour

@@ -7,15 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lbframework import (
-    Asian,
-    Lookback,
-    Request,
-    Result,
-)
-from lbframework.models import (
-    ModulatedVolatility,
-)
+from lbframework import Asian, Lookback, Request, Result
+from lbframework.models import ModulatedVolatility
 from lbframework.numerics import Array
 from lbframework.numerics.refinement import ErrorModel, Refined, refine, richardson
 

@@ -13,10 +13,7 @@ from typing import final
 
 import numpy as np
 
-from lbframework.models import (
-    ModulatedVolatility,
-    VolatilityChain,
-)
+from lbframework.models import ModulatedVolatility, VolatilityChain
 from lbframework.numerics import Array
 
 # Numbers kept in the matrices of step lengths that may come again: 256 MB.

@@ -7,9 +7,7 @@ from typing import final
 
 import numpy as np
 
-from lbframework.models import (
-    LocalVolatility,
-)
+from lbframework.models import LocalVolatility
 from lbframework.numerics import Array, laplace
 from lbframework.numerics.banded import Tridiagonal
 from lbframework.numerics.meshes import Mesh

@@ -8,22 +8,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, final
 
-from lbframework import (
-    Coverage,
-    InputError,
-    Lookback,
-    PricingEngine,
-    Request,
-    Result,
-    checks,
-)
-from lbframework.models import (
-    JumpMeasure,
-    LocalVolatility,
-    Model,
-    Regimes,
-    StochasticVolatility,
-)
+from lbframework import Coverage, InputError, Lookback, PricingEngine, Request, Result, checks
+from lbframework.models import JumpMeasure, LocalVolatility, Model, Regimes, StochasticVolatility
 from lbframework.numerics import Array
 from lbframework.numerics.meshes import Mesh
 from lbframework.numerics.refinement import refine, richardson, three_point

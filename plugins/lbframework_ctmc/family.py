@@ -9,12 +9,8 @@ from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from lbframework import (
-    Lookback,
-)
-from lbframework.models import (
-    Model,
-)
+from lbframework import Lookback
+from lbframework.models import Model
 from lbframework.numerics import Array
 from lbframework.numerics.meshes import Mesh
 from lbframework.numerics.refinement import ErrorModel

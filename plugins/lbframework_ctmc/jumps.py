@@ -9,9 +9,7 @@ from typing import final
 import numpy as np
 from scipy import fft
 
-from lbframework.models import (
-    JumpMeasure,
-)
+from lbframework.models import JumpMeasure
 from lbframework.numerics import Array
 from lbframework.numerics.meshes import Mesh
 from lbframework.numerics.refinement import ErrorModel

@@ -7,9 +7,7 @@ from typing import final
 
 import numpy as np
 
-from lbframework import (
-    Lookback,
-)
+from lbframework import Lookback
 from lbframework.numerics import Array
 from lbframework.numerics.meshes import Mesh
 

@@ -9,9 +9,7 @@ from typing import final
 
 import numpy as np
 
-from lbframework import (
-    Lookback,
-)
+from lbframework import Lookback
 from lbframework.numerics import Array
 from lbframework.numerics.meshes import Axis, distinct
 from lbframework.numerics.quadrature import gauss_legendre, gauss_panels, graded

@@ -6,9 +6,7 @@ from typing import Any, final
 
 import numpy as np
 
-from lbframework.models import (
-    Regimes,
-)
+from lbframework.models import Regimes
 from lbframework.numerics import Array
 from lbframework.numerics.meshes import Mesh
 

@@ -8,12 +8,8 @@ from typing import final
 
 import numpy as np
 
-from lbframework import (
-    Lookback,
-)
-from lbframework.models import (
-    Model,
-)
+from lbframework import Lookback
+from lbframework.models import Model
 from lbframework.numerics import Array
 from lbframework.numerics.meshes import Axis, Mesh, distinct
 

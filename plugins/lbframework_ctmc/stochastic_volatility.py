@@ -9,10 +9,7 @@ from typing import final
 
 import numpy as np
 
-from lbframework.models import (
-    StochasticVolatility,
-    VolatilityChain,
-)
+from lbframework.models import StochasticVolatility, VolatilityChain
 from lbframework.numerics import Array
 from lbframework.numerics.banded import Tridiagonal, neighbour_rates, neighbour_sum
 from lbframework.numerics.meshes import Mesh

@@ -9,8 +9,8 @@ from typing import cast, final
 
 import numpy as np
 
-from lbframework import Asian, Coverage, Lookback, PricingEngine, Request, Result
-from lbframework.models import LevyModel
+from lbframework import Asian, Coverage, Curve, Lookback, PricingEngine, Request, Result
+from lbframework.models import BlackScholes, LevyModel, Lognormal, Model
 from lbframework.numerics import Array
 from lbframework.numerics.transform import Contour
 
@@ -21,28 +21,41 @@ from .walk import Walk, is_normal
 
 
 @final
-class QuadratureEngine(PricingEngine[Lookback | Asian, LevyModel, Settled]):
+class QuadratureEngine(PricingEngine[Lookback | Asian, Model, Settled]):
     """Recursion over any fixing schedule on a one-dimensional state, with whole curves."""
 
     name = "quadrature"
-    coverage = (
-        Coverage(LevyModel, "floating fixed discrete multiplier early_end", contracts=[Lookback]),
-        Coverage(
-            LevyModel, "asian average_strike discrete multiplier lb:weights", contracts=[Asian]
-        ),
+    coverage = tuple(
+        Coverage(capability, features, contracts=[cls])
+        for capability in (LevyModel, Lognormal)
+        for cls, features in (
+            (Lookback, "floating fixed discrete multiplier early_end"),
+            (Asian, "asian average_strike discrete multiplier lb:weights"),
+        )
     )
 
-    def cost(self, contract: Lookback | Asian, model: LevyModel) -> float:
+    def _as_levy(self, contract: Lookback | Asian, model: Model) -> LevyModel:
+        """A model that is only `Lognormal` is Black-Scholes with its variance on each date."""
+        line = self.line_for(contract, model)
+        if line and line.capability is LevyModel:
+            return cast(LevyModel, model)
+        times = np.array([0.0, *(event.time for event in contract.schedule)])
+        rates = np.diff(cast(Lognormal, model).variance(times)) / np.diff(times)
+        sigma = Curve(times=tuple(times[1:]), levels=tuple(np.sqrt(rates.clip(0.0))))
+        return BlackScholes(spot=model.spot, rate=model.rate, dividend=model.dividend, sigma=sigma)
+
+    def cost(self, contract: Lookback | Asian, model: Model) -> float:
         return 0.3 + 0.01 * len(contract.fixings or ())
 
     def solve(
-        self, contract: Lookback | Asian, model: LevyModel, request: Request[Settled]
+        self, contract: Lookback | Asian, model: Model, request: Request[Settled]
     ) -> Result[Settled]:
         return self.solve_many([contract], model, request)[0]
 
     def solve_many(
-        self, contracts: Sequence[Lookback | Asian], model: LevyModel, request: Request[Settled]
+        self, contracts: Sequence[Lookback | Asian], model: Model, request: Request[Settled]
     ) -> list[Result[Settled]]:
+        model = self._as_levy(contracts[0], model)
         if contracts[0].kind in Asian.KINDS:
             return on_sum_grids(cast(Sequence[Asian], contracts), model, request)
         lookbacks = cast(Sequence[Lookback], contracts)
@@ -53,11 +66,11 @@ class QuadratureEngine(PricingEngine[Lookback | Asian, LevyModel, Settled]):
         return self._recursion(lookbacks, walk, request)
 
     def own_greeks(
-        self, contract: Lookback | Asian, model: LevyModel, result: Result[Settled]
+        self, contract: Lookback | Asian, model: Model, result: Result[Settled]
     ) -> dict[str, float]:
         """Delta and gamma come from the same law as the price; Spitzer's identity has no law."""
         if not (result.grid and result.grid.greeks):
-            walk = Walk(model, np.array((0.0, *(contract.fixings or ()))))
+            walk = Walk(self._as_levy(contract, model), np.array((0.0, *(contract.fixings or ()))))
             request: Request[Settled] = Request(tolerance=min(self.tolerance, 1e-7) * model.spot)
             (result,) = self._recursion([cast(Lookback, contract)], walk, request)
         return dict(result.grid.greeks) if result.grid else {}

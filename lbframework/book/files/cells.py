@@ -23,6 +23,7 @@ _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(19\d\d|2[01]\d\d)(\d
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _DAY, _MONTH = r"\d\d?(?:st|nd|rd|th)?", "[A-Za-z]{3,9}"
 _NAMED = rf"{_DAY}[-./ ]*{_MONTH}[-./, ]*\d{{2,4}}|{_MONTH}[-./ ]+{_DAY}[-/, ]+\d{{4}}"
+ONE_DATE = re.compile(f"{_YEAR_FIRST.pattern}|{_YEAR_LAST.pattern}|{_NAMED}")
 _ITEM = re.compile(rf"{_NAMED}|[^\s;|\[\]]+")
 _MONTHS = "january february march april may june july august september october november december"
 # Spreadsheets count days from here; as years, these serial numbers would be far past the limit.

@@ -18,14 +18,7 @@ import numpy as np
 from ...errors import InputError
 from ...live.instruments.row import normal_word
 from ..table import as_table, objects
-from .rows import (
-    MAX_BYTES,
-    TITLE_ROWS,
-    Sheet,
-    check_size,
-    from_rows,
-    header_score,
-)
+from .rows import MAX_BYTES, TITLE_ROWS, Sheet, check_size, from_rows, header_score
 from .workbooks import from_workbook
 
 _MARKS = (

@@ -10,13 +10,7 @@ from decimal import Decimal
 from typing import Any
 
 from ...errors import InputError
-from .rows import (
-    NO_HEADER,
-    Sheet,
-    check_size,
-    find_header,
-    from_rows,
-)
+from .rows import NO_HEADER, Sheet, check_size, find_header, from_rows
 
 
 def from_workbook(data: bytes, name: str | None) -> Sheet:

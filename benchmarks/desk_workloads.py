@@ -1,4 +1,4 @@
-"""What desks run: smiles, with their Greeks."""
+"""What desks run: smiles and a calibrated Heston model, with their Greeks."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -15,6 +15,9 @@ import lbframework as lb
 
 MARKET = {"spot": 100.0, "rate": 0.04, "dividend": 0.01}
 SMILE = lb.models.LocalVolatilityModel(**MARKET, function=index_local_volatility)
+HESTON = lb.models.Heston(
+    **MARKET, heston_v0=0.04, heston_kappa=1.5, heston_theta=0.05, heston_xi=0.9, heston_rho=-0.7
+)
 
 
 def put(count: int | None, **terms: Any) -> lb.Lookback:
@@ -146,3 +149,32 @@ def fit_price_and_greeks() -> Iterator[Line]:
         return error_of(option.result, exact)
 
     yield against_yardstick("fit, daily put and six Greeks", call, 1 / 50, 1e-5)
+
+
+def quantlib_heston() -> Any:
+    """`HESTON` as a process of QuantLib's."""
+    market = flat_curve(0.04), flat_curve(0.01), ql.QuoteHandle(ql.SimpleQuote(100.0))
+    return ql.HestonProcess(*market, 0.04, 1.5, 0.05, 0.9, -0.7)
+
+
+@workload("B1")
+def continuous_put_under_heston() -> Iterator[Line]:
+    line = yield from desk_lines("Heston: put, continuous", put(None), HESTON, 9.68058, 5)
+    engine = ql.FdHestonBarrierEngine(ql.HestonModel(quantlib_heston()), 100, 200, 50)
+    yield against_quantlib(
+        line, "QuantLib's barriers", lambda: strip_of_barriers(engine, 220), 9.68058
+    )
+
+
+@workload("B2")
+def daily_put_under_heston() -> Iterator[Line]:
+    yield from desk_lines("Heston: put, 252 fixings", put(252), HESTON, 9.40259, 2.5)
+
+
+@workload("B3")
+def daily_asian_under_heston() -> Iterator[Line]:
+    line = yield from desk_lines("Heston: Asian, 252 fixings", asian(252), HESTON, 4.77782, 6)
+    engine = ql.MCDiscreteArithmeticAPHestonEngine(
+        quantlib_heston(), "lowdiscrepancy", requiredSamples=32767
+    )
+    yield against_quantlib(line, "QuantLib's Sobol", lambda: simulated_asian(engine, 252), 4.77782)

@@ -44,7 +44,13 @@ from .live.processes.jumps import (
     NIGProcess,
     VarianceGammaProcess,
 )
-from .live.processes.markov import CEVProcess, LocalVolatilityProcess, RegimeSwitchingProcess
+from .live.processes.markov import (
+    CEVKouProcess,
+    CEVMertonProcess,
+    CEVProcess,
+    LocalVolatilityProcess,
+    RegimeSwitchingProcess,
+)
 from .live.processes.two_assets import TwoAssetProcess
 from .live.registry import available_instruments, available_processes
 from .pricing.coverage import Coverage
@@ -88,6 +94,8 @@ __all__ = [
     "Asian",
     "Barrier",
     "BarrierLookbackOption",
+    "CEVKouProcess",
+    "CEVMertonProcess",
     "CEVProcess",
     "CGMYProcess",
     "ContinuousFixedLookbackOption",

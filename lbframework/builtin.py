@@ -25,8 +25,11 @@ def lookback_processes() -> list[Any]:
         jumps.NIGProcess,
         jumps.VarianceGammaProcess,
         markov.CEVProcess,
+        markov.CEVMertonProcess,
+        markov.CEVKouProcess,
         markov.RegimeSwitchingProcess,
         heston.HestonProcess,
+        heston.BatesProcess,
     ]
 
 

@@ -84,6 +84,15 @@ class Asian(PathOption):
             carry=carry,
         )
 
+    @property
+    def linear_form(self) -> tuple[Array, Array, float]:
+        """Times, weights and a constant: the average less the strike is the constant plus the
+        weighted sum of the prices at those times."""
+        times = np.unique((*self.fixings, *([self.expiry] * self.floating)))
+        weights = np.pad(self.fixing_weights, (0, len(times) - len(self.fixings))) / self.count
+        weights[-1] -= self.multiplier * self.floating
+        return times, weights, self.past_sum / self.count - (self.strike or 0.0)
+
     def observed(self, spot: float) -> Asian:
         if not self.fixings or self.fixings[0] > 0:
             return self

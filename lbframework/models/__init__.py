@@ -1,7 +1,10 @@
 """Frozen models, and the capabilities that engines ask of them."""
 
+from .added_jumps import AddedJumps, KouJumps, MertonJumps
 from .base import FiniteJumps, Model
+from .bates import Bates
 from .black_scholes import BlackScholes
+from .cev_jumps import CEVKou, CEVMerton
 from .diffusions import CEV, Diffusion, LocalVolatilityModel
 from .heston import Heston
 from .jump_diffusions import HyperExponential, JumpDiffusion, Kou, Merton
@@ -9,6 +12,7 @@ from .levy import JumpMeasure, LevyModel
 from .local_volatility import LocalVolatility
 from .lognormal import Lognormal
 from .modulated import ModulatedVolatility, VolatilityChain
+from .piecewise_heston import PiecewiseHeston
 from .pure_jumps import CGMY, NIG, PureJump, VarianceGamma
 from .regimes import Regimes, RegimeSwitching
 from .sampling import Paths, PathSampler
@@ -19,7 +23,11 @@ __all__ = [
     "CEV",
     "CGMY",
     "NIG",
+    "AddedJumps",
+    "Bates",
     "BlackScholes",
+    "CEVKou",
+    "CEVMerton",
     "Diffusion",
     "FiniteJumps",
     "Heston",
@@ -27,16 +35,19 @@ __all__ = [
     "JumpDiffusion",
     "JumpMeasure",
     "Kou",
+    "KouJumps",
     "LevyModel",
     "LocalVolatility",
     "LocalVolatilityModel",
     "Lognormal",
     "LognormalPair",
     "Merton",
+    "MertonJumps",
     "Model",
     "ModulatedVolatility",
     "PathSampler",
     "Paths",
+    "PiecewiseHeston",
     "PureJump",
     "RegimeSwitching",
     "Regimes",

@@ -67,6 +67,24 @@ class Model(ABC):
         return None
 
     @property
+    def has_finite_jumps(self) -> bool:
+        """Whether `finite_jumps` tells all of its jumps, even if their intensity is 0."""
+        return defining_class(type(self), "finite_jumps") is not Model
+
+    def jump_cumulant(self, z: Array) -> Array:
+        """What a year of `finite_jumps` and their compensator adds to ln E[S**z]."""
+        if (jumps := self.finite_jumps) is None:
+            return np.zeros_like(z)
+        values = jumps.exponent(np.append(z, 1 + 0j))
+        return values[:-1] - z * values[-1].real
+
+    @property
+    def jump_drift(self) -> float:
+        """The compensator: the drift that offsets the mean growth from `finite_jumps`."""
+        jumps = self.finite_jumps
+        return -float(jumps.exponent(np.ones(1, dtype=complex))[0].real) if jumps else 0.0
+
+    @property
     def is_homogeneous(self) -> bool:
         """Whether returns do not depend on the price, so that prices scale with the spot."""
         return False
@@ -203,6 +221,12 @@ class FiniteJumps(Protocol):
     @property
     def jump_intensity(self) -> float:
         """How many come in a year."""
+
+    def exponent(self, z: Array) -> Array:
+        """ln E[exp(z X)] for the sum X of a year's jumps."""
+
+    def jump_sizes(self, generator: np.random.Generator, count: int) -> Array:
+        """Draw `count` log jumps."""
 
     def jump_rates(self, step: float, count: int, side: int) -> tuple[Array, float]:
         """Rates of jumps by 1 to `count` steps towards `side`, and the variance rate left over."""

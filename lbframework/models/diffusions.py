@@ -5,18 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar, final
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .. import checks
 from ..errors import InputError
 from ..numerics import Array
-from ..numerics.sampling import Draws, bridge_extrema
+from ..numerics.sampling import Draws
 from .base import Model
 from .black_scholes import BlackScholes
 from .local_volatility import LocalVolatility
-from .sampling import Paths, PathSampler
+from .sampling import Paths, PathSampler, Stepper
 from .surfaces import Surface, TabulatedVolatility, mean_square, mean_squares
 
 L = TypeVar("L", bound="LocalVolatilityModel")
@@ -42,19 +42,17 @@ class Diffusion(LocalVolatility, PathSampler):
         return 3.0 + 200 * step * self.varies_between_knots
 
     def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
-        returns, carry = draws.brownian(times).copy(), np.diff(self.carry(times))
+        returns, stepper = draws.brownian(times).copy(), Stepper(self, times, draws)
         variances, x = np.empty_like(returns), np.zeros(draws.size)
         for i, (start, end) in enumerate(zip(times.tolist(), times[1:].tolist())):
             # A path that falls 40 in the logarithm has been absorbed.
             rate = self.local_variance(start, end, self.spot * np.exp(x.clip(-40, 200)))
             variances[i] = np.minimum(rate * (end - start), 400.0)
             noise = np.sqrt(variances[i] / (end - start)) * returns[i]
-            x = returns[i] = x + carry[i] - variances[i] / 2 + noise
-        returns = returns.clip(-600)
-        return Paths(returns=returns, extrema=bridge_extrema(returns, variances, draws, sides))
+            x = returns[i] = x + stepper.moves[i] - variances[i] / 2 + noise
+        return stepper.paths(returns.clip(-600), variances, sides)
 
 
-@final
 @dataclass(frozen=True, kw_only=True)
 class CEV(Diffusion):
     """dS = (r - q) S dt + sigma S**(1 + cev_beta) dW, absorbed at 0."""

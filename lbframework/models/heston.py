@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, final
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
 from .. import checks
 from ..numerics import Array
-from ..numerics.sampling import Draws, bridge_extrema
-from .sampling import Paths, PathSampler
+from ..numerics.sampling import Draws
+from .sampling import Paths, PathSampler, Stepper
 from .stochastic_volatility import StochasticVolatility
 from .surfaces import mean_square
 
 
-@final
 @dataclass(frozen=True, kw_only=True)
 class Heston(StochasticVolatility, PathSampler):
     """dv = kappa (theta - v) dt + xi sqrt(v) dZ, with correlation rho between Z and W."""
@@ -90,35 +89,37 @@ class Heston(StochasticVolatility, PathSampler):
         return 6.0
 
     def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
-        """Andersen's quadratic-exponential step for v, and a bridge at the step's mean variance."""
-        kappa = self.heston_kappa
-        theta = self.heston_theta
-        xi = self.heston_xi
-        rho = self.heston_rho
-        returns, driver = draws.brownian(times).copy(), draws.brownian(times)
-        variances, carry = np.empty_like(returns), np.diff(self.carry(times))
-        x, v = np.zeros(draws.size), np.full(draws.size, self.heston_v0)
-        for i, (start, end) in enumerate(zip(times.tolist(), times[1:].tolist())):
-            dt = end - start
-            persistence = self._persistence(dt)
-            mean = v + kappa * persistence * (theta - v)
-            psi = (
-                xi**2
-                * persistence
-                * (v * (1 - kappa * persistence) + theta * kappa * persistence / 2)
-                / mean**2
-            )
-            following = mean * _quadratic_exponential(psi, driver[i] / math.sqrt(dt))
-            average = (v + following) / 2
-            square = (
-                self.leverage_square(start, end, self.spot * np.exp(x)) if self.leverage else 1.0
-            )
-            along = (following - mean) * (1 + kappa * dt / 2) / xi  # the integral of sqrt(v) dZ
-            noise = rho * along + np.sqrt((1 - rho**2) * average) * returns[i]
-            variances[i] = square * average * dt
-            x = returns[i] = x + carry[i] - variances[i] / 2 + np.sqrt(square) * noise
-            v = following
-        return Paths(returns=returns, extrema=bridge_extrema(returns, variances, draws, sides))
+        return heston_paths([self] * (len(times) - 1), times, draws, sides)
+
+
+def heston_paths(
+    pieces: Sequence[Heston], times: Array, draws: Draws, sides: Collection[int]
+) -> Paths:
+    """Andersen's quadratic-exponential step for v, and a bridge at the step's mean variance.
+
+    `pieces` has the model of each step. All are on one market.
+    """
+    returns, driver = draws.brownian(times).copy(), draws.brownian(times)
+    variances, stepper = np.empty_like(returns), Stepper(pieces[0], times, draws)
+    x, v = np.zeros(draws.size), np.full(draws.size, pieces[0].heston_v0)
+    for i, (model, start, end) in enumerate(zip(pieces, times.tolist(), times[1:].tolist())):
+        kappa, theta = model.heston_kappa, model.heston_theta
+        xi, rho, dt = model.heston_xi, model.heston_rho, end - start
+        persistence = model._persistence(dt)
+        mean = v + kappa * persistence * (theta - v)
+        level = v * (1 - kappa * persistence) + theta * kappa * persistence / 2
+        psi = xi**2 * persistence * level / mean**2
+        following = mean * _quadratic_exponential(psi, driver[i] / math.sqrt(dt))
+        average = (v + following) / 2
+        square = (
+            model.leverage_square(start, end, model.spot * np.exp(x)) if model.leverage else 1.0
+        )
+        along = (following - mean) * (1 + kappa * dt / 2) / xi  # the integral of sqrt(v) dZ
+        noise = rho * along + np.sqrt((1 - rho**2) * average) * returns[i]
+        variances[i] = square * average * dt
+        x = returns[i] = x + stepper.moves[i] - variances[i] / 2 + np.sqrt(square) * noise
+        v = following
+    return stepper.paths(returns, variances, sides)
 
 
 def _quadratic_exponential(psi: Array, normal: Array) -> Array:

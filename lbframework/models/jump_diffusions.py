@@ -18,7 +18,7 @@ from ..numerics.black_scholes import density
 from ..numerics.sampling import Draws, bridge_part, track_extrema
 from .black_scholes import BrownianPart, lognormal_paths
 from .levy import JumpMeasure
-from .sampling import Paths, PathSampler
+from .sampling import Paths, PathSampler, summed_jumps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +55,8 @@ class JumpDiffusion(BrownianPart, JumpMeasure, PathSampler):
         returns = lognormal_paths(self, times, draws.brownian(times), draws, ()).returns
         returns -= self.exponent(np.ones(1, dtype=complex))[0].real * times[1:, None]
         if not sides:
-            return Paths(returns=returns + self._jumps(times, draws), extrema={})
+            jumps = summed_jumps(self, times, draws.generator(), draws.size)
+            return Paths(returns=returns + jumps, extrema={})
         diffusion, variances = np.diff(returns, axis=0, prepend=0.0), np.diff(self.variance(times))
         extrema = {side: np.empty_like(returns) for side in sorted(sides)}
         x = np.zeros(draws.size)
@@ -75,16 +76,6 @@ class JumpDiffusion(BrownianPart, JumpMeasure, PathSampler):
                 left, to_go = left - taken, to_go - move
             returns[i] = x
         return Paths(returns=returns, extrema=extrema)
-
-    def _jumps(self, times: Array, draws: Draws) -> Array:
-        """The sum of the jumps up to each time; they are counted back from the end, for theta."""
-        generator, clock = draws.generator(), np.full(draws.size, times[-1])
-        jumps = np.zeros((len(times) - 1, draws.size))
-        while self.jump_intensity and (clock > 0).any():
-            clock -= generator.exponential(1 / self.jump_intensity, draws.size)
-            sizes, paths = self.jump_sizes(generator, draws.size), np.flatnonzero(clock > 0)
-            jumps[np.searchsorted(times, clock[paths]) - 1, paths] += sizes[paths]
-        return np.cumsum(jumps, axis=0)
 
 
 @final

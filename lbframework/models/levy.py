@@ -69,14 +69,14 @@ class LevyModel(Model):
     @property
     def depends_on_time(self) -> bool:
         ours = defining_class(type(self), "variance").__module__.startswith(__package__)
-        return not ours and accrues_unevenly(self.variance)
+        return super().depends_on_time or (not ours and accrues_unevenly(self.variance))
 
     def _delayed_methods(self, dt: float) -> dict[str, Any]:
         return super()._delayed_methods(dt) | delayed_variance(self.variance, dt)
 
     @property
     def is_homogeneous(self) -> bool:
-        return True
+        return "local_volatility" not in self.parts
 
     def cumulants(self, z: Array, times: Array) -> Array:
         """ln E[(S(t') / S(t))**z], a row for each pair of successive `times`."""

@@ -5,11 +5,15 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import final
+
+import numpy as np
+from numpy.random import Generator
 
 from ..introspection import defining_class
 from ..numerics import Array
-from ..numerics.sampling import Draws
-from .base import Model, parts_of
+from ..numerics.sampling import Draws, bridge_extrema
+from .base import FiniteJumps, Model, parts_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,3 +56,36 @@ class PathSampler(Model):
         if cls is not PathSampler:
             return super().parts_ignored(model)
         return model.parts - parts_of(defining_class(type(model), "sample"))
+
+
+def summed_jumps(jumps: FiniteJumps, times: Array, generator: Generator, count: int) -> Array:
+    """The sum of the jumps up to each time; they are counted back from the end, for theta."""
+    clock, sums = np.full(count, times[-1]), np.zeros((len(times) - 1, count))
+    while jumps.jump_intensity and (clock > 0).any():
+        clock -= generator.exponential(1 / jumps.jump_intensity, count)
+        sizes, paths = jumps.jump_sizes(generator, count), np.flatnonzero(clock > 0)
+        sums[np.searchsorted(times, clock[paths]) - 1, paths] += sizes[paths]
+    return np.cumsum(sums, axis=0)
+
+
+@final
+class Stepper:
+    """What time-stepping schemes share: the drift of each step, and any jumps at its end."""
+
+    def __init__(self, model: Model, times: Array, draws: Draws) -> None:
+        self._draws, self._summed = draws, None
+        self.moves = np.diff(model.carry(times) + model.jump_drift * times)[:, None]
+        """What each step adds to the log price, apart from the diffusion and its Itô term."""
+        if jumps := model.finite_jumps:
+            self._summed = summed_jumps(jumps, times, draws.shared_generator(), draws.size)
+            self.moves = self.moves + np.diff(self._summed, axis=0, prepend=0.0)
+
+    def paths(self, returns: Array, variances: Array, sides: Collection[int]) -> Paths:
+        """Add extrema to `returns`, from a Brownian bridge of each step's variance."""
+        if self._summed is None:
+            extrema = bridge_extrema(returns, variances, self._draws, sides)
+            return Paths(returns=returns, extrema=extrema)
+        before = np.vstack([np.zeros(self._draws.size), self._summed[:-1]])
+        between = bridge_extrema(returns - self._summed, variances, self._draws, sides)
+        extrema = {s: s * np.maximum(s * (x + before), s * returns) for s, x in between.items()}
+        return Paths(returns=returns, extrema=extrema)

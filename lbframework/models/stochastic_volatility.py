@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from abc import abstractmethod
 from typing import Any
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..introspection import defining_class
 from ..numerics import Array
+from ..numerics.affine import Period, cumulant
 from ..numerics.banded import neighbour_rates, neighbour_sum
 from ..numerics.meshes import Axis, Mesh
 from .base import normal_reach
@@ -17,6 +19,8 @@ from .modulated import ModulatedVolatility, VolatilityChain
 
 # Cells of the coarsest chain of variances.
 _CELLS = 8
+# In log price. A tail that reaches further has a price of as good as zero, or infinity.
+_FURTHEST = 25.0
 
 
 class StochasticVolatility(ModulatedVolatility):
@@ -32,6 +36,20 @@ class StochasticVolatility(ModulatedVolatility):
     @abstractmethod
     def variance_dynamics(self, v: Array) -> tuple[Array, Array, Array]:
         """Per year: the drift of v, its variance, and its covariance with sqrt(v) dW."""
+
+    @property
+    def variance_knots(self) -> Array:
+        """The times at which `variance_dynamics` change, in a model with "variance_curves"."""
+        return np.empty(0)
+
+    def variance_periods(self, start: float, end: float) -> list[float]:
+        """`start`, the `variance_knots` between, and `end`."""
+        knots = self.variance_knots
+        return [start, *knots[(start + 1e-9 < knots) & (knots < end - 1e-9)].tolist(), end]
+
+    def during(self, start: float, end: float) -> StochasticVolatility:
+        """The model whose `variance_dynamics` hold from `start` to `end`, on average."""
+        return self
 
     @property
     def has_leverage(self) -> bool:
@@ -67,10 +85,34 @@ class StochasticVolatility(ModulatedVolatility):
     def log_reach(
         self, expiry: float, tolerance: float, stretch: float = 1.0
     ) -> tuple[float, float]:
-        """As if the variance were the geometric mean of a typical one and the highest."""
-        _, typical, highest = self.variance_range(expiry)
-        variance = self.volatility(expiry) ** 2 * expiry * math.sqrt(highest / typical)
-        return normal_reach(variance, tolerance, stretch)
+        """Chernoff's bound, which overstates a chance some thirty times, for the `affine` model.
+
+        The upward reach is under the stock as numeraire. Tails are exponential, and lean with the
+        correlation; a leverage may undo the lean.
+        """
+        volatility, (today, typical, _) = (
+            self.narrowest_volatility(expiry),
+            self.variance_range(expiry),
+        )
+        normal = normal_reach(volatility**2 * expiry, tolerance, stretch)[0]
+        slopes = np.geomspace(0.02, 30 / math.sqrt(typical * expiry), 48)
+        with np.errstate(all="ignore"):
+            growth = cumulant(np.stack([-slopes, 1 + slopes]), today, self.affine(expiry)).real
+        bounds = np.nanmin((growth - stretch * math.log(tolerance)) / slopes, axis=1)
+        down, up = np.minimum(bounds * volatility / math.sqrt(typical), max(_FURTHEST, normal))
+        return (max(down, normal), max(up, normal)) if self.has_leverage else (down, up)
+
+    def affine(self, expiry: float) -> list[Period]:
+        """The square-root process that has this one's dynamics at 0 and at a typical variance,
+        period by period from `expiry` back."""
+        typical, periods = self.variance_range(expiry)[1], []
+        for start, end in itertools.pairwise(self.variance_periods(0.0, expiry)):
+            dynamics = self.during(start, end).variance_dynamics(np.array([0.0, typical]))
+            (pull, drift), (_, variance), (_, covariance) = (term.tolist() for term in dynamics)
+            xi = math.sqrt(variance / typical) + 1e-12
+            kappa, rho = (pull - drift) / typical, covariance / typical / xi
+            periods.append(Period(end - start, pull, kappa, xi, rho))
+        return periods[::-1]
 
     def _chain_points(self, expiry: float) -> tuple[Axis, Array]:
         """An axis for the volatility, and on it 0, today's and the highest."""
@@ -83,13 +125,18 @@ class StochasticVolatility(ModulatedVolatility):
         return np.ceil(_CELLS * np.diff(points) / points[-1]).astype(int)
 
     def volatility_chain(self, expiry: float, cells: Array, refinement: int) -> VolatilityChain:
-        """The weights are central differences, and some are negative: those for the correlation,
-        and those next to zero variance, where the drift outweighs the diffusion. Non-negative rates
-        would cost an order of convergence just where a violated Feller condition puts the mass.
-        """
         axis, points = self._chain_points(expiry)
         mesh = Mesh(points, cells)
-        v = axis.price(mesh.nodes(refinement)) ** 2
+        variances = axis.price(mesh.nodes(refinement)) ** 2
+        return self.chain_on(variances, int(mesh.index(points[1], refinement)))
+
+    def chain_on(self, v: Array, today: int) -> VolatilityChain:
+        """The chain on the variances `v`, which start at 0.
+
+        The weights are central differences, and some are negative: those for the correlation, and
+        those next to zero variance, where the drift outweighs the diffusion. Non-negative rates
+        would cost an order of convergence just where a violated Feller condition puts the mass.
+        """
         drift, variance, covariance = self.variance_dynamics(v)
         down, up = neighbour_rates(v, drift[1:-1], variance[1:-1], signed=True)
         up[0], down[-1] = drift[0] / v[1], max(-drift[-1], 0.0) / (v[-1] - v[-2])
@@ -97,4 +144,4 @@ class StochasticVolatility(ModulatedVolatility):
         generator, mixed = (
             neighbour_sum(*rates, np.eye(len(v))).T for rates in ((down, up), slope)
         )
-        return VolatilityChain(v, int(mesh.index(points[1], refinement)), generator, mixed)
+        return VolatilityChain(v, today, generator, mixed)

@@ -26,10 +26,17 @@ class Draws:
     ) -> None:
         self.size = size
         self._seed, self._leading = seed, leading
-        self._record: list[Array] | None = [] if record else None
+        self._record: list[Any] | None = [] if record else None
 
     def generator(self) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64(self._seed.spawn(1)[0]))
+
+    def shared_generator(self) -> np.random.Generator:
+        """A generator that a coarsened run gets too, for numbers that do not depend on the grid."""
+        seed = self._seed.spawn(1)[0]
+        if self._record is not None:
+            self._record.append(seed)
+        return np.random.Generator(np.random.SFC64(seed))
 
     def _take(self, rows: int) -> Array:
         taken, self._leading = self._leading[:rows], self._leading[rows:]
@@ -76,12 +83,15 @@ class Draws:
 
 @final
 class _Replay(Draws):
-    def __init__(self, fine: Draws, recorded: Iterator[Array]) -> None:
+    def __init__(self, fine: Draws, recorded: Iterator[Any]) -> None:
         seed = np.random.SeedSequence(
             fine._seed.entropy, spawn_key=(*fine._seed.spawn_key, 1 << 30)
         )
         super().__init__(fine.size, seed, np.empty((0, fine.size)), record=False)
         self._recorded = recorded
+
+    def shared_generator(self) -> np.random.Generator:
+        return np.random.Generator(np.random.SFC64(next(self._recorded)))
 
     def uniform(self, steps: int) -> Array:
         return next(self._recorded)

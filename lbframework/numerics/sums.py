@@ -9,7 +9,8 @@ step is applied by FFT from its characteristic function, so a peaked density doe
 from __future__ import annotations
 
 import math
-from typing import final
+from functools import cached_property
+from typing import Any, final
 
 import numpy as np
 from scipy import fft
@@ -42,11 +43,19 @@ class SumGrid:
 
     def plus_one(self, laws: Array) -> Array:
         """The law of ln(1 + exp(R)), for each row of `laws`."""
-        moved = [
-            np.bincount(self._indices, (self._weights * masses[:, None]).ravel(), self.size)
-            for masses in fft.irfft(laws, self.size)
-        ]
-        return fft.rfft(np.array(moved)) * self._taper
+        masses = fft.irfft(laws, self.size)
+        if len(laws) > 1:
+            return fft.rfft((self._spreading @ masses.T).T) * self._taper
+        moved = np.bincount(self._indices, (self._weights * masses.T).ravel(), self.size)
+        return fft.rfft(moved[None]) * self._taper
+
+    @cached_property
+    def _spreading(self) -> Any:
+        """The stencils as a sparse matrix, which is faster for many laws but slow to import."""
+        from scipy.sparse import csc_array
+
+        starts = np.arange(0, self._weights.size + 1, _ORDER)
+        return csc_array((self._weights.ravel(), self._indices, starts), (self.size, self.size))
 
     def put(self, laws: Array, strike: float) -> Array:
         """E[(strike - exp(R))+], by the Fourier series of the payoff."""

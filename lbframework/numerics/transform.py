@@ -125,6 +125,15 @@ class Contour:
         basis = np.eye(2 * len(self.points)).view(complex)
         return self._reflect(basis, -1).view(float), self._reflect(basis, 1).view(float)
 
+    def upsampled(self, law: Array, factor: int) -> tuple[Contour, Array]:
+        """A contour that is `factor` times finer, and on it a law that is given on `points`."""
+        finer = _contour(self.step / factor, self.half * factor)
+        # The law may not have decayed by the ends, but times a payoff's kernel it has.
+        whole = np.concatenate([law[-3::-1].conj(), law[:-2]]) / np.cosh(self._u)
+        u = finer._u[finer.half :]
+        upper = _sinc_matrix(self.half, factor) @ whole.view(float).reshape(-1, 2) @ [1, 1j]
+        return finer, np.append(upper * np.cosh(u), law[-2:])
+
     def capped(self, law: Array, log_strike: float) -> Any:
         """E[min(exp(U), exp(log_strike))] for a law on `points`."""
         kernel = 2 * (self._above + self._below) * self.shift(log_strike, sharp=True)
@@ -136,7 +145,14 @@ class Contour:
         return whole - self.capped(law, log_strike)
 
 
-@lru_cache(maxsize=24)
+@lru_cache(maxsize=8)
+def _sinc_matrix(half: int, factor: int) -> Array:
+    """From all the nodes of a contour to the upper half of a finer one."""
+    fine = (np.arange(half * factor) + 0.5) / factor
+    return np.sinc(fine[:, None] - (np.arange(-half, half) + 0.5))
+
+
+@lru_cache(maxsize=32)
 def _contour(step: float, half: int) -> Contour:
     return Contour(step, half)
 

@@ -17,13 +17,19 @@ class Coverage:
     A contract with a feature that the line leaves out is refused, and so is a model with a part
     that the capability lacks. So an engine never ignores a term, even one added after it was
     written. `contracts` are the classes that it can read; name your own there, and any word goes.
+    `parts` are those that it handles beyond the capability's own, such as "jumps".
     """
 
     def __init__(
-        self, capability: type[Any], features: str, *, contracts: Sequence[type[Contract]] = ()
+        self,
+        capability: type[Any],
+        features: str,
+        *,
+        contracts: Sequence[type[Contract]] = (),
+        parts: str = "",
     ) -> None:
         self.capability, self.contracts = capability, tuple(contracts) or (Contract,)
-        self.features = frozenset(features.split())
+        self.features, self.parts = frozenset(features.split()), frozenset(parts.split())
         own = any(not cls.__module__.startswith("lbframework.") for cls in contracts)
         check_spelling(sorted(self.features), own)
 
@@ -35,7 +41,7 @@ class Coverage:
         if not isinstance(model, self.capability):
             return None
         is_model = issubclass(self.capability, Model)
-        return self.capability.parts_ignored(model) if is_model else frozenset()
+        return self.capability.parts_ignored(model) - self.parts if is_model else frozenset()
 
     def takes_model(self, model: Model) -> bool:
         """Whether the model is of the capability, with no part beyond it."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import cast, final
 
-from lbframework import Asian, Coverage, Lookback, PricingEngine, Request, Result
+from lbframework import Asian, Contract, Coverage, Lookback, PricingEngine, Request, Result
 from lbframework.models import (
     LocalVolatility,
     Model,
@@ -13,29 +13,29 @@ from lbframework.models import (
     StochasticVolatility,
 )
 
-from .refining import Settled, by_transform
+from .refining import Settled, by_transform, on_grids
 
 _AVERAGES = "asian average_strike discrete multiplier lb:weights"
-_LOOKBACKS = (
-    "floating fixed discrete multiplier early_end",
-    "floating fixed continuous multiplier barrier",
+_TERMS: tuple[tuple[type[Contract], str], ...] = (
+    (Asian, _AVERAGES),
+    (Lookback, "floating fixed discrete multiplier early_end"),
+    (Lookback, "floating fixed continuous multiplier barrier"),
 )
 _UNDER_LOCAL_VOLATILITY = Coverage(LocalVolatility, _AVERAGES, contracts=[Asian])
-_CAPABILITIES = (Regimes, StochasticVolatility)
+_PARTS = {Regimes: "", StochasticVolatility: "jumps variance_curves"}
 
 
 @final
 class ChainTransformEngine(PricingEngine[Lookback | Asian, ModulatedVolatility, Settled]):
-    """Transform methods on a Markov chain of variances, for regimes and Heston."""
+    """Transform methods for regimes, and on a spectral basis for Heston and its relatives."""
 
     name = "chain_transform"
     coverage = (
         _UNDER_LOCAL_VOLATILITY,
-        *(Coverage(capability, _AVERAGES, contracts=[Asian]) for capability in _CAPABILITIES),
         *(
-            Coverage(capability, features, contracts=[Lookback])
-            for capability in _CAPABILITIES
-            for features in _LOOKBACKS
+            Coverage(capability, features, contracts=[cls], parts=parts)
+            for capability, parts in _PARTS.items()
+            for cls, features in _TERMS
         ),
     )
 
@@ -46,8 +46,10 @@ class ChainTransformEngine(PricingEngine[Lookback | Asian, ModulatedVolatility, 
     def objection(self, contract: Lookback | Asian, model: ModulatedVolatility) -> str | None:
         if self.defers_to(contract, model):
             return None
-        if model.has_leverage:
-            return "cannot price with a leverage function"
+        if model.has_leverage and (model.finite_jumps or not _is_linear_in_fixings(contract)):
+            return "needs fixings, no jumps and a linear payoff, to price with a leverage function"
+        if "jumps" in model.parts and not model.has_finite_jumps:
+            return "needs jumps that come one at a time, to add them to a variance"
         if contract.fixings is None:
             return _objection_to_watching(cast(Lookback, contract), model)
         horizon = contract.fixings[-1] if contract.fixings else contract.expiry
@@ -57,19 +59,27 @@ class ChainTransformEngine(PricingEngine[Lookback | Asian, ModulatedVolatility, 
         fixings = len(contract.fixings or ())
         if self.defers_to(contract, model) or not model.chain_orders:
             return 5 + 0.1 * fixings
-        if not fixings:  # the chain of prices is quicker while it needs only three refinements
-            return 200.0 if self.tolerance < 5e-6 or "barrier" in contract.features else 500.0
-        return 100 + 2 * fixings
+        return 20 + (1 if model.has_leverage else 0.2) * fixings
 
     def solve(
         self, contract: Lookback | Asian, model: ModulatedVolatility, request: Request[Settled]
     ) -> Result[Settled]:
+        if model.has_leverage:
+            return on_grids(contract, cast(StochasticVolatility, model), request)
         return by_transform(contract, model, request)
 
 
+def _is_linear_in_fixings(contract: Lookback | Asian) -> bool:
+    return contract.kind in Asian.KINDS or bool(
+        contract.fixings and cast(Lookback, contract).linear
+    )
+
+
 def _objection_to_watching(contract: Lookback, model: Model) -> str | None:
+    if model.finite_jumps:
+        return "cannot monitor continuously when the price jumps"
     if not (model.is_constant and contract.linear):
-        return "needs constant rates, and a payoff linear in the spot, to monitor continuously"
+        return "needs constant parameters, and a payoff linear in the spot, to monitor continuously"
     barrier = contract.barrier
     if barrier and (barrier.side != contract.side or barrier.end < contract.expiry):
         return "needs the barrier on the extremum's side, and watched to expiry"

@@ -1,6 +1,6 @@
 """Continuous monitoring under regimes or stochastic volatility, by a matrix Wiener-Hopf factor.
 
-Let u(y) hold, for each state, E[exp(-q tau)] for the time tau at which a level y away is reached.
+Let u(y) hold, for each mode, E[exp(-q tau)] for the time tau at which a level y away is reached.
 It is exp(-y F) 1, where the matrix F is the root of
 
     V z (z - 1) / 2 + (carry + covariance) z + generator - q = 0,   z = side F,
@@ -15,12 +15,18 @@ import math
 import numpy as np
 
 from lbframework import Lookback, LookbackError
-from lbframework.models import Model, VolatilityChain
+from lbframework.models import Model
 from lbframework.numerics import Array, laplace
+
+from .memory import Memory
+from .modes import Modes
+
+# Each doubles the digits once it has begun to converge, which takes about ten.
+_MOST_REDUCTIONS = 60
 
 
 def continuous_price(
-    contract: Lookback, model: Model, chain: VolatilityChain, terms: int, accuracy: float
+    contract: Lookback, model: Model, modes: Modes, terms: int, accuracy: float, memory: Memory
 ) -> float:
     """The price of a `linear` contract at constant rates, watched from now to expiry.
 
@@ -31,15 +37,17 @@ def continuous_price(
     q, weights = laplace.euler(expiry, terms, accuracy)
     growth = max(carry, 0.0)  # keeps the mean of the maximum finite
     q, weights = q + growth, weights[0] * math.exp(growth * expiry)
-    factors = side * np.array([_root(chain, carry, node, side) for node in q])
-    ones, identity = np.ones((*factors.shape[:2], 1)), np.eye(factors.shape[1])
+    factors = memory.recall(
+        (modes.fingerprint, carry, q.tobytes()), lambda: _factors(modes, carry, q, side)
+    )
+    ones, identity = np.tile(modes.one[:, None], (len(q), 1, 1)), np.eye(len(modes.one))
 
     def reaching(price: float, values: Array) -> Array:
-        """exp(-y F) `values` from today's state, for the level at `price`."""
+        """exp(-y F) `values` from today's volatility, for the level at `price`."""
         from scipy.linalg import expm
 
         y = side * math.log(price / spot)
-        return (expm(-y * factors) @ values if y else values)[:, chain.today, 0]
+        return (expm(-y * factors) @ values if y else values)[..., 0] @ modes.today
 
     def excess(price: float) -> Array:
         """The transform of the extremum's mean distance beyond `price`."""
@@ -59,17 +67,30 @@ def continuous_price(
     return plain - knocked_in if barrier.knocks_out else knocked_in
 
 
-def _root(chain: VolatilityChain, carry: float, q: complex, side: int) -> Array:
-    """The matrix z, from the invariant subspace of the equation written to first order."""
-    from scipy.linalg import schur
+def _factors(modes: Modes, carry: float, q: Array, side: int) -> Array:
+    """F at each of `q`, by cyclic reduction (Bini and Meini).
 
-    # A state with no variance would divide by 0. It gets a little, which vanishes with refinement.
-    variances = chain.variances
-    halves = np.maximum(variances, 0.01 * variances[variances > 0].min()) / 2
-    size, identity = len(halves), np.eye(len(halves))
-    lower = np.hstack([q * identity - chain.generator, np.diag(halves - carry) - chain.covariance])
-    companion = np.vstack([np.eye(size, 2 * size, size), lower / halves[:, None]])
-    _, vectors, found = schur(companion, sort=lambda z: side * (z.real - 0.5) > 0)
-    if found != size:
-        raise LookbackError(f"the variance chain has no Wiener-Hopf factor at q = {q:.3g}")
-    return np.linalg.solve(vectors[:size, :size].T, vectors[size:, :size].T).T
+    With z = 1/2 + side w, the roots wanted have Re w > 0. Cayley's map x = (w - c) / (w + c) takes
+    them inside the unit circle, where cyclic reduction finds the least solution of a quadratic.
+    """
+    # A regime with no variance gets a little, as its root would lie at infinity.
+    variances = np.maximum(modes.variances, 1e-9 * modes.variances.max())
+    (generator, covariance), identity = modes.operators[0], np.eye(len(variances))
+    square, drift = np.diag(variances / 2), covariance + carry * identity
+    constant = generator + drift / 2 - square / 4 - q[:, None, None] * identity
+    c = np.sqrt(2 * np.abs(q) / np.exp(np.log(variances).mean()))[:, None, None]  # a middling root
+    even, odd = c**2 * square + constant, c * side * drift
+    down, middle, up = even + odd, 2 * (c**2 * square - constant), even - odd
+    first, reduced, size = down, middle, len(variances)
+    for _ in range(_MOST_REDUCTIONS):
+        solved = np.linalg.solve(middle, np.concatenate([down, up], axis=2))
+        from_down, from_up = down @ solved, up @ solved
+        change = from_up[..., :size]
+        middle, reduced = middle - from_down[..., size:] - change, reduced - change
+        # Products of subnormal numbers are a hundred times slower.
+        down, up = 1e-60 - from_down[..., :size], 1e-60 - from_up[..., size:]
+        # Rows differ in size by many orders, so each is judged against itself.
+        if (np.abs(change).sum(axis=2) < 1e-9 * np.abs(reduced).sum(axis=2)).all():
+            w = c * np.linalg.solve(reduced + first, reduced - first)
+            return w + side / 2 * identity
+    raise LookbackError("the volatility's modes have no Wiener-Hopf factor")

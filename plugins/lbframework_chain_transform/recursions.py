@@ -1,123 +1,163 @@
-"""One pass over a contract's life on one chain of variances, by a transform of one fineness."""
+"""One pass over a contract's life, on given modes and by a transform of given fineness."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import cast
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import cast, final
 
 import numpy as np
 from scipy import fft
 
 from lbframework import Asian, Lookback
-from lbframework.models import ModulatedVolatility, VolatilityChain
+from lbframework.models import ModulatedVolatility
+from lbframework.numerics import Array
 from lbframework.numerics.extrema import extremum_law, ratio_law
 from lbframework.numerics.sums import SumGrid
 from lbframework.numerics.transform import Contour, contour
 
 from .factor import continuous_price
-from .steps import from_today, steps
+from .memory import Memory
+from .modes import Modes
+from .steps import steps
 
-Pricer = Callable[[VolatilityChain, int], tuple[float, int]]
-"""Takes the chain and the transform's fineness; gives the price and the frequencies used."""
-
-
-def pricer(contract: Lookback | Asian, model: ModulatedVolatility, tolerance: float) -> Pricer:
-    if contract.kind in Asian.KINDS:
-        return _average(cast(Asian, contract), model, tolerance)
-    return (_lookback if contract.fixings else _continuous)(
-        cast(Lookback, contract), model, tolerance
-    )
-
-
-def _continuous(contract: Lookback, model: ModulatedVolatility, tolerance: float) -> Pricer:
-    def price(chain: VolatilityChain, fineness: int) -> tuple[float, int]:
-        terms = round((6 - math.log(tolerance)) * 1.4**fineness)
-        value = continuous_price(contract, model, chain, terms, max(tolerance / 100, 1e-13))
-        return value, 16 * terms  # a factor costs as much as that many exponentials
-
-    return price
+# The recursion's contour is this much coarser than the one that its law is read from, where a
+# strike's factor has to be filtered.
+_UPSAMPLING = 4
+# Beyond it, the strip in which a transform decays is narrower than a normal law's: its angle is
+# the arc cosine of the correlation. At a correlation of 1 the rungs have to make up the rest.
+_STRONG_CORRELATION = 0.75
+_LEAST_ANGLE = 0.1
+_MOST_SUM_NODES = 4096
 
 
-def _lookback(contract: Lookback, model: ModulatedVolatility, tolerance: float) -> Pricer:
-    expiry, digits = contract.expiry, -math.log(tolerance)
-    volatility = model.volatility(expiry)
-    spread, gaps = (
-        volatility * math.sqrt(expiry),
-        np.diff(np.array([0.0, *(event.time for event in contract.schedule)])),
-    )
-    # The contour must resolve the law wherever the drift takes it, and reach the shortest step.
-    step = min(1.3 if contract.linear else 0.9, 6 * spread / (abs(model.carry(expiry)) + 1e-300))
-    frequency = 30 / (volatility * math.sqrt(gaps.min()))
-    if model.least_volatility():
-        frequency *= volatility / model.least_volatility() / 3
-    else:  # the variance may rest near zero
-        frequency = max(frequency, 0.1 / tolerance)
+@final
+@dataclass(frozen=True)
+class Pass:
+    """`precision` is minus the logarithm of the error, over spot, that the transform aims for."""
 
-    def price(chain: VolatilityChain, fineness: int) -> tuple[float, int]:
-        line = contour(max(step / digits, 0.01) / 2**fineness, frequency * 3**fineness)
-        method = _by_extremum if contract.linear else _by_ratio
-        return method(contract, model, chain, line), len(line.points)
+    model: ModulatedVolatility
+    modes: Modes
+    precision: float
+    memory: Memory
 
-    return price
+    def frequencies(self, contract: Lookback | Asian) -> int:
+        """How many matrices each step has."""
+        if contract.kind in Asian.KINDS:
+            return len(self._sum_grid(cast(Asian, contract)).z)
+        if contract.fixings:
+            return len(self._contour(cast(Lookback, contract)).points)
+        return 8 * self._terms  # a factor costs as much as that many exponentials
 
+    def price(self, contract: Lookback | Asian) -> float:
+        if contract.kind in Asian.KINDS:
+            return self._average(cast(Asian, contract))
+        lookback = cast(Lookback, contract)
+        if lookback.fixings:
+            return self._by_extremum(lookback) if lookback.linear else self._by_ratio(lookback)
+        aliasing = max(math.exp(-self.precision) / 30, 1e-13)
+        return continuous_price(
+            lookback, self.model, self.modes, self._terms, aliasing, self.memory
+        )
 
-def _by_extremum(
-    contract: Lookback, model: ModulatedVolatility, chain: VolatilityChain, line: Contour
-) -> float:
-    """Backwards: the law of the extremum to come, for each state now."""
-    side, spot, expiry = contract.side, model.spot, contract.expiry
-    times = np.array((0.0, *(contract.fixings or ())))
-    rows = np.ones((len(chain.variances), 1))
-    law = extremum_law(line, side, rows, steps(chain, model, line.points, times[::-1]))
-    if contract.level:
-        excess = line.option(law[chain.today], side, math.log(contract.level / spot))
-    else:
-        excess = side * law[chain.today, -2].real
-    discount, forward = model.discount(expiry), model.forward(expiry)
-    return float(contract.value_from_excess(spot * excess, discount, forward))
+    @property
+    def _terms(self) -> int:
+        """Of Euler's inversion, which gains about a factor of e for each."""
+        return round(2 + self.precision)
 
+    def _law(self, z: Array, times: Array, more: Hashable, compute: Callable[[], Array]) -> Array:
+        """`compute` once for all models whose steps are the same."""
+        arrays = z, times, self.model.carry(times), self.model.jump_cumulant(z)
+        key = self.modes.fingerprint, more, *(array.tobytes() for array in arrays)
+        return self.memory.recall(key, compute)
 
-def _by_ratio(
-    contract: Lookback, model: ModulatedVolatility, chain: VolatilityChain, line: Contour
-) -> float:
-    """Forwards, with the stock as numeraire: the law of ln(M / S) jointly with the state."""
-    side, spot = contract.side, model.spot
-    times = np.array([0.0, *(event.time for event in contract.schedule)])
-    record = math.log(contract.extremum / spot) if contract.extremum else None
-    law = ratio_law(
-        line, side, from_today(chain), record, steps(chain, model, 1 - line.points, times)
-    )
-    mean = line.option(law.sum(axis=0), side, math.log(contract.multiplier))
-    return model.discount(contract.expiry) * spot * float(mean)
+    def _contour(self, contract: Lookback) -> Contour:
+        """It must resolve the law wherever the drift takes it, and reach the shortest step."""
 
+        def lay_out() -> tuple[float, float]:
+            model, expiry = self.model, contract.expiry
+            volatility = model.narrowest_volatility(expiry)
+            drift = abs(model.carry(expiry)) + abs(model.jump_drift) * expiry + 1e-300
+            width = min(3.0 if contract.linear else 0.9, 8 * volatility * math.sqrt(expiry) / drift)
+            angle = max(math.acos(abs(model.volatility_correlation)), _LEAST_ANGLE)
+            width *= min(angle / math.acos(_STRONG_CORRELATION), 1.0)
+            # Where the quietest mode's transform has decayed, or else what lies beyond is small.
+            gaps = np.diff([0.0, *(event.time for event in contract.schedule)])
+            least = self.modes.variances.min() * gaps.min() * math.sin(angle) ** 2 + 1e-300
+            frequency = min(math.sqrt(2 * self.precision / least), math.exp(self.precision) + 1e4)
+            return max(width / self.precision, 0.004), frequency
 
-def _average(contract: Asian, model: ModulatedVolatility, tolerance: float) -> Pricer:
-    total, spot = contract.future_sum(model.spot, model.carry), model.spot
-    reach = max(model.log_reach(total.times[-1], tolerance))
-    spread = model.volatility(total.times[-1]) * math.sqrt(total.exposure())
-    spacing = min(spread, 1.2) * 3.5 / -math.log(tolerance)
-    strike = contract.count * contract.multiplier
-    mean = total.mean + total.past - strike * model.forward(contract.expiry) / spot
-    if contract.strike is not None:
-        strike = contract.count * contract.strike / spot - total.past
-        mean = total.mean - strike
+        return contour(*self.memory.recall(("contour", self.precision), lay_out))
 
-    def price(chain: VolatilityChain, fineness: int) -> tuple[float, int]:
-        margin = reach * 1.25**fineness
-        low, high = total.bounds(margin, margin, steady=False)
-        nodes = min((high - low) / spacing, 4096) * 1.5**fineness
-        grid = SumGrid(low, high, 2 * fft.next_fast_len(max(int(nodes) // 2, 16)))
+    def _by_extremum(self, contract: Lookback) -> float:
+        """Backwards: the law of the extremum to come, as a function of the volatility now."""
+        model, modes, line, side = self.model, self.modes, self._contour(contract), contract.side
+        times = np.array((0.0, *(contract.fixings or ())))
+        moves = steps(modes, model, line.points, times[::-1])
+        law = modes.today @ self._law(
+            line.points, times, side, lambda: extremum_law(line, side, modes.one[:, None], moves)
+        )
+        if contract.level:
+            finer, law = line.upsampled(law, _UPSAMPLING)
+            excess = finer.option(law, side, math.log(contract.level / model.spot))
+        else:
+            excess = side * law[-2].real
+        discount, forward = model.discount(contract.expiry), model.forward(contract.expiry)
+        return float(contract.value_from_excess(model.spot * excess, discount, forward))
+
+    def _by_ratio(self, contract: Lookback) -> float:
+        """Forwards, with the stock as numeraire: the law of ln(M / S) jointly with the mode."""
+        model, modes, line, side = self.model, self.modes, self._contour(contract), contract.side
+        times = np.array([0.0, *(event.time for event in contract.schedule)])
+        record = math.log(contract.extremum / model.spot) if contract.extremum else None
+        moves = steps(modes, model, 1 - line.points, times)
+        law = modes.one @ ratio_law(line, side, modes.today[:, None], record, moves)
+        mean = line.option(law, side, math.log(contract.multiplier))
+        return model.discount(contract.expiry) * model.spot * float(mean)
+
+    def _sum_grid(self, contract: Asian) -> SumGrid:
+        def lay_out() -> SumGrid:
+            model = self.model
+            total = contract.future_sum(model.spot, model.carry)
+            horizon = total.times[-1]
+            reach = model.log_reach(horizon, math.exp(-self.precision))
+            down, up = reach[::-1] if total.forwards else reach
+            # The sum grows by a whole fixing after each step, so only one step's fall counts,
+            # though from a high variance. An average rises less than a price does.
+            down *= (np.diff(total.times).max() / horizon) ** 0.4
+            up *= (total.exposure() / horizon) ** 0.25
+            low, high = total.bounds(down, up, steady=False)
+            spread = model.narrowest_volatility(horizon) * math.sqrt(total.exposure())
+            spacing = min(spread, 1.2) * 7.2 / self.precision**1.5
+            nodes = min((high - low) / spacing, _MOST_SUM_NODES * self.precision / 10)
+            return SumGrid(low, high, 2 * fft.next_fast_len(max(int(nodes) // 2, 16)))
+
+        return self.memory.recall(("sum", self.precision), lay_out)
+
+    def _average(self, contract: Asian) -> float:
+        model, modes, grid = self.model, self.modes, self._sum_grid(contract)
+        total, spot = contract.future_sum(model.spot, model.carry), model.spot
+        strike = contract.count * contract.multiplier
+        mean = total.mean + total.past - strike * model.forward(contract.expiry) / spot
+        if contract.strike is not None:
+            strike = contract.count * contract.strike / spot - total.past
+            mean = total.mean - strike
         if total.forwards:
-            moves = steps(chain, model, 1 - grid.z, total.times)
-            put = total.put(grid, total.law(grid, from_today(chain), moves), strike).sum()
-        elif strike > math.exp(high):  # the call is worthless
+            law = total.law(
+                grid, modes.today[:, None], steps(modes, model, 1 - grid.z, total.times)
+            )
+            put = total.put(grid, None if law is None else (modes.one @ law)[None], strike)[0]
+        elif strike > math.exp(grid.high):  # the call is worthless
             put = -mean
         else:
-            moves = steps(chain, model, grid.z, total.times[::-1])
-            law = total.law(grid, np.ones((len(chain.variances), 1)), moves)
-            put = total.put(grid, law, strike)[chain.today]
+            moves = steps(modes, model, grid.z, total.times[::-1])
+            law = self._law(
+                grid.z,
+                total.times,
+                "sum",
+                lambda: np.asarray(total.law(grid, modes.one[:, None], moves)),
+            )
+            put = modes.today @ total.put(grid, law, strike)
         scale = model.discount(contract.expiry) * spot / contract.count
-        return scale * float(put + (contract.side > 0) * mean), len(grid.z)
-
-    return price
+        return scale * float(put + (contract.side > 0) * mean)

@@ -3,17 +3,19 @@
 This is their section 2.
 
 By (1) to (4), a lookback's price is an integral over levels y of the probability that the price
-passes y by expiry. Their algorithm is:
+passes y by expiry. Their algorithm, in our numbering, is:
 
 1. Truncate the integral at a level A (7), and apply a quadrature rule with nodes y_i (8).
 2. Build a Markov chain on a grid that has every y_i as a node (section 2.3).
 3. Find the chain's probability of never reaching each y_i, by a matrix exponential (5), (6).
 4. Sum: (9) to (12).
-5. Halve the grid's cells, repeat, and extrapolate.
+5. Halve the grid's cells, repeat, and extrapolate (section 4).
 
 Steps 3 and 4 are here. `quadrature` has step 1 and `layout` the grid; each `Family` of models
 builds its chain; and `engine` repeats. Barriers, and floating strikes that are not linear in the
-final price, are not in the paper; they are in `extensions`.
+final price, are not in the paper; they are in `extensions`. Also ours are the composite Gauss
+rule, the uniform lattice for jumps, and how the exponential is applied: by Padé steps in
+`stepping`, or for a diffusion at constant rates by inverting a Laplace transform.
 
     The paper            Here
     x, tau, K            model.spot, contract.expiry, contract.strike
@@ -40,8 +42,8 @@ from .stepping import Chain, Stepping
 def price(layout: Layout, model: Model, reached: Array) -> float:
     """Equations (9) to (12), from the probability of having `reached` each level.
 
-    The paper writes A - sum of omega_i P(T > tau), which is (9) less the forward. The weights add
-    up to A - M, so that is M + sum of omega_i P(T <= tau), in which no digits cancel. The four
+    The paper writes A - sum of omega_i P(T > tau), which is the mean of the maximum. The weights
+    add up to A - M, so that is M + sum of omega_i P(T <= tau), in which no digits cancel. The four
     equations then differ only in the side and the strike:
 
         floating put (9):  mean M - forward        fixed call (12):  mean (M v K) - K
@@ -58,26 +60,28 @@ def passage_probabilities(family: Family, layout: Layout, mesh: Mesh, refinement
     """The probability that the chain reaches each level y_i by expiry: 1 less (5) or (6)."""
     contract, model, scales = layout.contract, family.model, layout.scales
     chain, nodes = family.chain(layout, mesh, refinement)
-    stepping = scales.stepping(layout.digits, refinement)
+    stepping = scales.stepping(layout.log_precision, refinement)
 
     if layout.one_barrier:
         # Equation (15): reaching y_i from x is reaching 1 from x / y_i, so one solve serves all.
-        (less_one,) = survival(contract, chain, np.ones(1), np.ones((1, len(nodes))), stepping)
+        (less_one,) = survival_less_one(
+            contract, chain, np.ones(1), np.ones((1, len(nodes))), stepping
+        )
         return -np.interp(layout.starts[:-1], nodes, less_one)
 
     spot = mesh.index(scales.axis.coordinate(model.spot), refinement)
     levels = mesh.index(layout.rule.coordinates, refinement)
     if family.by_laplace:
-        # For a birth-and-death chain with constant rates, we invert the Laplace transform of (5).
+        # Not in the paper: at constant rates, one Laplace transform gives 1 less (5) or (6).
         drift = abs(model.carry(contract.expiry)) / scales.spread + scales.spread / 2
         return chain.passage_probabilities(
-            contract.expiry, spot, levels, contract.side, layout.digits, drift
+            contract.expiry, spot, levels, contract.side, layout.log_precision, drift
         )
     ones = np.ones((len(levels), len(nodes)))
-    return -survival(contract, chain, chain.prices[levels], ones, stepping)[:, spot]
+    return -survival_less_one(contract, chain, chain.prices[levels], ones, stepping)[:, spot]
 
 
-def survival(
+def survival_less_one(
     contract: Lookback,
     chain: Chain,
     levels: Array,
@@ -119,5 +123,5 @@ def survival(
         for kept in (fixing, mask):
             if kept is not None:
                 values = values * kept + offset * (kept - 1)
-        values = chain.march(values, times, mask)
+        values = chain.march(values, times, mask)  # exp(G tau) of (5) and (6)
     return values[chain.state] - (1 - offset)

@@ -26,10 +26,15 @@ from .stochastic_volatility import StochasticVolatilities
 
 _FEATURES = "floating fixed continuous discrete multiplier late_start early_end"
 _FAMILIES: dict[Coverage, Callable[..., Family]] = {
-    Coverage(LocalVolatility, _FEATURES + " barrier", contracts=[Lookback]): Diffusions,
+    Coverage(
+        LocalVolatility, _FEATURES + " barrier", contracts=[Lookback], parts="jumps"
+    ): Diffusions,
     Coverage(Regimes, _FEATURES + " barrier", contracts=[Lookback]): RegimeSwitching,
     Coverage(
-        StochasticVolatility, _FEATURES + " barrier", contracts=[Lookback]
+        StochasticVolatility,
+        _FEATURES + " barrier",
+        contracts=[Lookback],
+        parts="jumps variance_curves",
     ): StochasticVolatilities,
     Coverage(JumpMeasure, _FEATURES, contracts=[Lookback]): LevyModels,
 }
@@ -109,11 +114,12 @@ class CTMCEngine(PricingEngine[Lookback, Model, Choices]):
         )
 
     def solve(self, contract: Lookback, model: Model, request: Request[Choices]) -> Result[Choices]:
-        tolerance, held = min(self.tolerance / contract.notional, 1e-4), request.grid
+        tolerance, previous = min(self.tolerance / contract.notional, 1e-4), request.grid
         family = self._family(contract, model)
         order, stretch = family.first_order(tolerance), 1.0
-        if held:
-            family, order, stretch = family.repeating(held.family), held.order, held.stretch
+        if previous:
+            family = family.repeating(previous.family)
+            order, stretch = previous.order, previous.stretch
         # Step 1: try the rule on the coarsest chain, and move A out or add nodes as needed.
         for _ in range(_RULE_ATTEMPTS):
             scales = Scales.of(contract, model, tolerance, stretch)
@@ -122,12 +128,14 @@ class CTMCEngine(PricingEngine[Lookback, Model, Choices]):
                 contract, model.spot, scales, rule, -math.log(tolerance), family.one_barrier
             )
             chains = _Chains(
-                family, layout, family.mesh(layout, self.states, held.cells if held else None)
+                family,
+                layout,
+                family.mesh(layout, self.states, previous.cells if previous else None),
             )
             choices = Choices(family, order, stretch, chains.mesh.cells)
             rule_error, tail = rule.error(chains.solved(0)[0])
             short, sparse = tail > request.tolerance / 8, rule_error > request.tolerance / 8
-            if held or family.on_lattice or not (short or sparse):
+            if previous or family.on_lattice or not (short or sparse):
                 break
             order, stretch = order + (3 if sparse else 0), stretch * (1.4 if short else 1.0)
         result = self._refined(chains, choices, request)
@@ -171,7 +179,7 @@ class CTMCEngine(PricingEngine[Lookback, Model, Choices]):
             value=refined.values[0],
             error_estimate=refined.error
             + integration
-            + model.spot * (math.exp(-layout.digits) / 20 + rounding),
+            + model.spot * (math.exp(-layout.log_precision) / 20 + rounding),
             grid=replace(
                 choices, refinement=family.refinement_for_bumps(refined.level, not self.states)
             ),

@@ -17,7 +17,7 @@ from lbframework.models import Model
 from lbframework.numerics import Array
 from lbframework.numerics.meshes import Mesh
 
-from .algorithm import survival
+from .algorithm import survival_less_one
 from .family import Family
 from .grids import short_of
 from .layout import Layout
@@ -39,16 +39,16 @@ def integrand(family: Family, layout: Layout, mesh: Mesh, refinement: int) -> tu
     """The integrand at each level, and the mean of the vanilla option."""
     contract, axis = layout.contract, layout.scales.axis
     chain, nodes = family.chain(layout, mesh, refinement)
-    stepping = layout.scales.stepping(layout.digits, refinement)
+    stepping = layout.scales.stepping(layout.log_precision, refinement)
     if layout.one_barrier:
         terminal = _terminal(contract, chain.prices, np.ones(1), 1.0)
-        rows = survival(contract, chain, np.ones(1), terminal, stepping)
+        rows = survival_less_one(contract, chain, np.ones(1), terminal, stepping)
         killed, free, vanilla = (np.interp(layout.starts, nodes, row) for row in rows)
         return (free - killed)[:-1], layout.rule.start * (vanilla[-1] + 1)
 
     levels = chain.prices[mesh.index(layout.rule.coordinates, refinement)]
     terminal = _terminal(contract, chain.prices, levels, layout.rule.start)
-    solve = partial(survival, contract, chain, levels, terminal, stepping)
+    solve = partial(survival_less_one, contract, chain, levels, terminal, stepping)
     spot = mesh.index(axis.coordinate(layout.spot), refinement)
     if (barrier := contract.barrier) is None:
         means, one = solve()[:, spot], 1.0

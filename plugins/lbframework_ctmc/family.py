@@ -46,10 +46,11 @@ class Family(ABC, Generic[M]):
         """The chain whose cells are halved so many times, and its nodes on the mesh's axis."""
 
     def objection(self) -> str | None:
+        model = self.model
+        if "jumps" in model.parts and not self.on_lattice and not model.has_finite_jumps:
+            return "needs jumps that come one at a time, to add them to a diffusion"
         return (
-            None
-            if self.model.volatility(self.contract.expiry) > 1e-6
-            else "needs a positive volatility"
+            None if model.volatility(self.contract.expiry) > 1e-6 else "needs a positive volatility"
         )
 
     def defers_to(self) -> str | None:
@@ -63,18 +64,18 @@ class Family(ABC, Generic[M]):
 
     @property
     def one_barrier(self) -> bool:
-        """Section 2.5 applies to any model whose returns do not depend on the price."""
+        """Section 2.5 is for Lévy models. We use it wherever returns do not depend on the price."""
         return self.model.is_homogeneous and not (self.contract.barrier or self.by_laplace)
 
     def first_order(self, tolerance: float) -> int:
         """The Gauss nodes in a panel to try first."""
         return math.ceil(-math.log(tolerance) / 2) + 1
 
-    def mesh(self, layout: Layout, states: int | None, held: Array | None) -> Mesh:
-        """The coarsest grid: with the `held` cells, or so many `states` after two refinements."""
+    def mesh(self, layout: Layout, states: int | None, reused: Array | None) -> Mesh:
+        """The coarsest grid: with the `reused` cells, or so many `states` after two refinements."""
         mesh = layout.mesh()
-        if held is not None and len(held) == len(mesh.cells):
-            return Mesh(mesh.points, held)
+        if reused is not None and len(reused) == len(mesh.cells):
+            return Mesh(mesh.points, reused)
         if states:
             cells = mesh.cells * states / (4 * mesh.cells.sum())
             return Mesh(mesh.points, cells.round().clip(1).astype(int))

@@ -80,6 +80,7 @@ class JumpChain(PadeChain):
         return fft.irfft(fft.rfft(values) * self._free[1])
 
     def resolvent(self, q: complex, start: float, end: float, alive: Array | None) -> Resolvent:
+        """By the Wiener-Hopf factors of q / (q - symbol), towards the barrier and away from it."""
         whole = q / (q - self._symbol(start, end))
         logarithm = fft.ifft(np.log(np.abs(whole)) + 1j * np.angle(whole))
         outward = fft.fft(logarithm * (self._side * self._lags < 0))
@@ -102,7 +103,7 @@ class LevyModels(Family[JumpMeasure]):
         )
         # The lowest start stands for the highest level, whose weight magnifies any wrapping.
         times = np.array([0.0, self.contract.expiry])
-        low -= self.model.reach(times, -1, math.exp(max(low - layout.digits, -40)) / 30)
+        low -= self.model.reach(times, -1, math.exp(max(low - layout.log_precision, -40)) / 30)
         count, origin = coarsest << refinement, round(coarsest * low / (low - high)) << refinement
         step = (high - low) / count
         nodes = step * (np.arange(count) - origin)

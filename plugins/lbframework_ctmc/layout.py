@@ -20,15 +20,15 @@ from .scales import Scales
 class Layout:
     """A contract's quadrature `rule` and the points that its grid must hold.
 
-    `digits` is minus the logarithm of the tolerance. With `one_barrier` the grid is that of section
-    2.5: it is in log price, with one barrier at a price of 1 and a start x / y_i for each level.
+    `log_precision` is minus the logarithm of the tolerance. With `one_barrier` the grid is that of
+    section 2.5: in log price, with one barrier at a price of 1 and a start x / y_i for each level.
     """
 
     contract: Lookback
     spot: float
     scales: Scales
     rule: Quadrature
-    digits: float
+    log_precision: float
     one_barrier: bool
 
     @property
@@ -46,17 +46,17 @@ class Layout:
         contract, scales = self.contract, self.scales
         shifts = np.unique([1.0] if contract.linear else [1.0, 1 / contract.multiplier])
         if self.one_barrier:
-            held = np.append(self.starts, np.log(shifts))
-            low, high = held.min() - scales.below / 2, held.max() + scales.above / 2
+            required = np.append(self.starts, np.log(shifts))
+            low, high = required.min() - scales.below / 2, required.max() + scales.above / 2
             low, high = min(low, -scales.below), max(high, scales.above)
             if contract.watching and contract.linear and contract.window[1] == contract.expiry:
                 low, high = (low, 0.0) if contract.side > 0 else (0.0, high)
-            return scales.mesh(held, 0.0, low, high)
+            return scales.mesh(required, 0.0, low, high)
         centre = scales.axis.coordinate(self.spot)
         prices = np.outer(shifts, np.append(self.levels, self.rule.start))
         prices = np.append(prices, [contract.barrier.level] if contract.barrier else [])
-        held = np.append(scales.axis.coordinate(prices), centre)
-        low = max(min(centre - scales.below, held.min() - scales.spread), 0.0)
+        required = np.append(scales.axis.coordinate(prices), centre)
+        low = max(min(centre - scales.below, required.min() - scales.spread), 0.0)
         return scales.mesh(
-            held, centre, low, max(centre + scales.above, held.max() + scales.spread)
+            required, centre, low, max(centre + scales.above, required.max() + scales.spread)
         )

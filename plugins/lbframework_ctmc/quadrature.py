@@ -1,4 +1,8 @@
-"""Section 2.4: the quadrature rule over the passage levels, and where it is truncated."""
+"""The quadrature rule (8) over the passage levels, truncated as in (7); see also section 2.4.
+
+The rule is in the coordinate u of an `Axis`, which is ln y but for tiny prices. So each weight
+carries the Jacobian dy/du, the axis's `slope`.
+"""
 
 from __future__ import annotations
 
@@ -55,7 +59,10 @@ def _to_legendre(order: int) -> Array:
 
 
 def _span(contract: Lookback, scales: Scales, spot: float) -> tuple[float, float, float]:
-    """The spot's coordinate, and the distances from it at which the integral starts and ends."""
+    """The spot's coordinate, and the distances from it at which the integral starts and ends.
+
+    It starts at M v K and ends at A of (7). Minima are truncated alike.
+    """
     side, centre = contract.side, scales.axis.coordinate(spot)
     first = -scales.inner
     if contract.level:

@@ -65,8 +65,8 @@ class Scales:
     def reach(self, side: int) -> float:
         return self.above if side > 0 else self.below
 
-    def stepping(self, digits: float, refinement: int) -> Stepping:
-        return Stepping(digits, min(self.drift / self.spread, 30.0), refinement)
+    def stepping(self, log_precision: float, refinement: int) -> Stepping:
+        return Stepping(log_precision, min(self.drift / self.spread, 30.0), refinement)
 
     def marks(self, reach: float) -> Array:
         """Edges that cut `reach` into panels: even over the bulk of the law, then growing."""
@@ -83,10 +83,12 @@ class Scales:
         cells = np.diff(points) / (self.cell * np.maximum(distance / (2 * self.spread), 1.0))
         return np.ceil(cells * min(_MOST_CELLS / cells.sum(), 1.0)).astype(int)
 
-    def mesh(self, held: Array, centre: float, low: float, high: float, reach: float = 0.0) -> Mesh:
+    def mesh(
+        self, required: Array, centre: float, low: float, high: float, reach: float = 0.0
+    ) -> Mesh:
         outer = np.concatenate(
             [centre - self.marks(centre - low), centre + self.marks(high - centre)]
         )
-        spare = np.abs(outer[:, None] - held).min(axis=1) > self.cell
-        points = distinct(np.concatenate([held, outer[spare], [low, high]]).clip(low, high))
+        spare = np.abs(outer[:, None] - required).min(axis=1) > self.cell
+        points = distinct(np.concatenate([required, outer[spare], [low, high]]).clip(low, high))
         return Mesh(points, self.cells(points, centre, reach))

@@ -37,7 +37,7 @@ class Stepping:
     """What sets the number of steps: minus the logarithm of the tolerance, the drift to expiry in
     standard deviations, and the refinement."""
 
-    digits: float
+    log_precision: float
     drift: float
     refinement: int
 
@@ -67,7 +67,13 @@ class Chain(ABC):
         """
 
     def passage_probabilities(
-        self, expiry: float, start: int, levels: Array, side: int, digits: float, drift: float
+        self,
+        expiry: float,
+        start: int,
+        levels: Array,
+        side: int,
+        log_precision: float,
+        drift: float,
     ) -> Array:
         """The probability of reaching each of `levels`, for a chain that can give all at once."""
         raise NotImplementedError
@@ -99,7 +105,7 @@ class PadeChain(Chain):
 
     def fractions(self, share: float, rough: bool, first: bool, stepping: Stepping) -> Array:
         """Padé steps are all but exact at constant rates, as they nearly are in a short period."""
-        damping = math.ceil(stepping.digits / 4.7)
+        damping = math.ceil(stepping.log_precision / 4.7)
         if rates_vary(self.model) and share > 0.01:
             steps = math.ceil((6 + stepping.drift) * share) << stepping.refinement
         else:
@@ -110,6 +116,7 @@ class PadeChain(Chain):
         return np.linspace(0, 1, steps + 1)
 
     def march(self, values: Array, times: Array, alive: Array | None) -> Array:
+        """exp(G dt) f is nearly the real part of the sum of w (q - G dt)**-1 f, over poles q."""
         constant = self.model.is_constant
         for end, start in zip(times.tolist(), times[1:].tolist()):
             dt = end - start

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import final
 
 import numpy as np
 
 from lbframework.models import StochasticVolatility, VolatilityChain
 from lbframework.numerics import Array
-from lbframework.numerics.banded import Tridiagonal, neighbour_rates, neighbour_sum
 from lbframework.numerics.meshes import Mesh
 from lbframework.numerics.refinement import ErrorModel
+from lbframework.numerics.splitting import Splitting
 
 from .family import IRREGULAR, Family, prices_at
+from .grids import jump_shares
 from .layout import Layout
 from .stepping import Chain, Stepping
 
-# Hundsdorfer and Verwer's scheme is stable with mixed derivatives for this weight.
-_THETA = 0.5 + math.sqrt(3) / 6
 # In standard deviations. Beyond it, central differences blow up.
 _MOST_DRIFT = 20
 
@@ -30,53 +30,41 @@ class VarianceChain(Chain):
     model: StochasticVolatility
 
     def __init__(
-        self, model: StochasticVolatility, prices: Array, variances: VolatilityChain
+        self, model: StochasticVolatility, prices: Array, variances: VolatilityChain, expiry: float
     ) -> None:
         self.model, self.prices, self._variances = model, prices, variances
         self.states, self.state = len(variances.variances), variances.today
-        # First derivatives weigh both neighbours alike. Exact weights on an uneven grid would give
-        # a node a positive rate of staying, and blow up where the variance is too low to damp it.
-        self._slope = np.pad(prices[1:-1] / (prices[2:] - prices[:-2]), 1)
-        self._curvature = neighbour_rates(prices, 0.0, prices[1:-1] ** 2)
+        self._splitting = Splitting(prices, variances.variances)
+        self._chain_of = cache(lambda piece: piece.chain_on(variances.variances, variances.today))
+        self._jumps, self._expected_jumps = None, 0.0
+        if jumps := model.finite_jumps:
+            rates = jumps.jump_intensity * (jump_shares(jumps, prices) - np.eye(len(prices)))
+            rates[[0, -1]] = 0
+            self._jumps = lambda values: values @ rates.T
+            self._expected_jumps = jumps.jump_intensity * expiry
 
     def fractions(self, share: float, rough: bool, first: bool, stepping: Stepping) -> Array:
         """Splitting steps are second order, and close in on a jump in the values."""
-        steps = (
-            max(math.ceil((12 + 2 * stepping.drift) * share**0.5), 1 + int(rough))
-            << stepping.refinement
-        )
+        steps = (12 + 2 * stepping.drift) * share**0.5 + 2 * self._expected_jumps * share
+        steps = max(math.ceil(steps), 1 + int(rough)) << stepping.refinement
         return np.linspace(0, 1, steps + 1) ** (2 if rough else 1)
 
     def march(self, values: Array, times: Array, alive: Array | None) -> Array:
-        for end, start in zip(times.tolist(), times[1:].tolist()):
-            values = self._step(values, start, end, 1.0 if alive is None else alive)
-        return values
-
-    def _step(self, values: Array, start: float, end: float, mask: Array | float) -> Array:
-        """One step of Hundsdorfer and Verwer's splitting: each chain is implicit in its turn."""
-        chain, inner, dt = self._variances, self.prices[1:-1], end - start
-        square = np.pad(self.model.leverage_square(start, end, inner) * np.ones_like(inner), 1)
-        variance = chain.variances[:, None, None] * square
-        drift = (self.model.carry(end) - self.model.carry(start)) / dt * self._slope
-        down = (variance * self._curvature[0] - drift) * mask
-        up = (variance * self._curvature[1] + drift) * mask
-        slope = np.sqrt(square) * self._slope * mask
-        weight = _THETA * dt
-        down, up = (np.broadcast_to(rate, values.shape) for rate in (down, up))
-        in_price = Tridiagonal(-weight * down, 1 + weight * (down + up), -weight * up)
-        in_variance = np.linalg.inv(np.eye(self.states) - weight * chain.generator)
-
-        def across(matrix: Array, f: Array) -> Array:
-            return (matrix @ f.reshape(self.states, -1)).reshape(f.shape)
-
-        def generator(f: Array) -> Array:
-            mixed = across(chain.covariance, neighbour_sum(-slope, slope, f))
-            return neighbour_sum(down, up, f) + across(chain.generator, f) + mixed
-
-        explicit = dt * generator(values)
-        first = across(in_variance, in_price.solve(explicit))
-        second = across(in_variance, in_price.solve(explicit + dt / 2 * generator(first) - first))
-        return values + first + second
+        model, values = self.model, np.ascontiguousarray(values.swapaxes(0, 1))
+        for end, start in itertools.pairwise(times.tolist()):
+            piece, dt = model.during(start, end), end - start
+            chain = self._variances if piece is model else self._chain_of(piece)
+            values = self._splitting.step(
+                values,
+                dt,
+                drift=(model.carry(end) - model.carry(start)) / dt + model.jump_drift,
+                leverage_square=model.leverage_square(start, end, self.prices[1:-1]),
+                generator=chain.generator,
+                covariance=chain.covariance,
+                alive=1.0 if alive is None else alive[:, None],
+                jumps=self._jumps,
+            )
+        return values.swapaxes(0, 1)
 
 
 @final
@@ -98,7 +86,9 @@ class StochasticVolatilities(Family[StochasticVolatility]):
     def chain(self, layout: Layout, mesh: Mesh, refinement: int) -> tuple[Chain, Array]:
         nodes = mesh.nodes(refinement)
         variances = self.model.volatility_chain(self.contract.expiry, self._cells, refinement)
-        return VarianceChain(self.model, prices_at(layout, nodes), variances), nodes
+        return VarianceChain(
+            self.model, prices_at(layout, nodes), variances, self.contract.expiry
+        ), nodes
 
     def objection(self) -> str | None:
         expiry = self.contract.expiry
@@ -127,6 +117,6 @@ class StochasticVolatilities(Family[StochasticVolatility]):
 
     def work(self, layout: Layout) -> tuple[float, float]:
         """Each refinement doubles the prices, the variances and the time steps."""
-        drift = layout.scales.stepping(layout.digits, 0).drift
+        drift = layout.scales.stepping(layout.log_precision, 0).drift
         steps = (10 + 4 * len(self.contract.fixings or ())) * (1 + drift / 6)
         return steps * (15 if layout.one_barrier else 30), 8.0

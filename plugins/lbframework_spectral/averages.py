@@ -32,7 +32,7 @@ def average_problems(
     contract: Asian, model: LocalVolatility, scales: Scales, clock: Clock, resolution: Resolution
 ) -> list[Problem]:
     spot = model.spot
-    times, weights, constant = _terms(contract)
+    times, weights, constant = contract.linear_form
     forwards = spot * weights * np.exp(model.carry(times))
     mean = constant + float(forwards.sum())
 
@@ -97,16 +97,6 @@ def average_problems(
             slope=contract.side * float(forwards.sum()) / spot / 2,
         )
     ]
-
-
-def _terms(contract: Asian) -> tuple[Array, Array, float]:
-    """Y is the constant plus the weighted sum of the prices at these times."""
-    times = np.unique((*contract.fixings, *([contract.expiry] * contract.floating)))
-    weights = (
-        np.pad(contract.fixing_weights, (0, len(times) - len(contract.fixings))) / contract.count
-    )
-    weights[-1] -= contract.multiplier * contract.floating
-    return times, weights, contract.past_sum / contract.count - (contract.strike or 0.0)
 
 
 def _width_at_the_money(constant: float, forwards: Array, scales: Scales) -> float:

@@ -8,7 +8,7 @@ from ...errors import UnsupportedError
 from ...pricing import engine
 from .base import StochasticProcess
 from .black_scholes import BlackScholesProcess
-from .heston import HestonProcess
+from .heston import BatesProcess, HestonProcess, PiecewiseHestonProcess
 
 
 def _refuse(process: Any) -> NoReturn:
@@ -24,6 +24,9 @@ engine.as_process.register(StochasticProcess, lambda process: process)
 engine.as_process.register(ql.GeneralizedBlackScholesProcess, BlackScholesProcess)
 engine.as_process.register(ql.HestonProcess, HestonProcess)
 engine.as_process.register(ql.HestonModel, HestonProcess)
+engine.as_process.register(ql.BatesProcess, BatesProcess)
+engine.as_process.register(ql.BatesModel, BatesProcess)
+engine.as_process.register(ql.PiecewiseTimeDependentHestonModel, PiecewiseHestonProcess)
 engine.as_process.register(ql.StochasticProcess, _refuse)
 
 

@@ -20,6 +20,54 @@ class CEVProcess(StochasticProcess):
 
 
 @final
+class CEVMertonProcess(StochasticProcess):
+    """`CEVProcess` with normal log jumps of this mean and standard deviation."""
+
+    model = models.CEVMerton
+
+    def __init__(
+        self,
+        spot: Any,
+        dividendTS: Any,
+        riskFreeTS: Any,
+        sigma: Any,
+        beta: Any,
+        jump_intensity: Any,
+        jump_mean: Any,
+        jump_std: Any,
+    ) -> None:
+        jumps = {"jump_intensity": jump_intensity, "jump_mean": jump_mean, "jump_std": jump_std}
+        super().__init__(spot, dividendTS, riskFreeTS, sigma=sigma, cev_beta=beta, **jumps)
+
+
+@final
+class CEVKouProcess(StochasticProcess):
+    """`CEVProcess` with the jumps of `KouProcess`."""
+
+    model = models.CEVKou
+
+    def __init__(
+        self,
+        spot: Any,
+        dividendTS: Any,
+        riskFreeTS: Any,
+        sigma: Any,
+        beta: Any,
+        jump_intensity: Any,
+        p_up: Any,
+        mean_up: Any,
+        mean_down: Any,
+    ) -> None:
+        jumps = {
+            "jump_intensity": jump_intensity,
+            "p_up": p_up,
+            "mean_up": mean_up,
+            "mean_down": mean_down,
+        }
+        super().__init__(spot, dividendTS, riskFreeTS, sigma=sigma, cev_beta=beta, **jumps)
+
+
+@final
 class LocalVolatilityProcess(StochasticProcess):
     """`function(t, S)` takes years from today and an array of prices."""
 

@@ -21,7 +21,11 @@ MODELS = {
     "cev": 0.07,
     "local_volatility": 0.02,
     "regime_switching": 0.05,
-    "heston": 0.03,
+    "heston": 0.04,
+    "bates": 0.02,
+    "piecewise_heston": 0.02,
+    "cev_merton": 0.01,
+    "cev_kou": 0.01,
 }
 
 
@@ -112,9 +116,16 @@ def model_named(
             vg_nu=min(2 * (size / sigma) ** 2, 0.6),
             vg_theta=sigma * uniform(-0.8, 0.1),
         )
-    if name == "cev":
+    added: dict[str, Any] = {}
+    if name in ("bates", "cev_merton"):
+        added = {"jump_mean": size * uniform(-1, 0.5), "jump_std": size * uniform(0.2, 1)}
+    elif name == "cev_kou":
+        added = {"p_up": uniform(0.1, 0.7), "mean_up": size * uniform(0.3, 1), "mean_down": size}
+    added |= {"jump_intensity": intensity} if added else {}
+    if name.startswith("cev"):
         beta = -uniform(0, 2 if heavy else 1)
-        return models.CEV(**market, sigma=sigma / market["spot"] ** beta, cev_beta=beta)
+        cls = {"cev": models.CEV, "cev_merton": models.CEVMerton, "cev_kou": models.CEVKou}[name]
+        return cls(**market, **added, sigma=sigma / market["spot"] ** beta, cev_beta=beta)
     if name == "local_volatility":
         return models.LocalVolatilityModel(**market, function=_Skew(market["spot"], sigma, expiry))
     if name == "regime_switching":
@@ -125,13 +136,20 @@ def model_named(
             generator=(-a, a, b, -b),
             regime=int(random.integers(2)),
         )
-    return models.Heston(
-        **market,
-        heston_v0=sigma**2,
-        heston_kappa=uniform(0.5, 4),
-        heston_theta=sigma**2 * uniform(0.6, 1.5),
-        heston_xi=sigma * uniform(0.5, 4 if heavy else 2),
-        heston_rho=uniform(-0.9, 0.2),
+    count = 3 if name == "piecewise_heston" else 1
+    drawn = {
+        "heston_kappa": uniform(0.5, 4, count),
+        "heston_theta": sigma**2 * uniform(0.6, 1.5, count),
+        "heston_xi": sigma * uniform(0.5, 4 if heavy else 2, count),
+        "heston_rho": uniform(-0.9, 0.2, count),
+    }
+    if count > 1:
+        times = tuple(np.sort(uniform(0, expiry, count)))
+        pieces = {key: lb.Curve(times=times, levels=tuple(values)) for key, values in drawn.items()}
+        return models.PiecewiseHeston(**market, heston_v0=sigma**2, **pieces)
+    constants = {key: float(values[0]) for key, values in drawn.items()}
+    return (models.Bates if added else models.Heston)(
+        **market, **added, heston_v0=sigma**2, **constants
     )
 
 

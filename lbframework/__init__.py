@@ -30,7 +30,7 @@ from .live.instruments.lookbacks import (
 )
 from .live.instruments.payoffs import PayoffLookbackOption, TwoAssetLookbackOption
 from .live.instruments.row import Row
-from .live.instruments.terms import Terms
+from .live.instruments.terms import FixingDates, Terms
 from .live.markets.dates import Timeline
 from .live.processes.base import StochasticProcess
 from .live.processes.black_scholes import SmileProcess
@@ -63,6 +63,7 @@ if TYPE_CHECKING:
     from .book.files.reading import read_book
     from .book.pricing import price_book
     from .hooks import hookimpl
+    from .live.calibration import calibrate
     from .live.validation import cross_validate
 
 __version__ = "0.1.0"
@@ -72,6 +73,7 @@ _moved.install()
 # These bring in pluggy and the file readers, so they wait until they are used.
 _ON_DEMAND = {
     "hookimpl": "hooks",
+    "calibrate": "live.calibration",
     "price_book": "book.pricing",
     "read_book": "book.files.reading",
     "cross_validate": "live.validation",
@@ -109,6 +111,7 @@ __all__ = [
     "DiscreteFixedLookbackOption",
     "DiscreteFloatingLookbackOption",
     "EarlyExercise",
+    "FixingDates",
     "FlattenedMarketWarning",
     "HestonSLVProcess",
     "HyperExponentialProcess",
@@ -143,6 +146,7 @@ __all__ = [
     "available_engines",
     "available_instruments",
     "available_processes",
+    "calibrate",
     "contracts",
     "cross_validate",
     "hookimpl",

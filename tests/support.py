@@ -116,3 +116,18 @@ def price_index(name):
         return ql.EquityIndex(name, ql.NullCalendar(), ql.EURCurrency())
     except TypeError:
         return ql.EquityIndex(name, ql.NullCalendar())
+
+
+def piecewise_heston(*curves_and_spot):
+    def steps(*levels):
+        parameter = ql.PiecewiseConstantParameter([0.2, 0.6], ql.NoConstraint())
+        for i, level in enumerate(levels):
+            parameter.setParam(i, level)
+        return parameter
+
+    theta, kappa = steps(0.02, 0.09, 0.04), steps(1.0, 3.0, 0.5)
+    sigma, rho = steps(1.0, 0.2, 0.7), steps(-0.8, 0.3, -0.5)
+    grid = ql.TimeGrid([0.2, 0.6, 3.0])
+    return ql.PiecewiseTimeDependentHestonModel(
+        *curves_and_spot, 0.04, theta, kappa, sigma, rho, grid
+    )

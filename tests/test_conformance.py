@@ -1,7 +1,7 @@
 """Every bundled engine and process passes the conformance kit."""
 
 import QuantLib as ql
-from support import CALL, PUT, flat_volatility, skew
+from support import CALL, PUT, flat_volatility, piecewise_heston, skew
 
 import lbframework as lb
 from lbframework.testing import EngineChecks, InstrumentChecks, ProcessChecks
@@ -34,6 +34,10 @@ PROCESSES = {
         *market, [0.1, 0.2, 0.5], [[-2, 1, 1], [1, -1, 0], [0, 6, -6]], 1
     ),
     "heston": lambda s, q, r: ql.HestonProcess(r, q, s, 0.04, 1.0, 0.06, 0.8, -0.8),
+    "bates": lambda s, q, r: ql.BatesProcess(r, q, s, 0.04, 2.0, 0.05, 0.4, -0.7, 0.5, -0.1, 0.15),
+    "piecewise_heston": lambda s, q, r: piecewise_heston(r, q, s),
+    "cev_merton": lambda *market: lb.CEVMertonProcess(*market, 2.0, -0.5, 0.8, -0.1, 0.15),
+    "cev_kou": lambda *market: lb.CEVKouProcess(*market, 2.0, -0.5, 2.0, 0.3, 0.06, 0.12),
     "nig": lambda *market: lb.NIGProcess(*market, 15.0, -5.0, 0.5),
     "variance_gamma": lambda *market: lb.VarianceGammaProcess(*market, 0.2, 0.2, -0.14),
 }

@@ -212,6 +212,11 @@ class StopsTheClock(SoundDrawdown):
         return self
 
 
+class SwapsItsArguments(SoundDrawdown):
+    def pays(self, final, peak):
+        return peak - final
+
+
 class ClaimsToBeALookback(SoundDrawdown):
     features = frozenset({"floating", "continuous"})
 
@@ -243,6 +248,7 @@ for name, option, check in (
         "some_engine_prices_it_and_all_agree",
     ),
     ("Recounts", instrument_of(drawdown(CountsTodayAgainAndAgain)), "freezes_its_terms"),
+    ("Swaps", instrument_of(drawdown(SwapsItsArguments)), "pays_takes_its_statistics_in_order"),
     ("CappedInSilence", instrument_of(capped), "names_its_own_terms"),
     (
         "MisreadsItsRow",

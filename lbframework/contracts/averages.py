@@ -28,6 +28,10 @@ class Average(Statistic):
     def __post_init__(self) -> None:
         checks.non_negative("past_sum", self.past_sum)
         checks.non_negative("past_count", self.past_count)
+        if bool(self.past_sum) != bool(self.past_count):
+            raise InputError(
+                f"past_sum is {self.past_sum:g} and past_count is {self.past_count:g}: give both"
+            )
         if self.weights is not None and len(self.weights) != len(self.fixings):
             raise InputError(
                 f"there are {len(self.weights)} weights for {len(self.fixings)} fixings"

@@ -35,6 +35,12 @@ class Contract(ABC):
                 f"expiry is {self.expiry:g} years away; the limit is {checks.MAX_YEARS:g} years"
             )
         checks.positive("notional", self.notional)
+        if defining_class(type(self), "statistics") is Contract:
+            for name, statistic in self._statistic_fields().items():
+                if (last := max(statistic.events, default=0.0)) > self.expiry:
+                    raise InputError(
+                        f"{name} is observed at {last:g}, after expiry at {self.expiry:g}"
+                    )
 
     @property
     @abstractmethod

@@ -66,6 +66,8 @@ class Extremum(Statistic):
             return (Kink(self.record, -self.side),) if self.record else ()
         if self.monitoring.includes_today and self.watched_sides:
             return (Kink(further(self.side, self.record, spot), self.side),)
+        if self.monitoring.includes_today and self.record:
+            return (Kink(self.record, self.side, only_if_fixing=True),)
         return ()
 
     def final_value(self, spots: tuple[float, ...], expiry: float) -> float | None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import final
 
 from .. import checks
+from ..errors import InputError
 from .events import earlier
 
 
@@ -53,6 +54,8 @@ class Fixings:
     feature = "discrete"
 
     def __post_init__(self) -> None:
+        if self.fixings is None:
+            raise InputError("there are no fixings: in a book, give fixing_count or fixing_times")
         object.__setattr__(self, "fixings", checks.schedule("fixings", self.fixings, math.inf))
 
     @property

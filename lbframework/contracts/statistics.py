@@ -15,12 +15,14 @@ from ..numerics import Array
 class Kink(NamedTuple):
     """A spot that a finite difference must not cross, at or on this `side` of today's.
 
-    The price bends sharply on the way to a `barrier`, so the difference must be narrower too.
+    The price bends sharply on the way to a `barrier`, so the difference must be narrower too. A
+    kink that is `only_if_fixing` counts if today's spot is a fixing of some other statistic.
     """
 
     price: float
     side: int
     barrier: bool = False
+    only_if_fixing: bool = False
 
 
 @final

@@ -18,6 +18,7 @@ from ..introspection import defining_class
 from ..numerics import Array
 
 M = TypeVar("M", bound="Model")
+Ranges = Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -208,6 +209,25 @@ class Model(ABC):
     def _delayed_methods(self, dt: float) -> dict[str, Any]:
         """Stand-ins for the methods that take a time, for a model with no `advanced` of its own."""
         return {}
+
+    # What `calibrate` asks.
+
+    RANGES: ClassVar[Ranges] = {}
+    """The least and the most for each number to be fitted. Without them, each column is fitted, and
+    the model's own checks mark out its domain."""
+
+    @classmethod
+    def from_fitted(cls, spot: float, numbers: Mapping[str, float]) -> dict[str, Any]:
+        """The parameters that the numbers of `RANGES` stand for."""
+        return dict(numbers)
+
+    def log_moments(self, z: Array, t: float) -> Array | None:
+        """ln E[(S(t) / forward)**z] for 0 <= Re z <= 1, if it is known in closed form."""
+        return None
+
+    def forward_calls(self, strikes: Array, t: float) -> Array | None:
+        """E[(S(t) - strike)+], if it is known in closed form and `log_moments` is not."""
+        return None
 
     def _is_volatility(self, name: str) -> bool:
         """A field says so in its metadata. By the same convention as vega's, `sigma` need not."""

@@ -1,10 +1,12 @@
 """Bates's model."""
 
 from dataclasses import dataclass
-from typing import final
+from typing import ClassVar, final
 
 from .added_jumps import MertonJumps
+from .base import Ranges
 from .heston import Heston
+from .jump_diffusions import Merton
 
 
 @final
@@ -13,4 +15,5 @@ class Bates(MertonJumps, Heston):
     """`Heston` with `Merton`'s jumps in the price."""
 
     name = "bates"
+    RANGES: ClassVar[Ranges] = {**Heston.RANGES, **Merton.JUMP_RANGES}
     sample = Heston.sample  # its scheme adds any finite jumps

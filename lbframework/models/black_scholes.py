@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, final
+from typing import Any, ClassVar, final
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .. import curves
 from ..curves import Term
 from ..numerics import Array
 from ..numerics.sampling import Draws, bridge_extrema
-from .base import check_volatility
+from .base import Ranges, check_volatility
 from .levy import LevyModel
 from .local_volatility import LocalVolatility
 from .lognormal import Lognormal
@@ -39,6 +39,7 @@ class BlackScholes(BrownianPart, Lognormal, LocalVolatility, PathSampler):
     """dS = (r - q) S dt + sigma S dW."""
 
     name = "black_scholes"
+    RANGES: ClassVar[Ranges] = {"sigma": (0.005, 5.0)}
     parts = Lognormal.PARTS
     depends_on_time = False
     reach = Lognormal.reach

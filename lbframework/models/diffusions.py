@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
+from scipy.special import chndtr
 
 from .. import checks
 from ..errors import InputError
 from ..numerics import Array
+from ..numerics.quadrature import gauss_panels
 from ..numerics.sampling import Draws
-from .base import Model
+from .base import Model, Ranges
 from .black_scholes import BlackScholes
 from .local_volatility import LocalVolatility
 from .sampling import Paths, PathSampler, Stepper
@@ -59,6 +61,7 @@ class CEV(Diffusion):
 
     name = "cev"
     depends_on_time = False
+    RANGES: ClassVar[Ranges] = {"volatility": (0.005, 3.0), "cev_beta": (-7.0, -0.002)}
 
     sigma: float
     cev_beta: float
@@ -74,6 +77,22 @@ class CEV(Diffusion):
 
     def local_variance(self, start: float, end: float, prices: Array) -> Array:
         return self.sigma**2 * prices ** (2.0 * self.cev_beta)
+
+    @classmethod
+    def from_fitted(cls, spot: float, numbers: Mapping[str, float]) -> dict[str, Any]:
+        beta = numbers["cev_beta"]
+        return {"sigma": numbers["volatility"] / spot**beta, "cev_beta": beta}
+
+    def forward_calls(self, strikes: Array, t: float) -> Array | None:
+        """Schroder's formula. The price over its growth is a CEV process on a clock of its own."""
+        if self.parts != LocalVolatility.PARTS or not self.cev_beta:
+            return None
+        beta, forward = self.cev_beta, self.forward(t)
+        nodes, weights = gauss_panels(np.linspace(0, t, 17), 4)
+        clock = self.narrowest_volatility(t) ** 2 * weights @ np.exp(2 * beta * self.carry(nodes))
+        x, degrees = 1 / (beta**2 * clock), -1 / beta
+        y = x * (strikes / forward) ** (-2 * beta)
+        return forward * (1 - chndtr(y, 2 + degrees, x)) - strikes * chndtr(x, degrees, y)
 
     def with_volatility_shift(self, size: float) -> CEV:
         return replace(self, sigma=self.sigma + size)

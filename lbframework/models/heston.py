@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import ndtr
 
 from .. import checks
 from ..numerics import Array
+from ..numerics.affine import cumulant
 from ..numerics.sampling import Draws
+from .base import Ranges
 from .sampling import Paths, PathSampler, Stepper
 from .stochastic_volatility import StochasticVolatility
 from .surfaces import mean_square
@@ -23,6 +25,13 @@ class Heston(StochasticVolatility, PathSampler):
     """dv = kappa (theta - v) dt + xi sqrt(v) dZ, with correlation rho between Z and W."""
 
     name = "heston"
+    RANGES: ClassVar[Ranges] = {
+        "heston_v0": (1e-4, 4.0),
+        "heston_kappa": (0.01, 50.0),
+        "heston_theta": (1e-4, 4.0),
+        "heston_xi": (0.01, 6.0),
+        "heston_rho": (-0.99, 0.99),
+    }
 
     heston_v0: float
     heston_kappa: float
@@ -71,6 +80,11 @@ class Heston(StochasticVolatility, PathSampler):
     def volatility(self, expiry: float) -> float:
         leverage = np.mean(self.leverage_square(0.0, expiry, np.array([self.spot])))
         return math.sqrt(self._mean_variance(expiry) * leverage)
+
+    def log_moments(self, z: Array, t: float) -> Array | None:
+        if self.leverage:
+            return None
+        return cumulant(z, self.heston_v0, self.affine(t)) + t * self.jump_cumulant(z)
 
     def vega_scale(self, expiry: float) -> float:
         return math.sqrt(self.heston_v0)

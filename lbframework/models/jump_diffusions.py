@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import final
+from typing import Any, ClassVar, final
 
 import numpy as np
 from scipy.special import ndtr
@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..numerics import Array
 from ..numerics.black_scholes import density
 from ..numerics.sampling import Draws, bridge_part, track_extrema
+from .base import Ranges
 from .black_scholes import BrownianPart, lognormal_paths
 from .levy import JumpMeasure
 from .sampling import Paths, PathSampler, summed_jumps
@@ -84,6 +85,12 @@ class Merton(JumpDiffusion):
     """Normal log jumps with mean `jump_mean` and standard deviation `jump_std`."""
 
     name = "merton"
+    JUMP_RANGES: ClassVar[Ranges] = {
+        "jump_intensity": (0.003, 20.0),
+        "jump_mean": (-1.0, 0.5),
+        "jump_std": (0.005, 1.0),
+    }
+    RANGES: ClassVar[Ranges] = {"sigma": (0.005, 2.0), **JUMP_RANGES}
 
     jump_mean: float
     jump_std: float
@@ -151,6 +158,13 @@ class Kou(_ExponentialJumps):
     """Exponential log jumps: up with probability `p_up`, and with these mean absolute sizes."""
 
     name = "kou"
+    RANGES: ClassVar[Ranges] = {
+        "sigma": (0.005, 2.0),
+        "jump_intensity": (0.01, 50.0),
+        "p_up": (0.0, 1.0),
+        "mean_up": (0.002, 0.6),
+        "mean_down": (0.002, 1.5),
+    }
 
     p_up: float
     mean_up: float
@@ -172,6 +186,13 @@ class HyperExponential(_ExponentialJumps):
     """A mixture of exponential log jumps; a negative entry of `jump_means` is a jump down."""
 
     name = "hyper_exponential"
+    RANGES: ClassVar[Ranges] = {
+        "sigma": (0.005, 2.0),
+        **{f"rate_{kind}": (0.003, 30.0) for kind in ("rise", "fall", "crash")},
+        "rise": (0.002, 0.6),
+        "fall": (0.002, 0.3),
+        "crash": (0.02, 1.5),
+    }
 
     jump_probabilities: tuple[float, ...]
     jump_means: tuple[float, ...]
@@ -189,6 +210,17 @@ class HyperExponential(_ExponentialJumps):
         _check_mean_up("the largest of jump_means", max(means))
         object.__setattr__(self, "jump_probabilities", probabilities)
         object.__setattr__(self, "jump_means", means)
+
+    @classmethod
+    def from_fitted(cls, spot: float, numbers: Mapping[str, float]) -> dict[str, Any]:
+        """One kind of jump up, and two down."""
+        rates = [numbers[f"rate_{kind}"] for kind in ("rise", "fall", "crash")]
+        return {
+            "sigma": numbers["sigma"],
+            "jump_intensity": sum(rates),
+            "jump_probabilities": tuple(rate / sum(rates) for rate in rates),
+            "jump_means": (numbers["rise"], -numbers["fall"], -numbers["crash"]),
+        }
 
     def mixture(self) -> list[tuple[float, float]]:
         return list(zip(self.jump_probabilities, self.jump_means))

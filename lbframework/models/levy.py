@@ -88,6 +88,9 @@ class LevyModel(Model):
         """ln E[(S(t) / S(0))**z]."""
         return self.carry(t) * z + 0.5 * self.variance(t) * z * (z - 1) + t * self._compensated(z)
 
+    def log_moments(self, z: Array, t: float) -> Array | None:
+        return self.cumulant(z, t) - self.carry(t) * z if self.parts <= LevyModel.PARTS else None
+
     def _compensated(self, z: Array) -> Array:
         with np.errstate(all="ignore"):
             values = np.asarray(self.exponent(np.append(z, 1 + 0j)), dtype=complex)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import final
+from typing import Any, ClassVar, final
 
 import numpy as np
 from scipy.special import k1e
@@ -17,6 +17,7 @@ from ..numerics import Array
 from ..numerics.jump_series import JumpSeries
 from ..numerics.quadrature import gauss_legendre
 from ..numerics.sampling import Draws
+from .base import Ranges
 from .levy import JumpMeasure
 from .sampling import Paths, PathSampler
 
@@ -90,6 +91,12 @@ class CGMY(PureJump):
     """Density C exp(-M x) / x**(1 + Y) for jumps up, and the same with G for jumps down."""
 
     name = "cgmy"
+    RANGES: ClassVar[Ranges] = {
+        "cgmy_c": (1e-3, 50.0),
+        "cgmy_g": (0.05, 100.0),
+        "cgmy_m": (1.5, 200.0),
+        "cgmy_y": (0.0, 1.9),
+    }
 
     cgmy_c: float
     cgmy_g: float
@@ -129,10 +136,22 @@ class NIG(PureJump):
     """The normal inverse Gaussian process."""
 
     name = "nig"
+    RANGES: ClassVar[Ranges] = {
+        "fall_rate": (0.05, 200.0),
+        "rise_rate": (1.5, 400.0),
+        "nig_delta": (0.005, 10.0),
+    }
 
     nig_alpha: float
     nig_beta: float
     nig_delta: float
+
+    @classmethod
+    def from_fitted(cls, spot: float, numbers: Mapping[str, float]) -> dict[str, Any]:
+        """The rates at which the two tails decay are alpha + beta and alpha - beta."""
+        fall, rise = numbers["fall_rate"], numbers["rise_rate"]
+        alpha, beta = (fall + rise) / 2, (fall - rise) / 2
+        return {"nig_alpha": alpha, "nig_beta": beta, "nig_delta": numbers["nig_delta"]}
 
     def validate(self) -> None:
         checks.positive("nig_delta", self.nig_delta)
@@ -163,6 +182,11 @@ class VarianceGamma(PureJump):
     """Brownian motion with drift `vg_theta`, on a gamma clock of variance rate `vg_nu`."""
 
     name = "variance_gamma"
+    RANGES: ClassVar[Ranges] = {
+        "sigma": (0.005, 2.0),
+        "vg_nu": (0.002, 5.0),
+        "vg_theta": (-2.0, 1.0),
+    }
 
     sigma: float
     vg_nu: float

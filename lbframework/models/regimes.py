@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import final
+from typing import Any, ClassVar, final
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from .. import checks
 from ..errors import InputError
 from ..numerics import Array
 from ..numerics.sampling import Draws, bridge_part, track_extrema
-from .base import normal_reach
+from .base import Ranges, normal_reach
 from .modulated import ModulatedVolatility, VolatilityChain
 from .sampling import Paths, PathSampler
 
@@ -36,6 +36,18 @@ class Regimes(ModulatedVolatility):
         sigmas, generator, today = self.regimes()
         return VolatilityChain(sigmas**2, today, generator, np.zeros_like(generator))
 
+    def log_moments(self, z: Array, t: float) -> Array | None:
+        if self.parts != Regimes.PARTS:
+            return None
+        sigmas, generator, today = self.regimes()
+        rates, vectors = np.linalg.eig(
+            generator + (z * (z - 1) / 2)[:, None, None] * np.diag(sigmas**2)
+        )
+        weights = (
+            vectors[:, today] * np.linalg.solve(vectors, np.ones((len(z), len(sigmas), 1)))[..., 0]
+        )
+        return np.log((weights * np.exp(t * rates)).sum(axis=1) + 1e-300)
+
     def least_volatility(self) -> float:
         return float(self.regimes()[0].min())
 
@@ -54,6 +66,12 @@ class RegimeSwitching(Regimes, PathSampler):
     """`generator` lists the transition rates row by row; `regime` counts from 0."""
 
     name = "regime_switching"
+    RANGES: ClassVar[Ranges] = {
+        "now": (0.01, 2.0),
+        "other": (0.01, 2.0),
+        "leaving": (0.01, 50.0),
+        "returning": (0.01, 50.0),
+    }
 
     sigmas: tuple[float, ...]
     generator: tuple[float, ...]
@@ -88,6 +106,13 @@ class RegimeSwitching(Regimes, PathSampler):
 
     def with_volatility_shift(self, size: float) -> RegimeSwitching:
         return replace(self, sigmas=tuple(sigma + size for sigma in self.sigmas))
+
+    @classmethod
+    def from_fitted(cls, spot: float, numbers: Mapping[str, float]) -> dict[str, Any]:
+        """Two regimes, of which today's may be the calmer or the wilder."""
+        leaving, returning = numbers["leaving"], numbers["returning"]
+        generator = (-leaving, leaving, returning, -returning)
+        return {"sigmas": (numbers["now"], numbers["other"]), "generator": generator, "regime": 0}
 
     def sampling_cost(self, step: float) -> float:
         return 6.0 + 3 * step * -min(self.generator)

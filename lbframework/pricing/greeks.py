@@ -99,6 +99,8 @@ def _in_spot(
     if contract.watching and horizon and model.carry(horizon):
         width = min(width, width**2 / abs(model.carry(horizon)))  # the layer against the drift
     for kink in contract.kinks(spot):
+        if kink.only_if_fixing and not moving:
+            continue
         distance = abs(math.log(kink.price / spot))
         if kink.barrier:
             width, distance = min(width, max(distance, width / 20)), distance / 2

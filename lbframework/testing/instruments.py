@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import pickle
 from collections.abc import Iterator, Mapping
@@ -12,7 +13,8 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from ..contracts import Contract
+from ..contracts import Contract, Statistic
+from ..errors import InputError
 from ..introspection import defining_class
 from ..live.instruments.row import Row
 from ..live.registry import available_instruments
@@ -78,6 +80,12 @@ class InstrumentChecks:
         added = {field.name for field in fields(contract)} - {f.name for f in fields(namer)}
         assert not added, f"engines would ignore {sorted(added)}: add a word to `features`"
 
+    def test_pays_takes_its_statistics_in_order(self, contract: Contract) -> None:
+        names = [name for name, term in vars(contract).items() if isinstance(term, Statistic)]
+        taken = list(inspect.signature(contract.pays).parameters)
+        misplaced = [name for name, given in zip(taken, names) if name in names and name != given]
+        assert not misplaced, f"`pays` is given {names}, in the order of the fields"
+
     def test_some_engine_prices_it_and_all_agree(self, contract: Contract) -> None:
         assert make_engine("auto").refusal(contract, BLACK_SCHOLES) is None
         report = cross_validate(contract, BLACK_SCHOLES, tolerance=self.tolerance)
@@ -88,7 +96,7 @@ class InstrumentChecks:
         ql.Settings.instance().evaluationDate = today + 1
         try:
             tomorrow = option.snapshot(_process())[0]
-        except ValueError:
+        except InputError:
             pytest.skip("tomorrow it needs today's prices")
         expected, found = (
             sorted({round(t, 9) for t in terms.observed(100.0).events})

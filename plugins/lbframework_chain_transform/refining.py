@@ -125,15 +125,14 @@ def on_grids(
 
     @cache
     def price(rung: int, refinement: int) -> float:
-        return grid_price(
-            contract, model, _pass(contract, model, rung, memory).modes, mesh, rung, refinement
-        )
+        modes = _pass(contract, model, (rung + 1) // 2, memory).modes  # they converge the faster
+        return grid_price(contract, model, modes, mesh, rung, refinement)
 
     def work(rung: int, refinement: int) -> float:
         nodes = mesh.nodes(refinement)
         problem = columns(contract, model, mesh, nodes, rung)
         steps = max(8 * math.sqrt(len(problem.times)), len(problem.times)) * 2**refinement
-        return problem.factors(0).view(float).size * _SIZES[rung] * steps
+        return problem.factors(0).view(float).size * _SIZES[(rung + 1) // 2] * steps
 
     def gain(rung: int) -> float:
         # Where a level falls within its cell is felt until the cells have been halved twice.

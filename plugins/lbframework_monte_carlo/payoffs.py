@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lbframework import Contract
+from lbframework import Contract, PluginError
 from lbframework.contracts import Simulation
 from lbframework.models import Paths, PathSampler
 from lbframework.numerics import Array
@@ -34,4 +34,11 @@ def subdivided(times: Array, parts: Array) -> Array:
 
 def payoffs(contract: Contract, model: PathSampler, times: Array, paths: Paths) -> Array:
     simulation = Simulation(model.spots, times, paths)
-    return contract.pays(*(statistic.along(simulation) for statistic in contract.statistics))
+    values = [statistic.along(simulation) for statistic in contract.statistics]
+    try:
+        return contract.pays(*values)
+    except ValueError as cause:
+        if "truth value of an array" not in str(cause):
+            raise
+        name = type(contract).__name__
+        raise PluginError(f"{name}.pays gets arrays: use np.maximum and np.where") from cause

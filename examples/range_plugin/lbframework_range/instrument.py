@@ -16,14 +16,12 @@ from .contract import Range
 class RangeTerms(lb.Terms):
     def __init__(self, maximum: Any, minimum: Any, payoff: Any, exercise: Any, dates: Any) -> None:
         super().__init__(exercise)
-        if exercise.type() != ql.Exercise.European:
-            raise lb.UnsupportedError("a range option must be European")
         self.maximum, self.minimum = (
             self.quoted("maximum", maximum),
             self.quoted("minimum", minimum),
         )
         self.payoff = payoff
-        self.fixings = None if dates is None else self.fixing_dates(dates)
+        self.fixings = None if dates is None else self.fixing_dates(dates, repeats=True)
 
     def freeze(self, timeline: lb.Timeline) -> Range:
         maximum = self.present("maximum", self.maximum)
@@ -66,11 +64,8 @@ class RangeOption(lb.LookbackInstrument):
     @classmethod
     def from_row(cls, row: lb.Row) -> Range:
         expiry = row.expiry()
-        fixings = row.fixings(expiry)
-        if row.past_fixings and "maximum" not in row:
-            raise lb.InputError("a fixing lies in the past: give the maximum and the minimum")
         return Range.watched(
-            Window(0.0, expiry) if fixings is None else Fixings(fixings),
+            row.fixings(expiry, record="maximum") or Window(0.0, expiry),
             row.number("maximum", None),
             row.number("minimum", None),
             expiry=expiry,

@@ -48,7 +48,7 @@ class AsianTerms(Terms):
     ) -> None:
         super().__init__(exercise)
         floating = isinstance(payoff, ql.FloatingTypePayoff)
-        self.payoff, self.fixings = payoff, self.fixing_dates(fixingDates, index)
+        self.payoff, self.fixings = payoff, self.fixing_dates(fixingDates, index, repeats=True)
         self.fields = payoff_terms(payoff, floating) | {"multiplier": multiplier}
         self.fields["kind"] = "average_strike" if floating else "asian"
         self._total = checks.non_negative("runningAccumulator", runningAccumulator)

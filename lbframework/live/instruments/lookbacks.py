@@ -88,7 +88,7 @@ class DiscreteTerms(LookbackTerms):
         self, *arguments: Any, dates: Iterable[Any], index: Any, multiplier: float = 1.0
     ) -> None:
         super().__init__(*arguments)
-        self.fixings = self.fixing_dates(dates, index)
+        self.fixings = self.fixing_dates(dates, index, repeats=True)
         if not self.fixings.days:
             raise InputError("fixingDates is empty")
         self.fields["multiplier"] = checks.positive("multiplier", multiplier)

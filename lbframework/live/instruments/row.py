@@ -13,7 +13,7 @@ import numpy as np
 import QuantLib as ql
 
 from ... import checks
-from ...contracts import EarlyExercise
+from ...contracts import EarlyExercise, Fixings
 from ...errors import InputError
 from ..markets.dates import Clock
 
@@ -148,12 +148,22 @@ class Row:
             "expiry": expiry,
             "strike": (strike or None) if kind in ("floating", "average_strike") else strike,
             "multiplier": self.number("multiplier", 1.0),
-            "fixings": self.fixings(expiry),
+            "fixings": self._fixing_times(expiry),
             "exercise": exercise,
         }
 
-    def fixings(self, expiry: float) -> Any:
-        """The times to come of `fixing_count` or `fixing_times`; None if the row has neither."""
+    def fixings(self, expiry: float, record: str | None = None) -> Fixings | None:
+        """Those to come, of `fixing_count` or `fixing_times`; None if the row has neither.
+
+        Past fixings are an error, unless the row fills the column that holds their `record`.
+        """
+        times = self._fixing_times(expiry)
+        if self.past_fixings and (record is None or record not in self):
+            missing = f"{record} is missing, though " if record else ""
+            raise InputError(f"{missing}the fixing of {self.past_fixings[0]} lies in the past")
+        return None if times is None else Fixings(times)
+
+    def _fixing_times(self, expiry: float) -> Any:
         if "fixing_count" in self:
             if "fixing_times" in self:
                 raise InputError("give fixing_count or fixing_times, not both")

@@ -66,9 +66,24 @@ class Terms(ABC):
         """The present value of an argument that passed `quoted`."""
         return None if source is None else checks.non_negative(name, number(name, source))
 
-    def fixing_dates(self, dates: Iterable[Any], index: Any = None) -> FixingDates:
-        """Check the contract's fixing dates and add them to `days`. An `index` holds the past."""
-        return FixingDates(self, dates, index)
+    def fixing_dates(
+        self, dates: Iterable[Any], index: Any = None, *, repeats: bool = False
+    ) -> FixingDates:
+        """Check the contract's fixing dates and add them to `days`. An `index` holds the past.
+
+        A date given twice is an error, unless the contract can count such `repeats`.
+        """
+        fixings = FixingDates(self, dates, index)
+        if not repeats and (twice := [day for day, n in fixings.counts.items() if n > 1]):
+            raise InputError(f"the fixing date {iso(twice[0])} is given twice")
+        return fixings
+
+    def frozen(self, timeline: Timeline) -> Contract:
+        """`freeze`, refusing a contract that has lost its right to early exercise."""
+        contract = self.freeze(timeline)
+        if self.early_exercise(timeline) and contract.describes_itself:
+            raise UnsupportedError(f"a {type(contract).__name__} cannot be exercised early")
+        return contract
 
     def early_exercise(self, timeline: Timeline) -> EarlyExercise | None:
         """The exercise as a frozen contract states it; None if it is European."""

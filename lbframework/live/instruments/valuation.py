@@ -48,7 +48,7 @@ def check_engine(engine: Any) -> None:
 def freeze_terms(terms: Terms, process: StochasticProcess) -> tuple[Timeline, Contract]:
     today = _SETTINGS.evaluationDate.serialNumber()
     timeline = process.timeline(today, terms.days)
-    return timeline, terms.freeze(timeline)
+    return timeline, terms.frozen(timeline)
 
 
 def freeze_process(

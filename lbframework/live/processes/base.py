@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection
-from typing import Any, ClassVar
+from collections.abc import Collection, Mapping
+from typing import Any, ClassVar, final
 
 import QuantLib as ql
 
@@ -57,6 +57,13 @@ class StochasticProcess(ABC):
         check_complete(cls.model)
         return {("model", cls.model.name): cls}
 
+    @classmethod
+    def with_parameters(
+        cls, spot: Any, dividendTS: Any, riskFreeTS: Any, parameters: Mapping[str, Any]
+    ) -> Any:
+        """A live process of this class's model, from the values of the model's own fields."""
+        return _Fitted(cls.model, spot, dividendTS, riskFreeTS, **parameters)
+
     def stateVariable(self) -> Any:
         """The spot's quote."""
         return self._spot
@@ -97,7 +104,7 @@ class StochasticProcess(ABC):
 
     def freeze(self, timeline: Timeline, daily: bool = True) -> Model:
         """The model as the market stands. Curves are read on every day unless `daily` is off."""
-        fields = self._market(timeline, daily)
+        fields = self.market(timeline, daily)
         fields.update((name, number(name, source)) for name, source in self._parameters.items())
         if self._volatility:
             fields["sigma"] = self._sigma(timeline, daily, fields)
@@ -119,7 +126,8 @@ class StochasticProcess(ABC):
         carry = curves.integral(market["rate"], span) - curves.integral(market["dividend"], span)
         return self._volatility.read(timeline, daily, market["spot"] * math.exp(carry))
 
-    def _market(self, timeline: Timeline, daily: bool) -> dict[str, Any]:
+    def market(self, timeline: Timeline, daily: bool = True) -> dict[str, Any]:
+        """The frozen spot and curves, as fields of a model."""
         return {
             "spot": checks.positive("spot", number("spot", self._spot)),
             "rate": self._rates.read(timeline, daily),
@@ -135,3 +143,10 @@ class StochasticProcess(ABC):
         if self._volatility:
             units["vega"] = self._volatility.unit(timeline)
         return units
+
+
+@final
+class _Fitted(StochasticProcess):
+    def __init__(self, model: type[Model], *market: Any, **parameters: Any) -> None:
+        vars(self)["model"] = model
+        super().__init__(*market, **parameters)

@@ -61,12 +61,12 @@ class BlackScholesProcess(StochasticProcess):
         return self.freeze_at(None, timeline, daily)
 
     def freeze_at(self, strike: float | None, timeline: Timeline, daily: bool) -> Model:
-        market = self._market(timeline, daily)
+        market = self.market(timeline, daily)
         sigma = self._sigma(timeline, daily, market)
         supplied = self._is_supplied(timeline, smile=sigma is None)
         if sigma is not None and not supplied:
             return BlackScholes(**market, sigma=sigma)
-        market = self._market(timeline, daily=True)
+        market = self.market(timeline, daily=True)
         if sigma is not None and curves.integral(sigma, timeline.span, 2) == 0:
             # The Black volatility only fills its place, and there is nothing to check against.
             level = self.native.localVolatility().localVol(0.0, market["spot"], True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, final
 
@@ -53,6 +54,17 @@ class HestonProcess(StochasticProcess):
         super().__init__(process.s0(), process.dividendYield(), process.riskFreeRate())
         self.observables.append(self._heston)
 
+    @classmethod
+    def with_parameters(
+        cls, spot: Any, dividendTS: Any, riskFreeTS: Any, parameters: Mapping[str, Any]
+    ) -> Any:
+        """QuantLib's own process, so that its engines can use it too."""
+        names = [f"heston_{name}" for name in ("v0", "kappa", "theta", "xi", "rho")]
+        if cls.model is models.Bates:
+            names += ["jump_intensity", "jump_mean", "jump_std"]
+        native = ql.BatesProcess if cls.model is models.Bates else ql.HestonProcess
+        return native(riskFreeTS, dividendTS, spot, *(parameters[name] for name in names))
+
     def _model(self, fields: dict[str, Any], timeline: Timeline | None) -> models.Heston:
         return self.model(**fields, **dict(zip(self._parameter_names, self._heston.params())))
 
@@ -76,9 +88,9 @@ class PiecewiseHestonProcess(StochasticProcess):
         super().__init__(heston.s0(), heston.dividendYield(), heston.riskFreeRate())
         self.observables.append(heston)
 
-    def _market(self, timeline: Timeline, daily: bool) -> dict[str, Any]:
+    def market(self, timeline: Timeline, daily: bool = True) -> dict[str, Any]:
         """The model shows its spot as a number only, and notifies when that changes."""
-        return super()._market(timeline, daily) | {
+        return super().market(timeline, daily) | {
             "spot": checks.positive("spot", self._heston.s0())
         }
 

@@ -17,7 +17,7 @@ from .quotes import on_day
 from .volatility import FittedVolatility
 
 # A miss in volatility beyond which the user is warned.
-_LIMIT = 1e-3
+WARNING_LIMIT = 1e-3
 # Arbitrage that is reported, in volatility: clear of a surface's own rounding.
 _LEAST_ARBITRAGE = 2e-4
 _MONTH = 30 / 365
@@ -97,7 +97,7 @@ class SmileFit(dict[str, Any]):
         if self["arbitrage"]:
             quotes = f"the volatility surface holds {self['arbitrage']}"
             return (SmileFitWarning(f"{quotes}; the local volatility {self._miss()}"),)
-        if self["max_error"] > _LIMIT:
+        if self["max_error"] > WARNING_LIMIT:
             return (SmileFitWarning(f"the local volatility {self._miss()}"),)
         return ()
 

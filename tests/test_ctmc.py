@@ -132,7 +132,7 @@ def test_rates_are_never_negative(step):
     for row in ("zl_cgmy", "zl_kou", "nig_inception_put", "cgmy15_floating_put"):
         assert JumpChain(frozen(row)[1], step, 4096, 2048, 1).rates(0.0, 1.0).min() >= 0
     chain = DiffusionChain(
-        BlackScholes(spot=1.0, rate=0.1, sigma=0.005), np.exp(step * np.arange(50))
+        BlackScholes(spot=1.0, rate=0.1, sigma=0.005), np.exp(step * np.arange(50)), 1.0
     )
     assert np.min(chain.rates(0.0, 1.0)) >= -1e-9
 

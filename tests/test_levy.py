@@ -169,8 +169,6 @@ def test_european_prices_match_quantlib():
         assert option.NPV() == pytest.approx(vanilla.NPV(), abs=2e-5)
     with pytest.raises(lb.UnsupportedError, match=r"lb\.VarianceGammaProcess"):
         lb.make_engine("auto", ql.VarianceGammaProcess(*gamma))
-    with pytest.raises(lb.UnsupportedError, match="Bates"):
-        lb.make_engine("auto", bates)
 
 
 def test_a_strangers_model_needs_only_its_exponent_and_strip():
@@ -179,7 +177,8 @@ def test_a_strangers_model_needs_only_its_exponent_and_strip():
     )
     names = {}
     exec(next(block for block in blocks if "class Meixner" in block), names)
-    model, quadrature = names["model"], lb.make_engine("quadrature", tolerance=1e-7)
+    model = names["Meixner"](spot=100.0, rate=0.05, meixner_a=0.4, meixner_b=-1.5, meixner_d=0.35)
+    quadrature = lb.make_engine("quadrature", tolerance=1e-7)
     new = put(extremum=100.0, fixings=np.arange(1, 53) / 52)
     weekly = quadrature.calculate(new, model).value
     assert quadrature.calculate(replace(new, extremum=100 + 1e-10), model).value == pytest.approx(

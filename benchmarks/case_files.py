@@ -16,7 +16,9 @@ _HOMES = (lb, lb.models, random_cases)
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
         given = (
-            f for f in fields(value) if f.default is MISSING or getattr(value, f.name) != f.default
+            f
+            for f in fields(value)
+            if f.init and (f.default is MISSING or getattr(value, f.name) != f.default)
         )
         return {"class": type(value).__name__} | {
             f.name: _plain(getattr(value, f.name)) for f in given

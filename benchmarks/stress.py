@@ -21,14 +21,21 @@ from typing import Any
 
 import numpy as np
 from case_files import keep
-from lattice import american_lookback
 from random_cases import MODELS, draw
+from random_terms import SHARES, with_further_terms
 from threadpoolctl import threadpool_limits
 
 import lbframework as lb
 
 FAULTS = ("crash", "silent miss", "uncovered")
-GRID_METHODS = ("ctmc", "chain_transform", "finite_difference", "numeraire_pde", "wiener_hopf")
+GRID_METHODS = (
+    "ctmc",
+    "chain_transform",
+    "finite_difference",
+    "numeraire_pde",
+    "statistic_pde",
+    "wiener_hopf",
+)
 
 
 @dataclass(frozen=True)
@@ -77,7 +84,7 @@ def price(
     engine = lb.make_engine(name, tolerance=tolerance)
     if budget and (name == "monte_carlo" or _able(contract, model, tolerance) == ["monte_carlo"]):
         steps = len(getattr(contract, "fixings", None) or ()) + 20
-        paths = int(np.clip(1e6 / steps / model.sampling_cost(0.0), 1024, 16384))
+        paths = int(np.clip(1e6 / steps / model.between_dividends.sampling_cost(0.0), 1024, 16384))
         engine = lb.make_engine("monte_carlo", tolerance=tolerance, paths=paths)
     start = time.perf_counter()
     try:
@@ -89,27 +96,6 @@ def price(
 def _able(contract: Any, model: Any, tolerance: float) -> list[str]:
     auto: Any = lb.make_engine("auto", tolerance=tolerance)
     return [engine.name for engine in auto.candidates(contract, model)]
-
-
-def _by_lattice(contract: Any, model: Any) -> lb.Result | None:
-    """Early exercise has one engine, so its plainest cases are judged from outside."""
-    plain = type(model) is lb.models.BlackScholes and model.is_constant
-    if not (
-        plain and isinstance(contract, lb.Lookback) and contract.exercise == lb.EarlyExercise()
-    ):
-        return None
-    gaps = np.diff((0.0, *(contract.fixings or ()), *[contract.expiry] * (not contract.fixings)))
-    spread = model.sigma * math.sqrt(contract.expiry)
-    even = np.ptp(gaps) < 1e-9 and len(gaps) <= 64 and contract.window[1] == contract.expiry
-    if not (even and contract.extremum and abs(model.carry(contract.expiry)) < 2 * spread < 4):
-        return None
-    if (
-        contract.observed(model.spot) != contract
-        or abs(math.log(contract.extremum / model.spot)) > 9 * spread
-    ):
-        return None
-    judged = american_lookback(contract, model, 16 * 256)
-    return lb.Result(value=judged.value, error_estimate=2 * judged.error, engine="lattice")
 
 
 def judged(
@@ -141,7 +127,7 @@ def judged(
         if by_itself
         else next((e for e in others if e != "continuity_correction"), None)
     )
-    judge = _by_lattice(contract, model) if rival is None else None
+    judge = None
     if rival:
         finer = max(tolerance / 100, finest * (rival in GRID_METHODS))
         judge = price(contract, model, rival, finer, True)[0]
@@ -159,9 +145,14 @@ def judged(
 
 
 def trials(
-    seed: int, finest: float = 1e-5, models: dict[str, float] = MODELS, whole: bool = False
+    seed: int,
+    finest: float = 1e-5,
+    models: dict[str, float] = MODELS,
+    whole: bool = False,
+    shares: dict[str, float] = SHARES,
 ) -> Iterator[Trial]:
     contract, model, ordinary = draw(seed, models)
+    contract, model = with_further_terms(seed, contract, model, shares)
     random = np.random.default_rng([seed, 1])
     tolerance, second = float(random.choice([1e-4, 1e-5, 1e-6])), random.random() < 0.3
     able = _able(contract, model, tolerance)
@@ -171,9 +162,11 @@ def trials(
         yield judged(f"seed {seed}", contract, model, name, tolerance, finest, ordinary and whole)
 
 
-def _run(finest: float, models: dict[str, float], seed: int) -> list[Trial]:
+def _run(
+    finest: float, whole: bool, models: dict[str, float], shares: dict[str, float], seed: int
+) -> list[Trial]:
     with threadpool_limits(1):
-        return list(trials(seed, finest, models, whole=True))
+        return list(trials(seed, finest, models, whole, shares))
 
 
 def _worth_a_line(trial: Trial) -> bool:
@@ -239,8 +232,14 @@ def main() -> int:
     parser = arguments(__doc__, 5000)
     parser.add_argument("--finest", type=float, default=1e-5)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
+    parser.add_argument("--terms", nargs="+", choices=SHARES, default=[], help="add to every case")
+    parser.add_argument("--patient", action="store_true", help="let simulations run their course")
     options = parser.parse_args()
-    return run_all(partial(_run, options.finest, {n: MODELS[n] for n in options.models}), options)
+    models, shares = (
+        {n: MODELS[n] for n in options.models},
+        SHARES | dict.fromkeys(options.terms, 1.0),
+    )
+    return run_all(partial(_run, options.finest, options.patient, models, shares), options)
 
 
 if __name__ == "__main__":

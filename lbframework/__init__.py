@@ -34,6 +34,7 @@ from .live.instruments.terms import FixingDates, Terms
 from .live.markets.dates import Timeline
 from .live.processes.base import StochasticProcess
 from .live.processes.black_scholes import SmileProcess
+from .live.processes.dividends import DividendProcess
 from .live.processes.heston import HestonSLVProcess
 from .live.processes.jumps import (
     CGMYProcess,
@@ -110,6 +111,7 @@ __all__ = [
     "DiscreteAveragingAsianOption",
     "DiscreteFixedLookbackOption",
     "DiscreteFloatingLookbackOption",
+    "DividendProcess",
     "EarlyExercise",
     "FixingDates",
     "FlattenedMarketWarning",

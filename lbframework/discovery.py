@@ -65,7 +65,7 @@ def _announced_by(plugin: object) -> list[tuple[Any, tuple[str, str], object]]:
     manager.add_hookspecs(hooks)
     manager.register(plugin)
     manager.check_pending()
-    announced = []
+    announced: list[Any] = []
     for hook in HOOKS:
         for cls in itertools.chain.from_iterable(getattr(manager.hook, hook)()):
             if not (isinstance(cls, type) and hasattr(cls, "plugin_claims")):

@@ -11,13 +11,16 @@ from typing import Any
 from .. import checks, discovery
 from ..contracts import Contract
 from ..errors import InputError, LookbackError, PluginError
-from ..live.instruments.row import TIMES, Row
+from ..live.instruments.row import SCHEDULES, TIMES, Row
 from ..live.registry import available_instruments, available_processes, book_kinds
-from ..models import Model
+from ..models import Dividends, Model
+from ..models.dividends import with_dividends
+from ..models.ex_dates import checked_sizes
 
 WORDS = ("kind", "type", "exercise", "barrier_type", "model", "day_count")
-NUMBERS = ("quantity", "strike", "multiplier", "extremum", "fixing_count", "barrier")
+NUMBERS = ("quantity", "strike", "multiplier", "extremum", "fixing_count", "barrier", "rebate")
 AVERAGES = ("past_sum", "past_count")
+LISTS = ("dividend_amounts", "dividend_fractions")
 
 
 @cache
@@ -32,7 +35,7 @@ def is_list(field: dataclasses.Field[Any]) -> bool:
 @cache
 def known_columns() -> frozenset[str]:
     """Every column that the framework or a plugin reads."""
-    known = {"id", "valuation_date", *WORDS, *TIMES, *NUMBERS, *AVERAGES}
+    known = {"id", "valuation_date", *WORDS, *TIMES, *NUMBERS, *AVERAGES, *LISTS}
     known.update(*(model_columns(process.model) for process in available_processes().values()))
     known.update(*(instrument.columns for instrument in available_instruments().values()))
     return frozenset(known)
@@ -43,7 +46,7 @@ def list_columns() -> frozenset[str]:
     """The columns whose cells are lists."""
     models = [model_columns(process.model) for process in available_processes().values()]
     return frozenset(
-        {"fixing_times"} | {k for m in models for k, field in m.items() if is_list(field)}
+        {*SCHEDULES, *LISTS} | {k for m in models for k, field in m.items() if is_list(field)}
     )
 
 
@@ -59,6 +62,17 @@ def _plugin_named(cls: type) -> Iterator[None]:
         raise PluginError(
             f"{cls.__name__} from {origin} failed: {type(cause).__name__}: {cause}"
         ) from cause
+
+
+def _with_dividends(model: Model, row: Row, expiry: float) -> Model:
+    if "dividend_times" not in row.unread:
+        return model
+    times = row.times("dividend_times")
+    if times == [0.0] and not any(name in row for name in LISTS):  # a zero that fills the cell
+        return model
+    amounts, fractions = (row.numbers(name) if name in row else None for name in LISTS)
+    sizes = checked_sizes(len(times), amounts, fractions)
+    return with_dividends(model, Dividends.of(zip(times, *sizes)), expiry)
 
 
 def read_row(cells: Mapping[str, Any]) -> tuple[Contract, Model, float]:
@@ -81,6 +95,7 @@ def read_row(cells: Mapping[str, Any]) -> tuple[Contract, Model, float]:
             }
         )
         hash(model)
+    model = _with_dividends(model, row, contract.expiry)
     quantity = row.number("quantity", 1.0)
     for column in sorted(row.unread):
         cell = row.cell(column)

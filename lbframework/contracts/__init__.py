@@ -3,7 +3,7 @@
 from .asians import Asian
 from .averages import Average
 from .barriers import BARRIER_TYPES, Barrier
-from .base import Contract
+from .base import Contract, Leg
 from .events import Event
 from .exercise import EarlyExercise
 from .extrema import Extremum
@@ -25,6 +25,7 @@ __all__ = [
     "FinalPrice",
     "Fixings",
     "Kink",
+    "Leg",
     "Lookback",
     "Monitoring",
     "PathOption",

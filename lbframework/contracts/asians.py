@@ -14,12 +14,12 @@ from ..models import Model
 from ..numerics import Array
 from ..numerics.averages import Sum
 from .averages import Average
-from .base import Contract
-from .features import WEIGHTS
-from .lookbacks import as_vanilla
+from .base import Contract, Leg
+from .features import AVERAGE_BARRIER, WEIGHTS
+from .lookbacks import Lookback, as_vanilla, legs_of
 from .monitoring import Fixings
 from .options import PathOption
-from .statistics import FinalPrice
+from .statistics import FinalPrice, Kink, Statistic
 
 
 @final
@@ -71,7 +71,8 @@ class Asian(PathOption):
 
     @property
     def features(self) -> frozenset[str]:
-        return super().features | {WEIGHTS} if self.weights else super().features
+        terms = {WEIGHTS: self.weights, AVERAGE_BARRIER: self.barrier}
+        return super().features.union(name for name, term in terms.items() if term)
 
     def future_sum(self, spot: float, carry: Callable[[Array], Array]) -> Sum:
         """The fixings to come, laid out for the recursion of a sum."""
@@ -94,27 +95,44 @@ class Asian(PathOption):
         return times, weights, self.past_sum / self.count - (self.strike or 0.0)
 
     def observed(self, spot: float) -> Asian:
-        if not self.fixings or self.fixings[0] > 0:
-            return self
-        seen = self.statistics[1].observed(spot)
-        past: dict[str, Any] = {"past_sum": seen.past_sum, "past_count": seen.past_count}
-        return replace(self, fixings=seen.fixings, weights=seen.weights, **past)
+        changes: dict[str, Any] = {}
+        if self.fixings[:1] == (0.0,):
+            seen = self.average.observed(spot)
+            changes = {"past_sum": seen.past_sum, "past_count": seen.past_count}
+            changes |= {"fixings": seen.fixings, "weights": seen.weights}
+        if self.barrier and (barrier := self.barrier.observed(spot)) is not self.barrier:
+            changes["barrier"] = barrier
+        return replace(self, **changes) if changes else self
 
     def advanced(self, dt: float) -> Asian:
         return replace(self, **self._advanced_terms(dt))
 
     @property
-    def statistics(self) -> tuple[FinalPrice, Average]:
+    def average(self) -> Average:
+        """Its own statistic."""
         past: dict[str, Any] = {"past_sum": self.past_sum, "past_count": self.past_count}
-        return FinalPrice(), Average(monitoring=Fixings(self.fixings), weights=self.weights, **past)
+        return Average(monitoring=Fixings(self.fixings), weights=self.weights, **past)
+
+    @property
+    def statistics(self) -> tuple[Statistic, ...]:
+        return self._with_barrier(FinalPrice(), self.average)
 
     def pays(self, *statistics: Any) -> Any:
-        """From the final price and the average."""
-        return self.payoff(*statistics)
+        """From the final price, the average, and with a barrier the furthest price towards it."""
+        return self._pays(*statistics)
+
+    @property
+    def legs(self) -> tuple[Leg, ...]:
+        return legs_of(self)
+
+    def fixes_today(self, spot: float) -> bool:
+        return self.fixings[:1] == (0.0,)
+
+    def kinks(self, spot: float) -> tuple[Kink, ...]:
+        return self._barrier_kinks()
 
     @property
     def record(self) -> float | None:
-        """The statistic so far, on which exercise today would pay; None if there is none yet."""
         return self.past_sum / self.past_count if self.past_count else None
 
     @property
@@ -127,12 +145,19 @@ class Asian(PathOption):
 
     def simplified(self, model: Model) -> Contract:
         contract, average = self._european_if_it_must_be(), self.final_statistic
-        if average is None or contract.exercise or not self.floating or self.expiry == 0:
+        if average is None or contract.exercise or self.expiry == 0:
             return contract
-        return as_vanilla(contract, average, model)
+        if self.floating:
+            return as_vanilla(contract, average, model)
+        if self.barrier is None:
+            return contract
+        # A fixed sum behind a barrier is the same as a lookback whose extremum is final.
+        shared = ("option_type", "expiry", "notional", "strike", "fixings", "barrier")
+        return Lookback(kind="fixed", extremum=average, **{k: getattr(self, k) for k in shared})
 
     def known_value(self, model: Model) -> float | None:
-        if self.strike is None or self.exercise or self.past_sum < self.count * self.strike:
+        simple = not (self.exercise or self.barrier or model.dated_dividends.has_cash)
+        if self.strike is None or not simple or self.past_sum < self.count * self.strike:
             return super().known_value(model)
         # It is sure to end above the strike, so the payoff is linear in the prices.
         return model.discount(self.expiry) * float(self.payoff(0.0, self._along_the_forward(model)))

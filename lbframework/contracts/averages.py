@@ -47,6 +47,19 @@ class Average(Statistic):
     def fixings(self) -> tuple[float, ...]:
         return self.monitoring.fixings
 
+    @property
+    def record(self) -> float | None:
+        """The mean of the past fixings; None if there are none."""
+        return self.past_sum / self.past_count if self.past_count else None
+
+    def including(self, means: Array | None, prices: Array, index: int) -> Array:
+        """The mean so far just after fixing `index`, from the `means` before it."""
+        if means is None:
+            return prices
+        weights = self.weights or (1.0,) * (index + 1)
+        share = weights[index] / (self.past_count + sum(weights[: index + 1]))
+        return means + share * (prices - means)
+
     def observed(self, spot: float) -> Average:
         if not self.monitoring.includes_today:
             return self

@@ -6,16 +6,24 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from .. import checks
 from ..errors import InputError, UnsupportedError
 from ..introspection import defining_class
 from ..models import Model
-from .events import Event, in_order
+from .events import Event, in_order, with_ex_dates
 from .statistics import Kink, Statistic
 
 C = TypeVar("C", bound="Contract")
+
+
+class Leg(NamedTuple):
+    """So many of a simpler `contract`, which may be negative. It may be `paid` after its expiry."""
+
+    contract: Contract
+    weight: float = 1.0
+    paid: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +96,15 @@ class Contract(ABC):
         """The `events` after today in order, for a method to walk along."""
         return in_order(self.events, (t for each in self.statistics for t in each.fixings))
 
+    def schedule_under(self, model: Model) -> tuple[Event, ...]:
+        """The `schedule`, with the model's dividends among the events."""
+        return with_ex_dates(self.schedule, model.dated_dividends)
+
+    @property
+    def sees_only_its_events(self) -> bool:
+        """Whether the path between the `events` does not matter."""
+        return self.describes_itself and not any(each.watched_sides for each in self.statistics)
+
     def observed(self: C, spot: float) -> C:
         """The contract once today's spot is on record wherever it counts."""
         seen: dict[str, Any] = {k: s.observed(spot) for k, s in self._statistic_fields().items()}
@@ -141,6 +158,11 @@ class Contract(ABC):
     def simplified(self, model: Model) -> Contract:
         """The same payments, in the form that engines expect."""
         return self
+
+    @property
+    def legs(self) -> tuple[Leg, ...]:
+        """Simpler contracts that add up to this one, for an engine that does not cover it whole."""
+        return ()
 
     def known_value(self, model: Model) -> float | None:
         """The price of one unit, if it needs no numerical method."""

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import final
-
-import numpy as np
+from typing import Any, final
 
 from .. import checks
 from ..numerics import Array
-from .events import earlier
+from .events import aligned, earlier
 
 
 @final
@@ -24,21 +22,25 @@ class EarlyExercise:
     def __post_init__(self) -> None:
         checks.non_negative("exercise_from", self.start)
         if self.times is not None:
-            object.__setattr__(self, "times", checks.schedule("exercise", self.times, math.inf))
+            object.__setattr__(
+                self, "times", checks.schedule("exercise_times", self.times, math.inf)
+            )
 
     @property
     def events(self) -> tuple[float, ...]:
         """When American exercise starts, or each Bermudan time."""
         return (self.start,) if self.times is None else self.times
 
+    def allows(self, t: float) -> bool:
+        """Whether `t` is a time for it."""
+        return t >= self.start if self.times is None else t in self.times
+
     def aligned(self, dates: Array) -> EarlyExercise:
         """With each time that misses one of the sorted `dates` by rounding alone moved onto it.
 
         Otherwise rounding would decide whether exercise comes before that day's fixing or after.
         """
-        times = np.array(self.events)
-        nearest = dates[np.searchsorted((dates[1:] + dates[:-1]) / 2, times)]
-        times = np.where(np.abs(times - nearest) <= 1e-12 * nearest, nearest, times).tolist()
+        times: Any = aligned(self.events, dates)
         return replace(self, start=times[0]) if self.times is None else replace(self, times=times)
 
     def advanced(self, dt: float) -> EarlyExercise:

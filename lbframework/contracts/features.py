@@ -12,6 +12,9 @@ from difflib import get_close_matches
 from ..errors import InputError
 
 WEIGHTS = "lb:weights"
+BARRIER_DATES = "lb:barrier_dates"
+AVERAGE_BARRIER = "lb:average_barrier"
+REBATE = "lb:rebate"
 STATISTICS = "lb:statistics"
 """No contract has this. An engine that declares it takes any that `describes_itself`."""
 
@@ -30,6 +33,9 @@ FEATURES = {
     "barrier": "a barrier",
     "early_exercise": "American or Bermudan exercise",
     WEIGHTS: "weighted or repeated fixings",
+    BARRIER_DATES: "a barrier on dates",
+    AVERAGE_BARRIER: "a barrier around an average",
+    REBATE: "a rebate",
     STATISTICS: "any European contract that lists its statistics",
 }
 # How like one of ours a word must be to count as a slip: "discreet" is, "fixing" is not.

@@ -10,8 +10,7 @@ import numpy as np
 from .. import checks
 from ..errors import InputError
 from ..models import Model
-from .barriers import Barrier
-from .base import Contract
+from .base import Contract, Leg
 from .events import earlier
 from .extrema import Extremum, further
 from .monitoring import Fixings, Window
@@ -32,7 +31,6 @@ class Lookback(PathOption):
     extremum: float | None = None
     window_start: float = 0.0
     window_end: float | None = None
-    barrier: Barrier | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -47,8 +45,6 @@ class Lookback(PathOption):
             checks.between("window_start", self.window_start, 0.0, end)
         if self.fixings == () and self.extremum is None:
             raise InputError("extremum is missing, and no fixing is to come")
-        if self.barrier:
-            checks.between("barrier_end", self.barrier.end, 0.0, self.expiry)
 
     @property
     def window(self) -> tuple[float, float]:
@@ -95,13 +91,11 @@ class Lookback(PathOption):
             names.append("late_start")
         if self.window[1] < self.expiry:
             names.append("early_end")
-        if self.barrier:
-            names.append("barrier")
         return super().features.union(names)
 
     @property
     def events(self) -> tuple[float, ...]:
-        return (*super().events, *self.window, *((self.barrier.end,) if self.barrier else ()))
+        return (*super().events, *self.window)
 
     def observed(self, spot: float) -> Lookback:
         changes: dict[str, Any] = {}
@@ -116,11 +110,8 @@ class Lookback(PathOption):
                 changes["extremum"] = spot
         elif self.extremum == 0 and self.side > 0 and self.fixings != ():
             changes["extremum"] = None  # QuantLib's way to say that nothing is on record
-        barrier = self.barrier
-        if (barrier and barrier.touched(spot) and not barrier.knocks_out) or (
-            barrier and barrier.end == 0 and barrier.knocks_out and not barrier.touched(spot)
-        ):
-            changes["barrier"] = None
+        if self.barrier and (barrier := self.barrier.observed(spot)) is not self.barrier:
+            changes["barrier"] = barrier
         return replace(self, **changes) if changes else self
 
     def advanced(self, dt: float) -> Lookback:
@@ -129,23 +120,21 @@ class Lookback(PathOption):
             **self._advanced_terms(dt),
             window_start=earlier(self.window_start, dt),
             window_end=self.window_end and earlier(self.window_end, dt),
-            barrier=self.barrier and replace(self.barrier, end=earlier(self.barrier.end, dt)),
         )
 
     @property
     def statistics(self) -> tuple[Statistic, ...]:
         monitoring = Window(*self.window) if self.fixings is None else Fixings(self.fixings)
-        own = FinalPrice(), Extremum(side=self.side, monitoring=monitoring, record=self.extremum)
-        if self.barrier is None:
-            return own
-        return *own, Extremum(side=self.barrier.side, monitoring=Window(0.0, self.barrier.end))
+        extremum = Extremum(side=self.side, monitoring=monitoring, record=self.extremum)
+        return self._with_barrier(FinalPrice(), extremum)
 
     def pays(self, *statistics: Any) -> Any:
         """From the final price, the extremum, and with a barrier the furthest price towards it."""
-        payoff = self.payoff(*statistics[:2])
-        if self.barrier is None:
-            return payoff
-        return payoff * (self.barrier.touched(statistics[2]) != self.barrier.knocks_out)
+        return self._pays(*statistics)
+
+    @property
+    def legs(self) -> tuple[Leg, ...]:
+        return legs_of(self)
 
     def fixes_today(self, spot: float) -> bool:
         if not self.fixings or self.fixings[0] > 0:
@@ -158,19 +147,10 @@ class Lookback(PathOption):
             kinks.append(Kink(record, self.side))
         if self.fixes_today(spot) and self.level:
             kinks.append(Kink(self.level, -self.side))
-        if self.barrier:
-            kinks.append(Kink(self.barrier.level, self.barrier.side, barrier=True))
-        return tuple(kinks)
-
-    def decided(self, spot: float) -> Lookback | None:
-        barrier = self.observed(spot).barrier
-        if barrier and barrier.touched(spot):
-            return None
-        return self if barrier is self.barrier else replace(self, barrier=barrier)
+        return *kinks, *self._barrier_kinks()
 
     @property
     def record(self) -> float | None:
-        """The statistic so far, on which exercise today would pay; None if there is none yet."""
         return self.extremum
 
     @property
@@ -187,25 +167,18 @@ class Lookback(PathOption):
         if record is None or contract.exercise or self.expiry == 0:
             return contract
         if self.floating:
-            return as_vanilla(contract, record, model, self.barrier)
+            return as_vanilla(contract, record, model)
         if record or not (self.barrier and self.strike and self.side < 0):
             return contract
         # A minimum of 0 has no logarithm. Raising it and the strike alike keeps the payoff.
         final: dict[str, Any] = {"fixings": (), "window_start": 0.0, "window_end": None}
         return replace(contract, extremum=model.spot, strike=self.strike + model.spot, **final)
 
-    def known_value(self, model: Model) -> float | None:
-        if self.barrier is None or (self.strike == 0 and self.side < 0):
-            return super().known_value(model)
-        return 0.0 if self.barrier.touched(model.spot) or self.barrier.end == 0 else None
-
-    def payoff_jump(self, spot: float) -> float | None:
-        return self.barrier and float(self.payoff(spot, self.extremum or spot))
-
     def notes(self, spot: float) -> tuple[str, ...]:
         barrier = self.barrier
         if (
             barrier
+            and barrier.times is None
             and self.extremum
             and barrier.touched(self.extremum)
             and not barrier.touched(spot)
@@ -214,13 +187,32 @@ class Lookback(PathOption):
         return ()
 
 
-def as_vanilla(
-    option: PathOption, statistic: float, model: Model, barrier: Barrier | None = None
-) -> Contract:
+def legs_of(option: PathOption) -> tuple[Leg, ...]:
+    """A European option without its rebate, and the rebate as a bet on the barrier."""
+    barrier = option.barrier
+    if option.exercise or not (barrier and barrier.rebate):
+        return ()
+    # A lookback whose extremum is final pays a fixed sum.
+    bet = Lookback(
+        kind="fixed",
+        option_type="put" if barrier.side > 0 else "call",
+        expiry=option.expiry,
+        notional=option.notional,
+        strike=barrier.level,
+        extremum=barrier.level / 2**barrier.side,
+        fixings=(),
+        barrier=barrier.opposite,
+    )
+    plain = replace(option, barrier=replace(barrier, rebate=0.0))
+    return Leg(plain), Leg(bet, barrier.rebate / float(bet.payoff(0.0, bet.extremum)))
+
+
+def as_vanilla(option: PathOption, statistic: float, model: Model) -> Contract:
     """A floating strike whose `statistic` is final is a vanilla option: one fixing at expiry.
 
     It is left as it is if Black's formula will price it.
     """
+    barrier = option.barrier
     if barrier is None and model.lognormal_variance(option.expiry) is not None:
         return option
     return Lookback(
@@ -230,5 +222,5 @@ def as_vanilla(
         notional=option.notional * option.multiplier,
         strike=statistic / option.multiplier,
         fixings=(option.expiry,),
-        barrier=barrier,
+        barrier=barrier and replace(barrier, rebate=barrier.rebate / option.multiplier),
     )

@@ -6,6 +6,8 @@ from .bates import Bates
 from .black_scholes import BlackScholes
 from .cev_jumps import CEVKou, CEVMerton
 from .diffusions import CEV, Diffusion, LocalVolatilityModel
+from .dividends import WithDividends
+from .ex_dates import Dividends
 from .heston import Heston
 from .jump_diffusions import HyperExponential, JumpDiffusion, Kou, Merton
 from .levy import JumpMeasure, LevyModel
@@ -29,6 +31,7 @@ __all__ = [
     "CEVKou",
     "CEVMerton",
     "Diffusion",
+    "Dividends",
     "FiniteJumps",
     "Heston",
     "HyperExponential",
@@ -54,4 +57,5 @@ __all__ = [
     "StochasticVolatility",
     "VarianceGamma",
     "VolatilityChain",
+    "WithDividends",
 ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, ClassVar, Protocol, TypeVar
@@ -16,6 +16,7 @@ from ..curves import Curve, Term
 from ..errors import InputError
 from ..introspection import defining_class
 from ..numerics import Array
+from .ex_dates import NO_DIVIDENDS, Dividends
 
 M = TypeVar("M", bound="Model")
 Ranges = Mapping[str, tuple[float, float]]
@@ -57,6 +58,20 @@ class Model(ABC):
     def spots(self) -> tuple[float, ...]:
         """Today's price of each asset."""
         return (self.spot,)
+
+    @property
+    def dated_dividends(self) -> Dividends:
+        """Those that make the price drop on a date, beside the `dividend` yield."""
+        return NO_DIVIDENDS
+
+    @property
+    def between_dividends(self) -> Model:
+        """The model without its `dated_dividends`."""
+        return self
+
+    def as_yield(self, dates: Collection[float]) -> Model | None:
+        """A model with no `dated_dividends` whose prices have the same law on `dates`, if any."""
+        return self
 
     def lognormal_variance(self, t: float) -> float | None:
         """The variance of ln S by time `t`, if the model is nothing but Black-Scholes on curves."""

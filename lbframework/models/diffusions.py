@@ -17,8 +17,9 @@ from ..numerics.quadrature import gauss_panels
 from ..numerics.sampling import Draws
 from .base import Model, Ranges
 from .black_scholes import BlackScholes
+from .ex_dates import NO_DIVIDENDS
 from .local_volatility import LocalVolatility
-from .sampling import Paths, PathSampler, Stepper
+from .sampling import Drops, Paths, PathSampler, Stepper
 from .surfaces import Surface, TabulatedVolatility, mean_square, mean_squares
 
 L = TypeVar("L", bound="LocalVolatilityModel")
@@ -44,14 +45,21 @@ class Diffusion(LocalVolatility, PathSampler):
         return 3.0 + 200 * step * self.varies_between_knots
 
     def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
+        return self.sample_with_drops(times, draws, sides, Drops(NO_DIVIDENDS, self.spot, times))
+
+    def sample_with_drops(
+        self, times: Array, draws: Draws, sides: Collection[int], drops: Drops
+    ) -> Paths:
         returns, stepper = draws.brownian(times).copy(), Stepper(self, times, draws)
         variances, x = np.empty_like(returns), np.zeros(draws.size)
         for i, (start, end) in enumerate(zip(times.tolist(), times[1:].tolist())):
             # A path that falls 40 in the logarithm has been absorbed.
-            rate = self.local_variance(start, end, self.spot * np.exp(x.clip(-40, 200)))
+            prices = self.spot * np.exp((x + drops.total).clip(-40, 200))
+            rate = self.local_variance(start, end, prices)
             variances[i] = np.minimum(rate * (end - start), 400.0)
             noise = np.sqrt(variances[i] / (end - start)) * returns[i]
             x = returns[i] = x + stepper.moves[i] - variances[i] / 2 + noise
+            drops.after(i, x)
         return stepper.paths(returns.clip(-600), variances, sides)
 
 

@@ -15,7 +15,7 @@ from ..numerics import Array
 from ..numerics.affine import cumulant
 from ..numerics.sampling import Draws
 from .base import Ranges
-from .sampling import Paths, PathSampler, Stepper
+from .sampling import Drops, Paths, PathSampler, Stepper
 from .stochastic_volatility import StochasticVolatility
 from .surfaces import mean_square
 
@@ -105,9 +105,18 @@ class Heston(StochasticVolatility, PathSampler):
     def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
         return heston_paths([self] * (len(times) - 1), times, draws, sides)
 
+    def sample_with_drops(
+        self, times: Array, draws: Draws, sides: Collection[int], drops: Drops
+    ) -> Paths:
+        return heston_paths([self] * (len(times) - 1), times, draws, sides, drops)
+
 
 def heston_paths(
-    pieces: Sequence[Heston], times: Array, draws: Draws, sides: Collection[int]
+    pieces: Sequence[Heston],
+    times: Array,
+    draws: Draws,
+    sides: Collection[int],
+    drops: Drops | None = None,
 ) -> Paths:
     """Andersen's quadratic-exponential step for v, and a bridge at the step's mean variance.
 
@@ -125,14 +134,17 @@ def heston_paths(
         psi = xi**2 * persistence * level / mean**2
         following = mean * _quadratic_exponential(psi, driver[i] / math.sqrt(dt))
         average = (v + following) / 2
-        square = (
-            model.leverage_square(start, end, model.spot * np.exp(x)) if model.leverage else 1.0
-        )
+        square = 1.0
+        if model.leverage:
+            prices = model.spot * np.exp(x + drops.total if drops else x)
+            square = model.leverage_square(start, end, prices)
         along = (following - mean) * (1 + kappa * dt / 2) / xi  # the integral of sqrt(v) dZ
         noise = rho * along + np.sqrt((1 - rho**2) * average) * returns[i]
         variances[i] = square * average * dt
         x = returns[i] = x + stepper.moves[i] - variances[i] / 2 + np.sqrt(square) * noise
         v = following
+        if drops:
+            drops.after(i, x)
     return stepper.paths(returns, variances, sides)
 
 

@@ -5,15 +5,17 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import final
+from typing import Any, final
 
 import numpy as np
 from numpy.random import Generator
 
+from ..errors import UnsupportedError
 from ..introspection import defining_class
 from ..numerics import Array
 from ..numerics.sampling import Draws, bridge_extrema
 from .base import FiniteJumps, Model, parts_of
+from .ex_dates import Dividends
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,12 +23,13 @@ class Paths:
     """Sampled paths of ln(S / S(0)): a row for the end of each step, a column for each path.
 
     `extrema[side]` holds the highest (+1) or lowest (-1) value within each step. `second` is the
-    final log return of a second asset.
+    final log return of a second asset. `reinvested` are the returns before any dividend's drop.
     """
 
     returns: Array
     extrema: Mapping[int, Array]
     second: Array | None = None
+    reinvested: Array | None = None
 
 
 class PathSampler(Model):
@@ -35,6 +38,13 @@ class PathSampler(Model):
     @abstractmethod
     def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
         """Simulate over `times`, which start at 0, with the extrema on the `sides` asked for."""
+
+    def sample_with_drops(
+        self, times: Array, draws: Draws, sides: Collection[int], drops: Drops
+    ) -> Paths:
+        """`sample`, for a model whose moves depend on the price. It reads the price through
+        `drops`, and returns paths that leave them out."""
+        raise UnsupportedError(f"the {self.name} model cannot be simulated with dividends")
 
     def sampling_steps(self, expiry: float) -> int:
         """0 if `sample` is exact on any grid. Otherwise a good number of steps, for a scheme whose
@@ -89,3 +99,34 @@ class Stepper:
         between = bridge_extrema(returns - self._summed, variances, self._draws, sides)
         extrema = {s: s * np.maximum(s * (x + before), s * returns) for s, x in between.items()}
         return Paths(returns=returns, extrema=extrema)
+
+
+@final
+class Drops:
+    """What dividends have taken off each path's log price, as the paths are drawn."""
+
+    def __init__(self, dividends: Dividends, spot: float, times: Array) -> None:
+        ends = np.searchsorted(times, np.array(dividends.times) * (1 - 1e-12)) - 1
+        self.steps = {end: d for end, d in zip(ends.tolist(), dividends) if end < len(times) - 1}
+        self._spot = spot
+        self._totals: dict[int, Array] = {}
+        self.total: Any = 0.0
+
+    def after(self, step: int, returns: Array) -> None:
+        """Pay any dividend at the end of `step`, where paths without drops stand at `returns`."""
+        if step in self.steps:
+            prices = self.steps[step].after(self._spot * np.exp(returns + self.total))
+            # A price of 0 stands at 1e-100 of the spot, from which no path returns.
+            self.total = self._totals[step] = np.log(prices / self._spot + 1e-100) - returns
+
+    def applied(self, paths: Paths) -> Paths:
+        """Put the drops in. A step's extremum sees the price both before and after its drop."""
+        totals = np.zeros((len(paths.returns) + 1, paths.returns.shape[1]))
+        for step, total in self._totals.items():
+            totals[step + 1 :] = total
+        returns = paths.returns + totals[1:]
+        extrema = {
+            side: side * np.maximum(side * (extremum + totals[:-1]), side * returns)
+            for side, extremum in paths.extrema.items()
+        }
+        return Paths(returns=returns, extrema=extrema, reinvested=paths.returns)

@@ -22,7 +22,7 @@ from numpy.polynomial import legendre
 
 from . import Array
 from .exponential import RationalExponential
-from .quadrature import gauss_legendre
+from .quadrature import gauss_legendre, gauss_panels
 
 # Gauss points beyond the degree. One makes the integrals exact for a constant variance, and a
 # second lets them see a variance that changes within an element.
@@ -116,12 +116,13 @@ class Elements:
         element = np.searchsorted(self.edges[1:-1], at)
         return element, ((at - self.edges[element]) / self.widths[element]).clip(0.0, 1.0)
 
-    def basis_at(self, at: Array) -> Array:
+    def basis_at(self, at: Array, derivative: int = 0) -> Array:
         """The matrix from coefficients to values `at` any points; flat beyond the ends."""
         element, fraction = self._locate(at)
         matrix = np.zeros((len(at), self.size))
         columns = self.degree * element[:, None] + np.arange(self.degree + 1)
-        np.put_along_axis(matrix, columns, _shapes(self.degree, fraction), axis=1)
+        shapes = _shapes(self.degree, fraction, derivative)
+        np.put_along_axis(matrix, columns, shapes / self.widths[element, None] ** derivative, 1)
         return matrix
 
     @cached_property
@@ -169,6 +170,40 @@ class Elements:
         inner = legendre.legvander(2 * fractions - 1, len(integrals) - 1) @ integrals
         inner = inner.transpose(0, 2, 1).reshape(-1, len(levels))
         return np.vstack([self.edges[0] < levels, inner, self.edges[-1] < levels])
+
+    def composed(self, moved: Callable[[Array], Array], back: Callable[[Array], Array]) -> Array:
+        """The matrix that takes the values of u(x) at `points` to those of u(`moved`(x)).
+
+        `moved` increases, and `back` is its inverse. Like `below`, the answer has the true moments
+        on each element, wherever the jumps of u land. Beyond the ends u is flat.
+        """
+        reference, size = self._reference, len(self.points)
+        count = len(reference.nodes)
+        cuts = np.union1d(self.edges, back(self.edges).clip(self.edges[0], self.edges[-1]))
+        x, weights = gauss_panels(cuts, count + 1)
+
+        def spread(at: Array) -> Array:
+            element, fraction = self._locate(at)
+            rows = np.zeros((len(at), size))
+            own = legendre.legvander(2 * fraction - 1, count - 1) @ reference.to_series
+            np.put_along_axis(rows, 1 + count * element[:, None] + np.arange(count), own, axis=1)
+            rows[at <= self.edges[0]], rows[at >= self.edges[-1]] = np.eye(size)[[0, -1]]
+            return rows
+
+        matrix = (spread(x) * weights[:, None]).T @ spread(moved(x))
+        matrix[1:-1] /= self.weights[1:-1, None]
+        matrix[[0, -1]] = spread(moved(self.edges[[0, -1]]))
+        return matrix
+
+    def transforms(self, u: Array) -> Array:
+        """The integral of exp(-i u x) times each inner point's polynomial, a row for each `u`."""
+        from scipy.special import spherical_jn
+
+        orders = np.arange(len(self._reference.nodes))
+        halves = np.multiply.outer(u, self.widths / 2)[..., None]
+        series = spherical_jn(orders, halves) * (-1j) ** orders
+        phases = self.widths * np.exp(-1j * np.outer(u, self.edges[:-1] + self.widths / 2))
+        return ((series @ self._reference.to_series) * phases[..., None]).reshape(len(u), -1)
 
     def steps(
         self, variances: Array, carries: Array, barriers: Sequence[float] = ()

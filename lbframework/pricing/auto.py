@@ -52,12 +52,15 @@ class _Search:
             yield next(iter(engines))
             return
         known, found = _covering(auto.tolerance), False
-        key = type(terms), terms.features, type(model), model.parts, model.is_constant
+        key: Any = type(terms), terms.features, type(model), model.parts, model.is_constant
+        if model.dated_dividends:
+            key += type(model.between_dividends), model.dated_dividends.has_cash
+        seen = partial(pipeline.with_yield_for, terms=terms, model=model)
         if key not in known:
-            covering = [engine for engine in engines if engine.line_for(terms, model)]
+            covering = [engine for engine in engines if engine.line_for(terms, seen(engine))]
             known[key] = [e for e in covering if not pipeline.flattens(e, terms, model)]
-        for engine in sorted(known[key], key=lambda engine: self._cost(engine, terms, model)):
-            if self._is_able(engine, terms, model):
+        for engine in sorted(known[key], key=lambda e: self._cost(e, terms, seen(e))):
+            if self._is_able(engine, terms, seen(engine)):
                 found = True
                 yield engine
         if not found:  # a flattened market, with its warning, is better than no price
@@ -95,9 +98,19 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
 
     def candidates(self, contract: Contract, model: Model) -> list[PricingEngine]:
         """The engines that can price the pair, fastest first; names break ties."""
-        return list(_Search(self, contract, model).engines)
+        first, *others = (
+            list(_Search(self, whole, model).engines) for whole in self._wholes(contract, model)
+        )
+        return [
+            engine for engine in first if not (others and engine.refusal(contract, model))
+        ] or first
+
+    def _takes_apart(self, contract: Contract, model: Model) -> bool:
+        return bool(contract.legs)
 
     def refusal(self, contract: Contract, model: Model) -> str | None:
+        if contract.legs:
+            return next(filter(None, (self.refusal(c, model) for c, *_ in contract.legs)), None)
         search = _Search(self, contract, model)
         if next(search.engines, None):
             return None
@@ -114,10 +127,7 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
     def solve(self, contract: Contract, model: Model, request: Request[object]) -> Result:
         return self.evaluate(contract, model).scaled(1 / contract.notional)
 
-    def evaluate(self, contract: Contract, model: Model) -> Result:
-        return self._best(contract, model, _Search(self, contract, model), [])
-
-    def evaluate_many(self, contracts: Sequence[Contract], model: Model) -> list[Result]:
+    def _evaluate_whole(self, contracts: Sequence[Contract], model: Model) -> list[Result]:
         if len(contracts) > 1:
             searches = [_Search(self, contract, model) for contract in contracts]
             first, *others = (next(search.engines, None) for search in searches)
@@ -126,7 +136,7 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
                 if shared := searches[0].attempt(first, together):
                     pairs = zip(contracts, searches, shared)
                     return [self._best(c, model, search, [r]) for c, search, r in pairs]
-        return [self.evaluate(contract, model) for contract in contracts]
+        return [self._best(c, model, _Search(self, c, model), []) for c in contracts]
 
     def _best(
         self, contract: Contract, model: Model, search: _Search, results: list[Result]
@@ -152,7 +162,7 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
         faults = dict.fromkeys(map(str, search.faults))
         return best.but(warnings=(*best.warnings, *map(PluginWarning, faults))) if faults else best
 
-    def add_greeks(
+    def _add_whole_greeks(
         self, contract: Contract, model: Model, result: Result, names: Iterable[str]
     ) -> Result:
         engine = self.engines[result.engine]

@@ -17,7 +17,8 @@ class Coverage:
     A contract with a feature that the line leaves out is refused, and so is a model with a part
     that the capability lacks. So an engine never ignores a term, even one added after it was
     written. `contracts` are the classes that it can read; name your own there, and any word goes.
-    `parts` are those that it handles beyond the capability's own, such as "jumps".
+    `parts` are those that it handles beyond the capability's own, such as "jumps" or
+    "dividends".
     """
 
     def __init__(
@@ -38,10 +39,13 @@ class Coverage:
 
     def parts_ignored(self, model: Model) -> frozenset[str] | None:
         """The model's parts that this line would miss; None if it is not of the capability."""
-        if not isinstance(model, self.capability):
+        base = model.between_dividends
+        if not isinstance(base, self.capability):
             return None
-        is_model = issubclass(self.capability, Model)
-        return self.capability.parts_ignored(model) - self.parts if is_model else frozenset()
+        ignored = frozenset() if base is model else frozenset({"dividends"})
+        if issubclass(self.capability, Model):
+            ignored |= self.capability.parts_ignored(base)
+        return ignored - self.parts
 
     def takes_model(self, model: Model) -> bool:
         """Whether the model is of the capability, with no part beyond it."""

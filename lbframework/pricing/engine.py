@@ -13,7 +13,7 @@ from ..contracts import Contract
 from ..errors import InputError
 from ..models import Model
 from ..results import GREEKS, Result
-from . import pipeline
+from . import legs, pipeline
 from .coverage import Coverage, line_for
 from .method import C, G, M, Method
 
@@ -78,27 +78,59 @@ class PricingEngine(Method[C, M, G]):
 
     def evaluate_many(self, contracts: Sequence[Contract], model: Model) -> list[Result]:
         """`evaluate` for contracts that differ only in strike."""
+        if any(self._takes_apart(contract, model) for contract in contracts):
+            return [
+                legs.evaluate(self.evaluate, contract, model)
+                if self._takes_apart(contract, model)
+                else self.evaluate(contract, model)
+                for contract in contracts
+            ]
+        return self._evaluate_whole(contracts, model)
+
+    def _evaluate_whole(self, contracts: Sequence[Contract], model: Model) -> list[Result]:
         return pipeline.evaluate_many(self, contracts, model)
+
+    def _takes_apart(self, contract: Contract, model: Model) -> bool:
+        """Whether to price the contract's legs in its place."""
+        if not contract.legs:
+            return False
+        terms = pipeline.terms_of(contract, model)
+        return terms.known_value(model) is not None or self.line_for(terms, model) is None
+
+    def _wholes(self, contract: Contract, model: Model) -> list[Contract]:
+        """The contracts that are priced for this one."""
+        if not self._takes_apart(contract, model):
+            return [contract]
+        return [whole for leg in contract.legs for whole in self._wholes(leg.contract, model)]
 
     def add_greeks(
         self, contract: Contract, model: Model, result: Result, names: Iterable[str]
     ) -> Result:
         """Return `result`, which `evaluate` gave for these arguments, with the named Greeks."""
+        if self._takes_apart(contract, model):
+            return legs.add_greeks(self.add_greeks, contract, model, result, list(names))
+        return self._add_whole_greeks(contract, model, result, names)
+
+    def _add_whole_greeks(
+        self, contract: Contract, model: Model, result: Result, names: Iterable[str]
+    ) -> Result:
         return pipeline.add_greeks(self, contract, model, result, names)
 
     def refusal(self, contract: Contract, model: Model) -> str | None:
         """Why this engine cannot price the pair, or None if it can."""
-        return pipeline.refusal(self, contract, model)
+        reasons = (pipeline.refusal(self, whole, model) for whole in self._wholes(contract, model))
+        return next(filter(None, reasons), None)
 
     def flattens(self, contract: Contract, model: Model) -> bool:
         """Whether this engine would replace the model's curves or smile by constants."""
-        return pipeline.flattens(self, contract, model)
+        return any(pipeline.flattens(self, whole, model) for whole in self._wholes(contract, model))
 
     def is_witness(self, contract: Contract, model: Model) -> bool:
         """Whether this engine can price the pair by a method of its own."""
         if self.refusal(contract, model):
             return False
-        terms = pipeline.terms_of(contract, model)
+        terms = pipeline.terms_of(self._wholes(contract, model)[0], model)
+        model = pipeline.with_yield_for(self, terms, model)
         return self.line_for(terms, model) is None or not pipeline.defers(self, terms, model)
 
     def line_for(self, contract: Contract, model: Model) -> Coverage | None:

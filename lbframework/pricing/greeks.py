@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import curves
 from ..contracts import Contract
 from ..models import Model
 from ..results import GREEKS
@@ -43,6 +44,7 @@ def bumped_greeks(
         return dict.fromkeys(names, 0.0)
     contract, observed = decided, decided.observed(model.spot)
     horizon = min((t for t in observed.events if t > 0), default=0.0)
+    horizon = min((horizon, *model.dated_dividends.times[:1]))
     greeks: dict[str, float] = {}
     if "delta" in names or "gamma" in names:
         greeks["delta"], greeks["gamma"] = _in_spot(price, contract, model, horizon, step)
@@ -96,8 +98,8 @@ def _in_spot(
     width = 1e-4
     if horizon:
         width = model.volatility(horizon) * math.sqrt(horizon)
-    if contract.watching and horizon and model.carry(horizon):
-        width = min(width, width**2 / abs(model.carry(horizon)))  # the layer against the drift
+    if contract.watching and horizon and (carry := model.between_dividends.carry(horizon)):
+        width = min(width, width**2 / abs(carry))  # the layer against the drift
     for kink in contract.kinks(spot):
         if kink.only_if_fixing and not moving:
             continue
@@ -124,3 +126,12 @@ def _in_spot(
     _, first, second = np.linalg.solve(np.vander(points, increasing=True), values)[:3]
     first, second = first / h, 2 * second / h**2
     return float(first / spot), float((second - first) / spot**2)
+
+
+def theta_by_the_equation(
+    model: Model, variance: float, value: float, delta: float, gamma: float
+) -> float:
+    """Theta of an option that is held, under a diffusion with this `variance` rate at the spot."""
+    instant, spot = min(1e-7, model.knots.min(initial=1.0) / 2), model.spot
+    rate, carry = curves.integral(model.rate, instant) / instant, model.carry(instant) / instant
+    return float(rate * value - carry * spot * delta - variance * spot**2 * gamma / 2)

@@ -27,16 +27,27 @@ def terms_of(contract: Contract, model: Model) -> Contract:
     return contract.observed(model.spot).simplified(model)
 
 
+def with_yield_for(method: Method, terms: Contract, model: Model) -> Model:
+    """The model with its dividends as a yield, if that is exact and the method needs it so."""
+    if not model.dated_dividends or method.needs_constants or not terms.sees_only_its_events:
+        return model
+    if line_for(method.coverage, terms, model):
+        return model
+    smooth = model.as_yield(terms.events)
+    return smooth if smooth and line_for(method.coverage, terms, smooth) else model
+
+
 def flattens(method: Method, contract: Contract, model: Model) -> bool:
     if model.is_constant or not contract.expiry:
         return False
+    model = with_yield_for(method, contract, model)
     return method.needs_constants or line_for(method.coverage, contract, model) is None
 
 
 def market_for(method: Method, terms: Contract, model: Model) -> tuple[Model, bool]:
     """The model as the method sees it, and whether it has been flattened for that."""
     if not flattens(method, terms, model):
-        return model, False
+        return with_yield_for(method, terms, model), False
     return model.flattened(terms.expiry, terms.smile_strike or model.spot), True
 
 
@@ -141,9 +152,9 @@ def add_greeks(
     terms, solver = terms_of(contract, model), method
     greeks: dict[str, float] = {}
     if terms.known_value(model) is None:
-        model = market_for(method, terms, model)[0]
-        solver = _solver(method, terms, model)
-        own = solver.own_greeks(terms, model, result)
+        used, flattened = market_for(method, terms, model)
+        model, solver = used if flattened else model, _solver(method, terms, used)
+        own = solver.own_greeks(terms, used, result)
         greeks = {name: float(greek) * terms.notional for name, greek in own.items()}
         if contract.fixes_today(model.spot) or model.moves_with_spot:
             greeks = {k: v for k, v in greeks.items() if k not in ("delta", "gamma")}
@@ -153,6 +164,7 @@ def add_greeks(
         terms = observed.simplified(bumped)
         value = terms.known_value(bumped)
         if value is None:
+            bumped = with_yield_for(method, terms, bumped)
             if request.grid is None and objection(solver, terms, bumped):
                 # A bump has unsettled a settled contract, as vega does at zero volatility.
                 return discovery.engine_class("auto")().evaluate(observed, bumped).value

@@ -53,8 +53,8 @@ class Layout:
                 low, high = (low, 0.0) if contract.side > 0 else (0.0, high)
             return scales.mesh(required, 0.0, low, high)
         centre = scales.axis.coordinate(self.spot)
-        prices = np.outer(shifts, np.append(self.levels, self.rule.start))
-        prices = np.append(prices, [contract.barrier.level] if contract.barrier else [])
+        shifted = np.outer(shifts, np.append(self.levels, self.rule.start))
+        prices = np.append(shifted, [contract.barrier.level] if contract.barrier else [])
         required = np.append(scales.axis.coordinate(prices), centre)
         low = max(min(centre - scales.below, required.min() - scales.spread), 0.0)
         return scales.mesh(

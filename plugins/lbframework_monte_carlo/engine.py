@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, final
+from typing import Any, cast, final
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -31,6 +31,12 @@ from .payoffs import TWO_SIDED_STEPS, key_times, payoffs, subdivided, watched_si
 _WORK_LIMIT = 6e8
 _OVERHEAD = 10
 _CONTROLS = 12
+_TERMS: tuple[tuple[list[type[Contract]], str], ...] = (
+    ([Lookback], "floating fixed continuous discrete multiplier late_start early_end barrier"),
+    ([Asian], "asian average_strike discrete multiplier lb:weights"),
+    ([PayoffLookback], "payoff continuous"),
+    ([], "lb:statistics"),
+)
 
 
 @final
@@ -54,17 +60,11 @@ class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
 
     name = "monte_carlo"
     coverage = (
-        Coverage(
-            PathSampler,
-            "floating fixed continuous discrete multiplier late_start early_end barrier",
-            contracts=[Lookback],
+        *(
+            Coverage(PathSampler, features, contracts=contracts, parts="dividends")
+            for contracts, features in _TERMS
         ),
-        Coverage(
-            PathSampler, "asian average_strike discrete multiplier lb:weights", contracts=[Asian]
-        ),
-        Coverage(PathSampler, "payoff continuous", contracts=[PayoffLookback]),
         Coverage(LognormalPair, "two_asset continuous", contracts=[PayoffLookback]),
-        Coverage(PathSampler, "lb:statistics"),
     )
     default_tolerance = 2e-4
     bump = 0.15
@@ -101,8 +101,9 @@ class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
         self, contract: Contract, model: PathSampler, request: Request[Sample]
     ) -> Result[Sample]:
         expiry, sides = contract.expiry, watched_sides(contract)
-        biased = model.sampling_steps(expiry) > 0
-        steps = self.steps or max(model.sampling_steps(expiry), TWO_SIDED_STEPS * (len(sides) > 1))
+        base = cast(PathSampler, model.between_dividends)
+        biased = base.sampling_steps(expiry) > 0
+        steps = self.steps or max(base.sampling_steps(expiry), TWO_SIDED_STEPS * (len(sides) > 1))
         keys = key_times(contract, model)
         parts = np.ceil(np.diff(keys) * steps / expiry - 1e-9).clip(1).astype(int)
         held = request.grid if request.grid and len(request.grid.parts) == len(parts) else None
@@ -112,8 +113,10 @@ class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
 
         def run(grid: Array, draws: Draws) -> Array:
             paths = model.sample(grid, draws, sides)
-            returns = paths.returns[np.searchsorted(grid, watched) - 1]
-            controls = np.expm1(returns - model.carry(watched)[:, None])
+            returns = paths.returns if paths.reinvested is None else paths.reinvested
+            controls = np.expm1(
+                returns[np.searchsorted(grid, watched) - 1] - base.carry(watched)[:, None]
+            )
             return np.vstack([payoffs(contract, model, grid, paths), controls])
 
         def sample(draws: Draws) -> Array:
@@ -127,7 +130,7 @@ class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
                 request.grid.points if request.grid else -(-(self.paths or 0) // REPLICATES)
             )
         else:
-            path = len(times) * model.sampling_cost(expiry / len(times)) * (1 + len(sides))
+            path = len(times) * base.sampling_cost(expiry / len(times)) * (1 + len(sides))
             cost = REPLICATES * (_OVERHEAD + path)
             usual = self.default_tolerance * model.spot / discount
             _run_to(estimator, request.tolerance / discount, usual, _WORK_LIMIT / cost)
@@ -143,8 +146,8 @@ class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
             notes.append(
                 f"maximum and minimum drawn independently within each of {len(times) - 1} steps"
             )
-        if model.sampling_note:
-            notes.append(model.sampling_note)
+        if base.sampling_note:
+            notes.append(base.sampling_note)
         # Paths that all pay the same show no spread, though the next one might not.
         least = _rare_payoff(contract, model) / count
         error = discount * max(error, least) + model.spot * _unseen(contract, model, count)

@@ -20,7 +20,7 @@ def watched_sides(contract: Contract) -> set[int]:
 def key_times(contract: Contract, model: PathSampler) -> Array:
     """The contract's events, and the curves' knots if the path between events matters."""
     knots = model.knots[model.knots < contract.expiry] if watched_sides(contract) else np.empty(0)
-    events = np.array([0.0, *(event.time for event in contract.schedule)])
+    events = np.array([0.0, *(event.time for event in contract.schedule_under(model))])
     knots = knots[:: len(knots) // _MOST_KNOTS + 1]
     nearest = np.abs(knots[:, None] - events).min(axis=1)
     return np.union1d(events, knots[nearest > 1e-9])

@@ -17,7 +17,7 @@ from lbframework import Asian, Coverage, Lookback, PricingEngine, Request, Resul
 from lbframework.models import JumpDiffusion, Lognormal
 from lbframework.numerics.refinement import ErrorModel, refine, richardson
 
-from .marching import Plan, exercised, intrinsic, key_times, march
+from .marching import Plan, key_times, march
 from .planning import first_plan
 from .problems import Dynamics, Option
 
@@ -107,11 +107,8 @@ class NumerairePDEEngine(PricingEngine[Option, Dynamics, Plan]):
         floor = model.spot * min(self.tolerance, 1e-6) / 20
         errors = np.broadcast_to(refined.error, len(contracts)) + floor
         prices = refined.values.T
-        if intrinsic(first, model) > 0:
-            now = exercised(first, model)
-            # Within the error of exercise, the sign of the premium is noise; its Greeks are not.
-            prices = prices if prices[0, 0] > now[0] - errors[0] else now[None]
-            prices[0, 0] = max(prices[0, 0], now[0])
+        if first.exercise:
+            prices = first.held_or_exercised(prices[0], errors[0], model.spot)[None]
         return [
             Result(
                 value=value,

@@ -19,6 +19,7 @@ from scipy import fft
 from lbframework.numerics import Array
 from lbframework.numerics.banded import neighbour_rates
 from lbframework.numerics.interpolation import lagrange
+from lbframework.numerics.obstacle import premium_near_exercise
 
 from .problems import Dynamics
 
@@ -54,45 +55,10 @@ class RatioGrid:
 
     def premium(self, excess: Array, ratio: float) -> Array | None:
         """The `excess` of f over exercise at `ratio`, with two derivatives in y, if the exercise
-        region is near; else None.
-
-        Gamma jumps at the boundary, which lies between nodes. So the stencil keeps to the nodes
-        where the option is held, and its polynomial is followed down to its lowest point.
-        """
+        region is near; else None."""
         position = self.zero + self.side * math.log(ratio) / self.step
-        node, size = round(position), len(self.x)
-        exercised = excess <= 1e-12 * np.maximum(self.x, 1.0)
-        if not exercised[max(node - _ORDER, 0) : max(node + _ORDER, 0)].any():
-            return None if node < size or not exercised[-1] else np.zeros(3)
-        runs = np.lib.stride_tricks.sliding_window_view(~exercised, _ORDER).all(axis=1)
-        firsts = np.flatnonzero(runs)
-        if not firsts.size:
-            return None
-        first = firsts[np.abs(firsts + (_ORDER - 1) / 2 - position).argmin()]
-        beyond = position - np.clip(position, first, first + _ORDER - 1)
-        held = excess[first : first + _ORDER]
-        found = np.array(
-            [
-                lagrange(np.array([position - first]), _ORDER, _ORDER, n)[1][0] @ held
-                for n in range(3)
-            ]
-        )
-        if abs(beyond) > 2 or beyond * found[1] > 0:
-            return np.zeros(3)
-        return found / (self.side * self.step) ** np.arange(3)
-
-
-def larger(first: Array, second: Any) -> Array:
-    """The maximum of two smooth functions, with its kink in effect aligned to the grid.
-
-    A kink a fraction u into a cell adds u (1 - u) / 2 of its size to the trapezoid sum. Taking that
-    back leaves the error of a kink on a node, which is smooth in the step and extrapolates.
-    """
-    values, gap = np.maximum(first, second), first - second
-    for j in np.flatnonzero(gap[:-1] * gap[1:] < 0):
-        u = gap[j] / (gap[j] - gap[j + 1])
-        values[j : j + 2] -= abs(gap[j] - gap[j + 1]) * u * (1 - u) / 2 * np.array([1 - u, u])
-    return values
+        found = premium_near_exercise(excess, excess <= 1e-12 * np.maximum(self.x, 1.0), position)
+        return None if found is None else found / (self.side * self.step) ** np.arange(3)
 
 
 @final

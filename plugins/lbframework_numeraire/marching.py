@@ -11,8 +11,9 @@ import numpy as np
 
 from lbframework import curves
 from lbframework.numerics import Array
+from lbframework.numerics.obstacle import larger
 
-from .equation import Equation, RatioGrid, larger
+from .equation import Equation, RatioGrid
 from .problems import Dynamics, Option
 from .states import state_of
 
@@ -33,26 +34,6 @@ class Plan:
 
 def key_times(contract: Option) -> Array:
     return np.array([0.0, *(event.time for event in contract.schedule)])
-
-
-def _exercisable(contract: Option, t: float) -> bool:
-    exercise = contract.exercise
-    if not exercise:
-        return False
-    return t >= exercise.start if exercise.times is None else t in exercise.times
-
-
-def exercised(contract: Option, model: Dynamics) -> Array:
-    """The price, delta and gamma of exercising today."""
-    return np.array([intrinsic(contract, model), -contract.side * contract.multiplier, 0.0])
-
-
-def intrinsic(contract: Option, model: Dynamics) -> float:
-    """What exercise would pay today, or minus infinity if it is not allowed."""
-    if not _exercisable(contract, 0.0):
-        return -math.inf
-    record = contract.record
-    return -math.inf if record is None else float(contract.payoff(model.spot, record))
 
 
 def march(
@@ -86,7 +67,7 @@ def march(
         if event.fixing and taken and state.fixings[taken - 1] == end:
             taken -= 1
             values = state.before_fixing(values, taken)
-        early = american and _exercisable(contract, start) and state.has_record(taken)
+        early = american and contract.is_exercisable(start) and state.has_record(taken)
         if early and state.fixings:
             values = larger(values[0], gain)[None]
         for t, dt, market, implicit in _steps(model, start, end, steps, graded=early):
@@ -98,7 +79,7 @@ def march(
         row, ratio = state.start(each)
         at = np.array([1.0 if ratio is None else ratio])
         deflated = np.array([grid.read(values[row], at, order)[0] for order in range(3)])
-        if american and ratio and intrinsic(each, model) > 0:
+        if american and ratio and each.is_exercisable(0.0) and each.exercised(model.spot)[0] > 0:
             at_once = side * np.array([ratio - contract.multiplier, ratio, ratio])
             premium = grid.premium(values[0] - gain, ratio)
             deflated = deflated if premium is None else at_once + premium

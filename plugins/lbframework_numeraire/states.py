@@ -12,8 +12,9 @@ import numpy as np
 
 from lbframework import Asian, Lookback
 from lbframework.numerics import Array
+from lbframework.numerics.obstacle import larger
 
-from .equation import RatioGrid, larger
+from .equation import RatioGrid
 from .problems import Dynamics, Option
 
 C = TypeVar("C", bound=Option)

@@ -12,29 +12,32 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 from scipy.special import polygamma
 
 from lbframework import Asian
-from lbframework.models import LocalVolatility
+from lbframework.models import Model
 from lbframework.numerics import Array
 from lbframework.numerics.elements import Elements
 
+from .barriers import barrier_edges
 from .clock import Clock
-from .marching import Problem
+from .problems import Problem
 from .resolution import Resolution
 from .scales import Scales
 
 
 def average_problems(
-    contract: Asian, model: LocalVolatility, scales: Scales, clock: Clock, resolution: Resolution
+    contract: Asian, model: Model, scales: Scales, clock: Clock, resolution: Resolution
 ) -> list[Problem]:
-    spot = model.spot
+    """Problems whose mean payoffs add up to the contract's, if its barrier knocks out."""
+    spot, barrier = model.spot, contract.barrier
     times, weights, constant = contract.linear_form
-    forwards = spot * weights * np.exp(model.carry(times))
-    mean = constant + float(forwards.sum())
+    forwards = spot * weights * np.exp(model.between_dividends.carry(times))
+    mean = constant + spot * float(weights @ np.exp(model.carry(times)))
 
     # How much of Y still moves with the price in each period, and so how widely Y is spread.
     exposures = np.cumsum(forwards[::-1])[::-1]
@@ -43,34 +46,69 @@ def average_problems(
 
     ends = np.array([scales.reach(side, resolution.deviations + 0.3) for side in (-1, 1)])
     cell = 1.7 * min(1.6 * exposed / largest, 1.0) / resolution.boost
-    edges = scales.divide(
-        np.append(ends, 0.0), lambda z: cell * (0.8 * clock.finest + 0.25 * np.abs(z)), 0.5
-    )
+    around = barrier_edges(barrier, spot, scales, clock) if barrier else np.empty(0)
+    held = np.concatenate([ends, [0.0], around[(ends[0] < around) & (around < ends[1])]])
+    edges = scales.divide(held, lambda z: cell * (0.8 * clock.finest + 0.25 * np.abs(z)), 0.5)
     elements = Elements(edges, resolution.degree())
     prices = spot * np.exp(elements.points)
+    problem = partial(
+        Problem,
+        elements=elements,
+        spot=spot,
+        schedule=contract.schedule_under(model),
+        barrier=barrier,
+        smooth=not (barrier or scales.dividends),
+    )
+
+    # If nothing kills the option and no cash is paid, E[Y] is known.
+    tracked = bool(barrier or scales.dividends.has_cash)
+
+    def with_moments(rule: Array, of_one: float, of_y: float, **fields: Any) -> list[Problem]:
+        """Two more columns hold the chance of staying alive, and the mean of Y on those paths."""
+        if not tracked:
+            slope = of_y * (mean - constant) / spot
+            return [problem(weights=rule, constant=of_one + of_y * constant, slope=slope, **fields)]
+
+        def tracking(turn: Callable[[Array], Array], weight: float) -> Callable[[Array], Array]:
+            return lambda values: np.column_stack(
+                [
+                    turn(values[:, :-2]),
+                    values[:, -2],
+                    values[:, -1] + weight * prices * values[:, -2],
+                ]
+            )
+
+        turns = fields["fixings"].values()
+        return [
+            problem(
+                terminal=np.hstack(
+                    [fields["terminal"], np.tile([1.0, constant], (len(prices), 1))]
+                ),
+                fixings=dict(zip(fields["fixings"], map(tracking, turns, weights.tolist()))),
+                weights=np.append(rule, [of_one, of_y]),
+            )
+        ]
 
     bounds = constant + np.sort(np.outer(forwards, np.exp(ends))).sum(axis=0)
     if bounds[0] * bounds[1] >= 0:  # the sign of Y is as good as certain
-        paid = contract.side * (contract.side * mean > 0)
-        return [
-            Problem(
-                elements=elements,
-                terminal=np.empty((len(prices), 0)),
-                weights=np.empty(0),
-                constant=paid * constant,
-                slope=paid * float(forwards.sum()) / spot,
-            )
-        ]
+        return with_moments(
+            np.empty(0),
+            0.0,
+            contract.side * (contract.side * mean > 0),
+            terminal=np.empty((len(prices), 0)),
+            fixings=dict.fromkeys(times.tolist(), lambda values: values),
+        )
     # Y moves by its exposure times a return, unless the law is so wide that only the bounds hold.
     far = [scales.reach(side, resolution.deviations * exposed / largest) for side in (-1, 1)]
     reach = abs(mean) + largest * float(np.abs(np.expm1(far)).max())
-    wide = scales.spread > 0.4
+    wide = scales.spread > 0.4 or scales.heavy_tails or scales.dividends
     if wide:
         reach = max(reach, float(np.abs(bounds).max()))
     # The law is sharp around its mean, and where the price has fallen to nothing.
     width = min(scales.spread, 0.6) * exposed
     detailed = max(abs(mean), abs(constant) * (ends[0] < -2)) + (resolution.deviations + 1) * width
     finest = width * _width_at_the_money(constant, forwards, scales)
+    finest *= max(math.exp(model.carry(times[-1]) - model.between_dividends.carry(times[-1])), 0.2)
     u, rule, total = _frequencies(reach, min(detailed, reach), finest, resolution)
     # A phase that turns faster than this in ln S averages to nothing, but would alias on the mesh.
     fastest = (2 + 2 * resolution.digits) * resolution.boost * max(largest / width, 1.0)
@@ -85,18 +123,13 @@ def average_problems(
             float
         )
 
-    terminal = np.tile(np.exp(1j * u * constant), (len(prices), 1))
-    return [
-        Problem(
-            elements=elements,
-            terminal=terminal.view(float),
-            events={t: turn(weight) for t, weight in zip(times.tolist(), weights.tolist())},
-            smooth=True,
-            weights=(-rule / 2 + 0j).view(float),
-            constant=(total + contract.side * constant) / 2,
-            slope=contract.side * float(forwards.sum()) / spot / 2,
-        )
-    ]
+    return with_moments(
+        (-rule / 2 + 0j).view(float),
+        total / 2,
+        contract.side / 2,
+        terminal=np.tile(np.exp(1j * u * constant), (len(prices), 1)).view(float),
+        fixings={t: turn(weight) for t, weight in zip(times.tolist(), weights.tolist())},
+    )
 
 
 def _width_at_the_money(constant: float, forwards: Array, scales: Scales) -> float:

@@ -13,7 +13,7 @@ from typing import Any, final
 
 import numpy as np
 
-from lbframework.models import LocalVolatility
+from lbframework.models import LevyModel, LocalVolatility
 from lbframework.numerics import Array
 
 from .resolution import Resolution
@@ -43,6 +43,7 @@ class Clock:
     variances: Array
     cuts: Array
     variation: float
+    diffuses: bool = True
 
     @staticmethod
     def of(model: LocalVolatility, horizon: float) -> Clock:
@@ -61,6 +62,21 @@ class Clock:
         totals = np.append(0.0, np.cumsum(rates[:, 0] * np.diff(times)))
         cuts = np.union1d(knots, _jumps(model, times, rates, prices, knots))
         return Clock(times, totals, cuts, _variation(model, times, rates, cuts))
+
+    @staticmethod
+    def with_jumps(model: LevyModel, horizon: float) -> Clock:
+        """Jumps count as a steady variance. Many knots are averaged over, as in `of`."""
+        knots = model.knots[model.knots < horizon]
+        times = np.concatenate([[0.0], knots, [horizon]])
+        steady = model.volatility(horizon) ** 2 - model.variance(horizon) / horizon
+        variances = model.variance(times) + steady * times
+        return Clock(
+            times,
+            variances,
+            knots[:: len(knots) // _MOST_KNOTS + 1],
+            0.0,
+            bool(model.variance(horizon) > variances[-1] / 100),
+        )
 
     @property
     def total(self) -> float:

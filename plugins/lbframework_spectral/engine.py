@@ -5,19 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import final
+from functools import partial
+from typing import Any, cast, final
 
 import numpy as np
 
 from lbframework import Asian, Coverage, Lookback, PricingEngine, Request, Result, UnsupportedError
-from lbframework.models import LocalVolatility
+from lbframework.models import LevyModel, LocalVolatility, Model
 from lbframework.numerics import Array
 from lbframework.numerics.refinement import ErrorModel, refine
+from lbframework.pricing.greeks import theta_by_the_equation
 
 from .averages import average_problems
 from .clock import Clock
+from .jumping import march_with_jumps
 from .lookbacks import lookback_problems
-from .marching import Pass, Problem, march, read_variances
+from .marching import Pass, march, read_variances
+from .problems import Problem
 from .resolution import Resolution
 from .scales import Scales
 
@@ -34,8 +38,11 @@ _WORK_LIMIT = 1e9
 # In standard deviations. Beyond it the elements and the steps both multiply.
 _MOST_DRIFT = 12.0
 _LEAST_VARIANCE = 1e-12
+_ON_EITHER = "discrete multiplier barrier lb:barrier_dates"
 # Each pass aims at a tenth of the last one's error, and is credited with no more.
 _ERRORS = ErrorModel(safety_factor=1.5, min_error_ratio=0.1, least_refinement=2)
+# Without a diffusion to smooth it, a jump of the values is resolved only algebraically.
+_ERRORS_OF_PURE_JUMPS = ErrorModel(safety_factor=3.0, min_error_ratio=0.4, least_refinement=2)
 
 
 @final
@@ -50,79 +57,87 @@ class Settled:
 
 
 @final
-class SpectralElementEngine(PricingEngine[Lookback | Asian, LocalVolatility, Settled]):
-    """The backward equation of a local volatility on spectral elements, with a column for each
-    level of an extremum or each frequency of an average."""
+class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
+    """The backward equation of a local volatility or a Lévy model on spectral elements, with a
+    column for each level of an extremum or each frequency of an average."""
 
     name = "spectral_element"
-    coverage = (
-        Coverage(
-            LocalVolatility,
-            "floating fixed continuous discrete multiplier late_start early_end barrier",
-            contracts=[Lookback],
-        ),
-        Coverage(
-            LocalVolatility,
-            "asian average_strike discrete multiplier lb:weights",
-            contracts=[Asian],
-        ),
+    coverage = tuple(
+        Coverage(capability, f"{features} {_ON_EITHER}", contracts=[cls], parts="dividends")
+        for capability in (LocalVolatility, LevyModel)
+        for cls, features in (
+            (Lookback, "floating fixed continuous late_start early_end"),
+            (Asian, "asian average_strike lb:weights lb:average_barrier"),
+        )
     )
 
-    def objection(self, contract: Lookback | Asian, model: LocalVolatility) -> str | None:
-        if model.varies_between_knots:  # it would take a reading of every day, which `solve` makes
-            return None
-        horizon = _horizon(contract)
-        return _objection(model.volatility(horizon) ** 2 * horizon, model.carry(horizon))
+    def _jumps(self, contract: Lookback | Asian, model: Model) -> bool:
+        line = self.line_for(contract, model)
+        return bool(line and line.capability is LevyModel)
 
-    def cost(self, contract: Lookback | Asian, model: LocalVolatility) -> float:
-        return 10 + len(contract.fixings or ()) * (0.05 if model.is_constant else 0.4)
+    def objection(self, contract: Lookback | Asian, model: Model) -> str | None:
+        base, horizon = model.between_dividends, _horizon(contract)
+        if base.varies_between_knots:  # it would take a reading of every day, which `solve` makes
+            return "needs jumps that do not change" if self._jumps(contract, model) else None
+        return _objection(base.volatility(horizon) ** 2 * horizon, base.carry(horizon))
+
+    def cost(self, contract: Lookback | Asian, model: Model) -> float:
+        steps = len(contract.events)
+        if self._jumps(contract, model):
+            return (200 if contract.sees_only_its_events else 3000) + 10 * steps
+        return 10 + steps * (0.05 if model.is_constant else 0.4)
 
     def own_greeks(
-        self, contract: Lookback | Asian, model: LocalVolatility, result: Result[Settled]
+        self, contract: Lookback | Asian, model: Model, result: Result[Settled]
     ) -> dict[str, float]:
         """Theta follows from the equation, with the rates and the variance of this instant."""
         assert result.grid
         greeks, spot = result.grid.greeks, model.spot
-        instant = 1e-7 * contract.expiry
-        variance = model.local_variance(0.0, instant, np.array([spot]))[0]
-        rate, carry = -math.log(model.discount(instant)) / instant, model.carry(instant) / instant
-        theta = rate * result.value / contract.notional - carry * spot * greeks["delta"]
-        return greeks | {"theta": theta - variance * spot**2 * greeks["gamma"] / 2}
+        if self._jumps(contract, model):
+            return dict(greeks)
+        base = cast(LocalVolatility, model.between_dividends)
+        variance = base.local_variance(0.0, 1e-7 * contract.expiry, np.array([spot]))[0]
+        known = result.value / contract.notional, greeks["delta"], greeks["gamma"]
+        return greeks | {"theta": theta_by_the_equation(base, variance, *known)}
 
-    def solve(
-        self, contract: Lookback | Asian, model: LocalVolatility, request: Request[Settled]
-    ) -> Result:
+    def solve(self, contract: Lookback | Asian, model: Model, request: Request[Settled]) -> Result:
         discount, horizon = model.discount(contract.expiry), _horizon(contract)
-        held = request.grid
+        held, jumps = request.grid, self._jumps(contract, model)
+        base: Any = model.between_dividends
+        run = partial(_run_with_jumps if jumps else _run, base)
         if held and held.clock.times[-1] == horizon:
             passes = _passes(contract, model, held)
-            return Result(value=discount * _run(model, [passes])[0][0])
-        clock = Clock.of(model, horizon)
-        if reason := _objection(clock.total, model.carry(horizon)):
+            return Result(value=discount * run([passes])[0][0])
+        clock = Clock.with_jumps(base, horizon) if jumps else Clock.of(base, horizon)
+        if reason := _objection(clock.total, base.carry(horizon)):
             raise UnsupportedError(f"{self.name} {reason}")
         size = discount * model.spot * math.sqrt(clock.total)
         first = max(math.log10(size / request.tolerance), 3.0) - _HEAD_START
         first = min(first, _MOST_DIGITS - 2 * _DIGITS_PER_LEVEL)
-        scales = Scales.of(model, horizon, clock.total, Resolution(first + 3).deviations + 0.3)
+        if jumps:
+            scales = Scales.with_jumps(base, horizon, clock.total)
+        else:
+            scales = Scales.of(base, horizon, clock.total, Resolution(first + 3).deviations + 0.3)
+        scales = scales.paying(model.dated_dividends.until(horizon), model.spot)
         grids = [
             Settled(scales, clock, _resolution(first, level)) for level in range(_LAST_LEVEL + 1)
         ]
         planned = [_passes(contract, model, grid) for grid in grids[:3]]
-        results = _run(model, planned)
+        results = run(planned)
         # From one level to the next the work grows three or four times.
-        work = sum(each.work for each in planned[-1])
+        work = sum(each.dense_work if jumps else each.work for each in planned[-1])
         affordable = 2 + int(np.clip(math.log(_WORK_LIMIT / work, 3.5), 0, _LAST_LEVEL - 2))
 
         def price(level: int) -> Array:
             if level == len(results):
-                results.extend(_run(model, [_passes(contract, model, grids[level])]))
+                results.extend(run([_passes(contract, model, grids[level])]))
             return discount * results[level]
 
         refined = refine(
             price,
             0.9 * request.tolerance,
             affordable,
-            errors=_ERRORS,
+            errors=_ERRORS if clock.diffuses else _ERRORS_OF_PURE_JUMPS,
         )
         resolution = grids[refined.level].resolution
         # What no two passes differ in: steps between close dates, and rounding.
@@ -159,11 +174,14 @@ def _objection(variance: float, carry: float) -> str | None:
     return None
 
 
-def _passes(contract: Lookback | Asian, model: LocalVolatility, grid: Settled) -> list[Pass]:
+def _passes(contract: Lookback | Asian, model: Model, grid: Settled) -> list[Pass]:
     build: Callable[..., list[Problem]] = lookback_problems
     if contract.kind in Asian.KINDS:
         build = average_problems
-    problems = build(contract, model, grid.scales, grid.clock, grid.resolution)
+    settings = model, grid.scales, grid.clock, grid.resolution
+    problems = build(contract, *settings)
+    if contract.barrier and not contract.barrier.knocks_out:  # it is plain less knock-out
+        problems = [*build(replace(contract, barrier=None), *settings), *(-p for p in problems)]
     return [
         Pass.of(problem, grid.resolution, grid.clock, grid.scales.drift) for problem in problems
     ]
@@ -176,3 +194,7 @@ def _run(model: LocalVolatility, levels: Sequence[list[Pass]]) -> list[Array]:
         np.sum([march(each, next(variances), model) for each in passes], axis=0)
         for passes in levels
     ]
+
+
+def _run_with_jumps(model: LevyModel, levels: Sequence[list[Pass]]) -> list[Array]:
+    return [np.sum([march_with_jumps(each, model) for each in passes], axis=0) for passes in levels]

@@ -14,20 +14,20 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial.legendre import Legendre, legvander
 from scipy.special import ndtr
 
 from lbframework import Lookback
-from lbframework.models import LocalVolatility
+from lbframework.models import Model
 from lbframework.numerics import Array
 from lbframework.numerics.elements import Elements
 from lbframework.numerics.quadrature import gauss_for_measure, gauss_legendre
 
+from .barriers import barrier_edges
 from .clock import Clock
-from .marching import Problem, Watch
+from .problems import Problem, Watch
 from .resolution import Resolution
 from .scales import Scales
 
@@ -37,22 +37,14 @@ _PANEL = 5.5
 _LAYER = 3.5
 # Enough to follow the dip of an index's local volatility.
 _MAP_DEGREE = 8
+# Dividends that would halve this share of the spot bend the lower tail.
+_FAR_FALL = 0.3
 
 
 def lookback_problems(
-    contract: Lookback, model: LocalVolatility, scales: Scales, clock: Clock, resolution: Resolution
+    contract: Lookback, model: Model, scales: Scales, clock: Clock, resolution: Resolution
 ) -> list[Problem]:
-    """Problems whose mean payoffs add up to the contract's. A knock-in is plain less knock-out."""
-    out = _knocked_out(contract, model, scales, clock, resolution)
-    if contract.barrier is None or contract.barrier.knocks_out:
-        return [out]
-    plain = _knocked_out(replace(contract, barrier=None), model, scales, clock, resolution)
-    return [plain, replace(out, weights=-out.weights)]
-
-
-def _knocked_out(
-    contract: Lookback, model: LocalVolatility, scales: Scales, clock: Clock, resolution: Resolution
-) -> Problem:
+    """Problems whose mean payoffs add up to the contract's, if its barrier knocks out."""
     side, spot, barrier = contract.side, model.spot, contract.barrier
     pivot, levels, weights = _levels(contract, model, scales, clock, resolution)
     degree = resolution.degree(_sharpness(contract, levels, scales, clock))
@@ -75,7 +67,7 @@ def _knocked_out(
         paying = short_of(np.append(levels, pivot) - math.log(contract.multiplier), side)
         terminal = np.hstack([paying[:, :-1], paying[:, :-1][:, outer], at_record * paying[:, -1:]])
         signed = np.concatenate([-weights, weights[outer], [1.0]])
-    elif barrier:
+    elif barrier or model.dated_dividends.has_cash:
         terminal, signed = (
             np.hstack([ones, at_record + weights[outer].sum()]),
             np.append(-weights, 1.0),
@@ -89,23 +81,22 @@ def _knocked_out(
 
     alive = np.ones_like(terminal)
     alive[:, : len(levels)] = side * (levels - elements.points[:, None]) > 0
-    watches = []
+    ladder = None
     if contract.fixings is None and len(levels):
-        watches.append(Watch(*contract.window, alive, levels=levels))
-    if barrier:
-        at = math.log(barrier.level / spot)
-        inside = barrier.side * (at - elements.points[:, None]) > 0
-        pinned = (at,) if elements.edges[0] <= at <= elements.edges[-1] else ()
-        watches.append(Watch(0.0, barrier.end, inside, barriers=pinned))
-    return Problem(
+        ladder = Watch(*contract.window, alive, side, levels=levels)
+    problem = Problem(
         elements=elements,
         terminal=terminal,
-        events=dict.fromkeys(contract.fixings or (), lambda values: values * alive),
-        watches=watches,
+        spot=spot,
+        schedule=contract.schedule_under(model),
+        fixings=dict.fromkeys(contract.fixings or (), lambda values: values * alive),
+        ladder=ladder,
+        barrier=barrier,
         weights=signed,
         constant=constant,
         slope=slope,
     )
+    return [problem]
 
 
 def _sharpness(contract: Lookback, levels: Array, scales: Scales, clock: Clock) -> float:
@@ -126,7 +117,7 @@ def _layers(shares: Array) -> Array:
 
 
 def _levels(
-    contract: Lookback, model: LocalVolatility, scales: Scales, clock: Clock, resolution: Resolution
+    contract: Lookback, model: Model, scales: Scales, clock: Clock, resolution: Resolution
 ) -> tuple[float, Array, Array]:
     """The pivot, and the nodes of the integral over the levels with their weights in price."""
     side, barrier, spot = contract.side, contract.barrier, model.spot
@@ -135,8 +126,10 @@ def _levels(
         return record, np.empty(0), np.empty(0)
     opens, closes = clock.share(np.array(contract.window)).tolist()
     # Short of `first` every level is passed at the first observation.
-    first = side * max(side * record, side * scales.reach(-side, resolution.deviations, opens))
-    last = scales.reach(side, resolution.deviations, closes)
+    first = side * max(
+        side * record, side * scales.reach(-side, resolution.deviations, opens, contract.window[0])
+    )
+    last = scales.reach(side, resolution.deviations, closes, contract.window[1])
     centre = float(model.carry(contract.window[0]))
     start = side * float(scales.deviations(first))
     # The first observation leaves a layer around the spot, and so does one before a long pause.
@@ -146,7 +139,7 @@ def _levels(
     cuts = [scales.position(side * np.concatenate([layers, -layers])), np.array([centre])]
     if barrier:
         at = math.log(barrier.level / spot)
-        if barrier.side == side and barrier.end >= contract.window[1]:
+        if barrier.side == side and barrier.times is None and barrier.end >= contract.window[1]:
             last = side * min(side * last, side * at)
         # The integrand kinks at the barrier, and where the barrier is the floating strike. It bends
         # there over the time by which the barrier's watch differs from an observation.
@@ -160,7 +153,9 @@ def _levels(
     low, high = sorted((first, last))
     inner = np.concatenate(cuts)
     inner = inner[np.minimum(inner - low, high - inner) > 1e-5 * scales.spread]
-    panel = _PANEL * math.sqrt(closes)
+    # Where the tail is not a normal one, no guess is made at the integrand.
+    guessed = not (scales.heavy_tails or (scales.dividends.left_of(_FAR_FALL) < _FAR_FALL / 2))
+    panel = _PANEL * math.sqrt(closes) / (1 if guessed else 2)
     panels = scales.divide(np.append(inner, [low, high]), lambda z: panel + 0 * z, stretch=3.0)
     widths = np.maximum(np.diff(scales.deviations(panels)) / math.sqrt(closes), np.diff(panels))
     pivot = float(panels[np.abs(panels - centre).argmin()])
@@ -171,6 +166,8 @@ def _levels(
         else:
             law = -side, centre, opens
             width /= max(math.sqrt(opens / closes), 0.01)
+        if not guessed:
+            law, width = (side, 0.0, math.inf), 2 * width
         rules.append(_rule(ends, resolution.levels(width), *law, scales))
     levels, weights = np.concatenate(rules, axis=1)
     return pivot, levels, weights * spot * np.exp(levels)
@@ -189,7 +186,7 @@ def _rule(
     low, high = scales.deviations(np.array(ends)).tolist()
     position = _smooth_map(unit, masses, scales.position(low + (high - low) * unit), ends)
     slope = position.deriv()
-    centre = float(scales.deviations(carry)) - share * scales.spread / 2
+    centre = float(scales.deviations(carry)) - min(share, 1.0) * scales.spread / 2
 
     def guess(at: Array) -> Array:
         beyond = side * (low + (high - low) * at - centre) / math.sqrt(share + 1e-12)
@@ -223,7 +220,8 @@ def _edges(
 ) -> Array:
     """The spot, the levels and the barrier are edges, and elements grow away from the spot."""
     # Alone, a level matters only to paths that go the other way and come back: half as far will do.
-    back = 0.65 if contract.linear and not contract.barrier else 1.0
+    alone = contract.linear and not (contract.barrier or scales.dividends or scales.heavy_tails)
+    back = 0.65 if alone else 1.0
     low, high = (
         scales.reach(side, resolution.deviations * (1.0 if side == contract.side else back))
         for side in (-1, 1)
@@ -231,10 +229,9 @@ def _edges(
     held = np.append(levels, 0.0)
     low, high = min(low, held.min() - scales.spread / 3), max(high, held.max() + scales.spread / 3)
     if barrier := contract.barrier:
-        at = math.log(barrier.level / spot)
-        if low < at < high:
-            held = np.append(held, at)
-    events = np.array([t for t in contract.events if t > 0])
+        around = barrier_edges(barrier, spot, scales, clock)
+        held = np.append(held, around[(low < around) & (around < high)])
+    events = np.array([t for t in (*contract.events, *scales.dividends.times) if t > 0])
     nearest = np.abs(scales.deviations(held[held != 0])).min(initial=1.0)
     finest = min(max(3 * math.sqrt(clock.share(events.min())), nearest), clock.finest)
     widest = 6 / max(scales.drift, 1.0)  # a drift leaves a layer of 1 / drift at each level

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache, partial
 from itertools import groupby
 from typing import final
@@ -13,51 +13,17 @@ import numpy as np
 
 from lbframework.models import LocalVolatility
 from lbframework.numerics import Array
-from lbframework.numerics.elements import Elements, combine
+from lbframework.numerics.elements import combine
 from lbframework.numerics.exponential import uniform
 
 from .clock import Clock, corrected
+from .problems import Problem
 from .propagators import blended_matrices
 from .resolution import Resolution
 
 # Below this share of its mean a step's variance is raised to it: the weak form divides by it.
 _LEAST_VARIANCE = 1e-9
 _DAILY_READING_ERROR = 4e-7
-
-
-@final
-@dataclass(frozen=True)
-class Watch:
-    """Killing from `start` to `end`. `alive` is 0 at the points beyond.
-
-    The first columns die at the edges `levels`, one each, and all columns at the `barriers`.
-    """
-
-    start: float
-    end: float
-    alive: Array
-    levels: Array | None = None
-    barriers: tuple[float, ...] = ()
-
-
-@final
-@dataclass(frozen=True, kw_only=True)
-class Problem:
-    """Columns of `terminal` values at the elements' points, and what each of the `events` does to
-    them. The mean payoff is their sum with `weights` today, plus `constant` + `slope` * spot."""
-
-    elements: Elements
-    terminal: Array
-    events: Mapping[float, Callable[[Array], Array]] = field(default_factory=dict)
-    watches: Sequence[Watch] = ()
-    smooth: bool = False
-    weights: Array
-    constant: float = 0.0
-    slope: float = 0.0
-
-    @property
-    def dates(self) -> Array:
-        return np.array([*self.events, *(t for w in self.watches for t in (w.start, w.end))])
 
 
 @final
@@ -72,7 +38,8 @@ class Pass:
 
     @staticmethod
     def of(problem: Problem, resolution: Resolution, clock: Clock, drift: float) -> Pass:
-        return Pass(problem, resolution, *clock.steps(problem.dates, drift, resolution))
+        dates = problem.dates[problem.dates <= clock.times[-1]]
+        return Pass(problem, resolution, *clock.steps(dates, drift, resolution))
 
     @property
     def points(self) -> Array:
@@ -85,6 +52,13 @@ class Pass:
         return (
             len(self.times) * elements.size * (columns + 9) * (elements.degree + elements.size / 30)
         )
+
+    @property
+    def dense_work(self) -> float:
+        """The same with jumps, where a step is a product with some thousand frequencies."""
+        size, columns = len(self.problem.elements.points), self.problem.terminal.shape[1]
+        solves = size * (size / 20 + columns) / 4 if self.problem.watches else 0.0
+        return size * (2e4 + len(self.times) * (30 * (columns + 9) + solves))
 
 
 def read_variances(model: LocalVolatility, passes: Sequence[Pass]) -> list[Array]:
@@ -113,25 +87,21 @@ def march(run: Pass, variances: Array, model: LocalVolatility) -> Array:
     """The mean payoff, with its first two derivatives in the spot."""
     problem, elements, ends = run.problem, run.problem.elements, run.times[1:].tolist()
     if not problem.weights.size:
-        return np.array([problem.constant + problem.slope * model.spot, problem.slope, 0.0])
+        return problem.completed(np.zeros(3))
     variances = corrected(variances, run.pairs, most=0.5)
     variances = np.maximum(variances, _LEAST_VARIANCE * variances[:, -1].mean())
     carries = corrected(np.diff(model.carry(run.times)), run.pairs)
 
-    def watches_in(step: int) -> list[Watch]:
-        return [watch for watch in problem.watches if watch.start < ends[step] <= watch.end]
-
     values = problem.terminal
-    for watches, stretch in groupby(reversed(range(len(ends))), watches_in):
+    for watches, stretch in groupby(
+        reversed(range(len(ends))), lambda step: problem.watches_before(ends[step])
+    ):
         indices = list(stretch)
         barriers = [barrier for watch in watches for barrier in watch.barriers]
         killed = next((elements.node(w.levels) for w in watches if w.levels is not None), None)
         moves = _moves(run, variances, carries, [i for i in indices if i], barriers, killed)
         for i in indices:
-            if ends[i] in problem.events:
-                values = problem.events[ends[i]](values)
-            for watch in watches:
-                values = values * watch.alive
+            values = problem.before(ends[i], values)
             if i:
                 values = next(moves)(values)
 
@@ -140,11 +110,10 @@ def march(run: Pass, variances: Array, model: LocalVolatility) -> Array:
     rule = uniform(max(len(run.resolution.rule(1.0, False).poles), 3) + 1)
     resolvents = [r @ problem.weights for r in step.resolvents(values, rule.poles, killed)]
     mean, rate = (combine(w, resolvents)[:, None] for w in (rule.weights, rule.derivative_weights))
-    node, spot = int(elements.node(0.0)), model.spot
+    node = int(elements.node(0.0))
     slope = elements.slope(0.0, mean, rate, variances[0], carries[0])[0]
     bend = 2 * (rate[node, 0] - carries[0] * slope) / variances[0, -1]
-    value = mean[node, 0] + problem.constant + problem.slope * spot
-    return np.array([value, slope / spot + problem.slope, bend / spot**2])
+    return problem.completed(np.array([mean[node, 0], slope, bend + slope]))
 
 
 def _moves(

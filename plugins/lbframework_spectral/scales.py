@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, final
 
 import numpy as np
 
-from lbframework.models import LocalVolatility
+from lbframework.models import Dividends, LevyModel, LocalVolatility
+from lbframework.models.ex_dates import NO_DIVIDENDS
 from lbframework.numerics import Array
 
 # A price that has fallen this far in its logarithm is as good as absorbed; none rises this far.
@@ -26,17 +27,26 @@ _INSTANTS = (0.11, 0.37, 0.63, 0.89)
 # Edges that are closer than this, over the spread, are taken as one. A kink so near an edge
 # costs the square of it.
 _HAIR = 1e-6
+# Deviations within which jumps are taken not to widen the law.
+_CORE = 3.0
 
 
 @final
 @dataclass(frozen=True)
 class Scales:
-    """A table of z at each x, and the least and the most `carry` up to the horizon."""
+    """A table of z at each x, and the least and the most `carry` up to the horizon.
+
+    The `dividends` are in units of the spot. With `heavy_tails` a short time reaches as far as a
+    long one, since a single jump does it.
+    """
 
     x: Array
     z: Array
     spread: float
     carry: tuple[float, float]
+    dividends: Dividends = NO_DIVIDENDS
+    heavy_tails: bool = False
+    unpaid: Scales | None = None
 
     @staticmethod
     def of(model: LocalVolatility, horizon: float, variance: float, deviations: float) -> Scales:
@@ -58,6 +68,36 @@ class Scales:
                 return Scales(x, z, spread, carry)
             ends = np.where(short, np.minimum(1.8 * ends, _FURTHEST), ends)
 
+    @staticmethod
+    def with_jumps(model: LevyModel, horizon: float, variance: float) -> Scales:
+        """Near the spot a deviation is mostly the diffusion's. Far out, z is that of a normal tail
+        of the same mass, by Chernoff's bound."""
+        spread = math.sqrt(max(model.variance(horizon), variance / 3))
+        carries, times = model.carry(np.linspace(0.0, horizon, 17)), np.array([0.0, horizon])
+        z, halves = (_SCOUTED + 1) * _OUTWARDS[2::2], []
+        for side in (-1, 1):
+            far = np.array([model.reach(times, side, math.exp(-n * n / 2), side > 0) for n in z])
+            beyond = np.maximum(far - spread * z - side * carries[-1], 0.0)
+            halves.append(side * (spread * z + beyond * z**2 / np.hypot(z**2, _CORE**2)))
+        x = np.concatenate([halves[0][::-1], [0.0], halves[1]])
+        carry = float(carries.min()), float(carries.max())
+        return Scales(x, np.concatenate([-z[::-1], [0.0], z]), spread, carry, heavy_tails=True)
+
+    def paying(self, dividends: Dividends, spot: float) -> Scales:
+        """These scales with dividends, which carry the price further down: to 0, if they are large.
+
+        Below the cash to be paid little depends on the price, so deviations there count for less.
+        """
+        if not dividends:
+            return self
+        shares = replace(dividends, amounts=tuple(amount / spot for amount in dividends.amounts))
+        extra = self.x[0] - self.spread * 1.25 ** np.arange(60)[::-1]
+        x = np.append(extra[extra > -2 * _FURTHEST], self.x)
+        knee = math.log(sum(shares.amounts) + 1e-300) - 1
+        steps = np.diff(self.deviations(x)) / (1 + 3 * np.maximum(knee - x[1:], 0.0))
+        z = np.append(0.0, np.cumsum(steps))
+        return replace(self, x=x, z=z - np.interp(0.0, x, z), dividends=shares, unpaid=self)
+
     def deviations(self, x: Array | float) -> Any:
         """z at x. Beyond the table the deviation is taken to be that at the spot."""
         inside = np.clip(x, self.x[0], self.x[-1])
@@ -66,8 +106,19 @@ class Scales:
     def position(self, z: Array | float) -> Any:
         return np.interp(z, self.z, self.x)
 
-    def reach(self, side: int, deviations: float, share: float = 1.0) -> float:
-        """The x that the price stays short of within a `share` of the whole variance."""
+    def reach(
+        self, side: int, deviations: float, share: float = 1.0, by: float = math.inf
+    ) -> float:
+        """The x that the price stays short of within a `share` of the variance, `by` some time."""
+        # A price below this adds less to any payoff than the tail beyond `deviations` does.
+        negligible = max(-(deviations**2 / 2 + 6), -_FURTHEST)
+        if self.unpaid:
+            x = self.unpaid.reach(side, deviations, share)
+            left = self.dividends.until(by).left_of(math.exp(x))
+            return x if side > 0 else math.log(max(left, math.exp(negligible)))
+        if self.heavy_tails:
+            x = self.position(side * deviations) + self.carry[side > 0]
+            return float(np.clip(x, negligible, _FURTHEST)) if share else 0.0
         z = side * (deviations * math.sqrt(share) + self.spread * share / 2)
         # Where the volatility is higher than at the spot, the tail is longer than a normal one.
         rise = abs(self.position(1.02 * z) - self.position(z)) / (
@@ -76,9 +127,7 @@ class Scales:
         longer = 3 * math.log(min(max(rise, 1.0), 30.0)) + min(self.position(z), 0.0)
         z = side * math.sqrt(z * z + share * max(longer, 0.0))
         carry = self.carry[side > 0] * min(3 * share, 1.0)
-        # A price below this adds less to any payoff than the tail beyond `deviations` does.
-        negligible = -(deviations**2 / 2 + 6)
-        return float(np.clip(self.position(z) + carry, max(negligible, -_FURTHEST), _FURTHEST))
+        return float(np.clip(self.position(z) + carry, negligible, _FURTHEST))
 
     @property
     def drift(self) -> float:

@@ -49,7 +49,7 @@ class AsianTerms(Terms):
         super().__init__(exercise)
         floating = isinstance(payoff, ql.FloatingTypePayoff)
         self.payoff, self.fixings = payoff, self.fixing_dates(fixingDates, index, repeats=True)
-        self.fields = payoff_terms(payoff, floating) | {"multiplier": multiplier}
+        self.fields: dict[str, Any] = payoff_terms(payoff, floating) | {"multiplier": multiplier}
         self.fields["kind"] = "average_strike" if floating else "asian"
         self._total = checks.non_negative("runningAccumulator", runningAccumulator)
         self._count = None if pastFixings is None else checks.whole("pastFixings", pastFixings)
@@ -171,4 +171,5 @@ class DiscreteAveragingAsianOption(LookbackInstrument):
                 f"the past fixing of {row.past_fixings[count]} is missing: count it in "
                 f"past_sum and past_count"
             )
+        fields |= row.further_terms(row.expiry())
         return Asian(**fields, past_sum=row.number("past_sum", 0.0), past_count=count)

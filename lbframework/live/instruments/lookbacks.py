@@ -9,7 +9,7 @@ from typing import Any, final
 import QuantLib as ql
 
 from ... import checks
-from ...contracts import Barrier, Lookback
+from ...contracts import Lookback
 from ...errors import InputError
 from ..markets.dates import Timeline, iso
 from .base import LookbackInstrument
@@ -24,7 +24,8 @@ class LookbackTerms(Terms):
         super().__init__(exercise)
         self.payoff, self.floating = payoff, floating
         self.minmax = self.quoted("minmax", minmax)
-        self.fields = payoff_terms(payoff, floating) | {"kind": "floating" if floating else "fixed"}
+        self.fields = payoff_terms(payoff, floating)
+        self.fields["kind"] = "floating" if floating else "fixed"
 
     @abstractmethod
     def freeze(self, timeline: Timeline) -> Lookback:
@@ -112,14 +113,7 @@ class _Lookback(LookbackInstrument):
 
     @classmethod
     def from_row(cls, row: Row) -> Lookback:
-        fields = row.option_fields()
-        barrier = None
-        if "barrier_type" in row or row.number("barrier", 0.0):
-            barrier = Barrier(
-                barrier_type=row.word("barrier_type"),
-                level=row.number("barrier"),
-                end=row.time("barrier_end", fields["expiry"]),
-            )
+        fields = row.option_fields() | row.further_terms(row.expiry())
         start = row.time("window_start", 0.0, past=True)
         end = row.time("window_end", None, past=True)
         extremum = row.number("extremum", None)
@@ -133,7 +127,6 @@ class _Lookback(LookbackInstrument):
             extremum=extremum,
             window_start=max(start, 0.0),
             window_end=end,
-            barrier=barrier,
         )
 
 

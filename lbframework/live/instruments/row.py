@@ -13,11 +13,12 @@ import numpy as np
 import QuantLib as ql
 
 from ... import checks
-from ...contracts import EarlyExercise, Fixings
+from ...contracts import Barrier, EarlyExercise, Fixings
 from ...errors import InputError
 from ..markets.dates import Clock
 
-TIMES = ("expiry", "window_start", "window_end", "exercise_from", "barrier_end", "fixing_times")
+SCHEDULES = ("fixing_times", "exercise_times", "barrier_times", "dividend_times")
+TIMES = ("expiry", "window_start", "window_end", "exercise_from", "barrier_end", *SCHEDULES)
 
 _REQUIRED: Any = object()
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
@@ -126,6 +127,14 @@ class Row:
             raise InputError(f"{column} is {self.cell(column)}, which is in the past")
         return years
 
+    def times(self, column: str) -> list[float]:
+        """A cell that holds a list of numbers or dates, as years from today."""
+        return [self._years(column, item) for item in self._items(column)]
+
+    def times_ahead(self, column: str) -> tuple[float, ...]:
+        """Those of `times` that are not past."""
+        return tuple(time for time in self.times(column) if time >= 0)
+
     def expiry(self) -> float:
         """The years to the `expiry` column. Once its date has passed, the row is worth 0."""
         if self._date("expiry", self.cell("expiry")) and self.time("expiry", past=True) < 0:
@@ -135,12 +144,6 @@ class Row:
     def option_fields(self) -> dict[str, Any]:
         """The fields that lookbacks and Asians share."""
         expiry = self.expiry()
-        exercise = None
-        style = checks.one_of(
-            "exercise", self.word("exercise", "european"), ("european", "american")
-        )
-        if style == "american":
-            exercise = EarlyExercise(start=max(self.time("exercise_from", 0.0, past=True), 0.0))
         kind, strike = self.word("kind"), self.number("strike", None)
         return {
             "kind": kind,
@@ -149,8 +152,34 @@ class Row:
             "strike": (strike or None) if kind in ("floating", "average_strike") else strike,
             "multiplier": self.number("multiplier", 1.0),
             "fixings": self._fixing_times(expiry),
-            "exercise": exercise,
+            "exercise": self._exercise(),
         }
+
+    def _exercise(self) -> EarlyExercise | None:
+        styles = "european", "american", "bermudan"
+        style = checks.one_of("exercise", self.word("exercise", "european"), styles)
+        if style == "bermudan":
+            return EarlyExercise(times=self.times_ahead("exercise_times"))
+        if style == "american":
+            return EarlyExercise(start=max(self.time("exercise_from", 0.0, past=True), 0.0))
+        return None
+
+    def further_terms(self, expiry: float) -> dict[str, Any]:
+        """The fields that a lookback or an Asian may add to `option_fields`."""
+        return {"barrier": self._barrier(expiry)}
+
+    def _barrier(self, expiry: float) -> Barrier | None:
+        if not ("barrier_type" in self or self.number("barrier", 0.0)):
+            return None
+        if "barrier_times" in self and "barrier_end" in self:
+            raise InputError("give barrier_times or barrier_end, not both")
+        return Barrier(
+            barrier_type=self.word("barrier_type"),
+            level=self.number("barrier"),
+            end=self.time("barrier_end", expiry),
+            times=self.times_ahead("barrier_times") if "barrier_times" in self else None,
+            rebate=self.number("rebate", 0.0),
+        )
 
     def fixings(self, expiry: float, record: str | None = None) -> Fixings | None:
         """Those to come, of `fixing_count` or `fixing_times`; None if the row has neither.
@@ -174,7 +203,7 @@ class Row:
         if "fixing_times" not in self:
             return None
         items = self._items("fixing_times")
-        times = [self._years("fixing_times", item) for item in items]
+        times = self.times("fixing_times")
         past = next((i for i, time in enumerate(times) if time >= 0), len(times))
         self.past_fixings = [str(item) for item in items[:past]]
         return times[past:]

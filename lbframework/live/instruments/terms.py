@@ -33,6 +33,8 @@ class Terms(ABC):
         """Quotes and indices that `freeze` reads."""
         self.path_between_dates = True
         """False if the payoff depends on the path at `days` alone."""
+        self.index: Any = None
+        """The index that holds past prices, if `fixing_dates` was given one."""
 
     @abstractmethod
     def freeze(self, timeline: Timeline) -> Contract:
@@ -127,13 +129,15 @@ def payoff_terms(payoff: Any, floating: bool) -> dict[str, Any]:
 class FixingDates:
     """Fixing dates, and the index that may hold their past values."""
 
-    def __init__(self, terms: Terms, dates: Iterable[Any], index: Any) -> None:
+    def __init__(
+        self, terms: Terms, dates: Iterable[Any], index: Any, name: str = "fixingDates"
+    ) -> None:
         try:
             dates = list(dates)
         except TypeError:
-            raise InputError(f"fixingDates must be a list of dates, not {dates!r}") from None
-        checks.whole("the number of fixingDates", len(dates), high=checks.MAX_FIXINGS)
-        self.listed = sorted(terms.date("fixing date", date) for date in dates)
+            raise InputError(f"{name} must be a list of dates, not {dates!r}") from None
+        checks.whole(f"the number of {name}", len(dates), high=checks.MAX_FIXINGS)
+        self.listed = sorted(terms.date(name.replace("Dates", " date"), date) for date in dates)
         """Every fixing's day, in order, as often as it was given."""
         self.counts = Counter(self.listed)
         self.days = list(self.counts)
@@ -143,6 +147,7 @@ class FixingDates:
         self.given: dict[int, float] = {}
         """Values that came with the contract, by day; they take precedence over the index."""
         terms.observables += [] if index is None else [index]
+        terms.index = index
         terms.path_between_dates = terms.exercise.type() == ql.Exercise.American
 
     def split(self, timeline: Timeline) -> tuple[dict[int, float | None], dict[float, int]]:

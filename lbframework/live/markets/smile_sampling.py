@@ -9,8 +9,10 @@ import numpy as np
 import QuantLib as ql
 
 from ...errors import InputError
-from ...models.smiles.quotes import AtTheMoney, Quotes, on_day
+from ...models import Dividends
+from ...models.smiles.quotes import AtTheMoney, Quotes, displaced, on_day
 from ...numerics import Array
+from .payouts import Payouts
 from .term_structures import VolatilityReader, YieldReader
 
 # Strikes in standard deviations from the forward, closest at the money: from -6.8 to +4.6.
@@ -38,16 +40,18 @@ class SmileSampler:
         volatility: VolatilityReader,
         today: int,
         origin: int,
+        ex_days: Dividends,
     ) -> None:
         self._curves, self._volatility = ((1, rates), (-1, dividends)), volatility
         self._today, self._origin = today, origin
-        self._rows = [(0.0, spot, 0.0)]
+        self._rows = [(0.0, spot, 0.0, 0.0, 0.0)]
+        self._payouts = Payouts(ex_days, today, origin)
         self._failure: InputError | None = None
         self.daily = self._frozen()
 
     def _frozen(self) -> AtTheMoney:
-        years, forwards, variances = np.array(self._rows).T
-        return AtTheMoney(years=years, forwards=forwards, variances=variances)
+        names = "years", "forwards", "variances", "paid", "phased"
+        return AtTheMoney(**dict(zip(names, np.array(self._rows).T)))
 
     def read_to(self, day: int, needed: int = 0) -> int:
         """Extend `daily` to `day`, or to the last day that the market can be read; return which.
@@ -67,29 +71,32 @@ class SmileSampler:
             raise InputError(*self._failure.args) from self._failure.__cause__
         return min(day, len(self._rows) - 1)
 
-    def _at_the_money(self, serial: int) -> tuple[float, float, float]:
+    def _at_the_money(self, serial: int) -> tuple[float, float, float, float, float]:
         volatility, forward = self._volatility, self._rows[0][1]
         for sign, curve in self._curves:
             with curve.reading(serial):
                 forward *= math.exp(sign * curve.totals(self._today, [ql.Date(serial)])[0])
+        forward, paid, phased = self._payouts.on(serial, forward)
         with volatility.reading(serial):
             date, start = ql.Date(serial), ql.Date(max(self._today, volatility.opens()))
-            variance = volatility.totals(self._today, date)(volatility.nearest(forward))
+            variance = volatility.totals(self._today, date)(volatility.nearest(forward - phased))
             if not 0 <= variance < math.inf:
                 raise RuntimeError(f"its total variance at strike {forward:.6g} is {variance}")
             years = volatility.handle.dayCounter().yearFraction(start, date)
-        return max(years, 0.0), forward, variance
+        variance = float(displaced(variance, forward - phased, forward - phased, phased))
+        return max(years, 0.0), forward, variance, paid, phased
 
-    def _variances(self, day: int, strikes: Array) -> Array:
+    def _variances(self, day: int, strikes: Array, paid: Array) -> Array:
         """Total variances, or NaN at strikes where the surface fails, as many do in their wings."""
         date, variances = ql.Date(self._origin + day), np.full(len(strikes), math.nan)
         total = self._volatility.totals(self._today, date)
-        for i, strike in enumerate(strikes.tolist()):
+        for i, strike in enumerate((strikes - paid[day]).tolist()):
             try:
-                variances[i] = total(strike)
+                variances[i] = total(strike) if strike > 0 else math.nan
             except RuntimeError:
                 continue
-        return variances
+        forward = self.daily.forwards[day] - paid[day]
+        return displaced(variances, forward, (strikes - paid[day]).clip(1e-300), paid[day])
 
     def pillars(self, first: int, last: int) -> list[float]:
         """One or two days from `first` to `last`, where the smile's growth changes shape.
@@ -100,8 +107,9 @@ class SmileSampler:
         """
         forward, deviation = self.daily.forwards[last], math.sqrt(self.daily.variances[last])
         strikes = forward * np.exp(deviation * np.array([0.0, -1.2, 0.9]))
-        strikes = strikes.clip(*self._volatility.strike_range())
-        totals = [self._variances(day, strikes) for day in range(first - 1, last + 2)]
+        phased = self.daily.phased
+        strikes = self._allowed(strikes, phased[first - 1 : last + 2])
+        totals = [self._variances(day, strikes, phased) for day in range(first - 1, last + 2)]
         growth = np.diff(totals, axis=0)
         shares = growth / (np.abs(growth).mean(axis=0) + 1e-3 * deviation**2 / last)
         changes = np.diff(shares[:, 1:] - shares[:, :1], axis=0) / _WEAK_PILLAR
@@ -115,21 +123,33 @@ class SmileSampler:
             return [centre]
         return [max(centre - spread, first), min(centre + spread, last)]
 
-    def quotes(self, day: float, deviations: Array, extra: float | None = None) -> Quotes:
+    def _allowed(self, strikes: Array, paid: Array) -> Array:
+        """The nearest strikes that the surface can quote, whichever of `paid` is taken off."""
+        low, high = self._volatility.strike_range()
+        hair = 1e-9 * paid.max()
+        return strikes.clip(low + paid.max() + hair, high + paid.min() - hair)
+
+    def quotes(
+        self, day: float, deviations: Array, extra: float | None = None, phased: bool = True
+    ) -> Quotes:
         """Quotes at so many standard `deviations` from the forward, and at an `extra` strike.
 
         Strikes beyond those that the surface allows move to its edge, and not out of the fit, which
-        would make it jump. Strikes at which the surface fails are left out.
+        would make it jump. Strikes at which the surface fails are left out. Dividends are
+        `phased` in for the fit, and not for the check at a contract's expiry.
         """
         daily, handle = self.daily, self._volatility.handle
         forward, variance = on_day(daily.forwards, day), on_day(daily.variances, day)
         deviation = math.sqrt(variance)
+        cash = daily.phased if phased else daily.paid
+        paid = float(on_day(cash, day))
+        extra = extra and extra + paid
         strikes = np.append(forward * np.exp(deviation * deviations), [forward, extra or forward])
-        strikes = np.unique(strikes.clip(*self._volatility.strike_range()))
         whole, part = divmod(day, 1.0)
-        variances = self._variances(int(whole), strikes)
+        strikes = np.unique(self._allowed(strikes, cash[int(whole) : math.ceil(day) + 1]))
+        variances = self._variances(int(whole), strikes, cash)
         if part:
-            variances += part * (self._variances(int(whole) + 1, strikes) - variances)
+            variances += part * (self._variances(int(whole) + 1, strikes, cash) - variances)
         sound = np.isfinite(variances) & (variances > _LEAST_SHARE**2 * variance)
         if not sound.any():
             date = ql.Date(self._origin + round(day)).ISO()
@@ -137,7 +157,7 @@ class SmileSampler:
         places = np.log(strikes / forward) / deviation
         spans = np.gradient(np.pad(places, 1, mode="edge"))[1:-1] + 1e-3
         low, high = handle.minStrike(), handle.maxStrike()
-        beyond = np.abs(np.log(strikes / strikes.clip(low, high))) / deviation
+        beyond = np.abs(np.log(strikes / strikes.clip(low + paid, high + paid))) / deviation
         spans *= np.maximum(1 / (1 + (beyond / _EXTRAPOLATION) ** 2), 0.02)
         reach = np.where(beyond > 0, 1.0, 3.0 if low > 0 else 2.0)
         reach[strikes == extra] = math.inf
@@ -151,4 +171,5 @@ class SmileSampler:
             variances=variances[sound],
             spans=spans[sound],
             checked=checked[sound],
+            paid=paid,
         )

@@ -8,6 +8,7 @@ from typing import Any, final
 import numpy as np
 
 from ...errors import InputError
+from ...models import Dividends
 from ...models.smiles import checking
 from ...models.smiles.checking import Errors
 from ...models.smiles.fitting import FittedPeriod, fit_period
@@ -77,7 +78,7 @@ class Smile:
 
     def at_expiry(self, timeline: Timeline, strike: float | None) -> Quotes:
         """The smile on the timeline's last day, with a quote at `strike` among the others."""
-        return self._sampler.quotes(timeline.last - timeline.origin, STRIKES, strike)
+        return self._sampler.quotes(timeline.last - timeline.origin, STRIKES, strike, phased=False)
 
     def report(
         self,
@@ -108,11 +109,13 @@ class SmileReader:
         self._cache = Cache([spot, *(reader.changed for reader in self._readers)])
         self.changed = self._cache.changed
 
-    def read(self, timeline: Timeline) -> Smile:
+    def read(self, timeline: Timeline, dividends: Dividends) -> Smile:
         days = timeline.today, timeline.origin
         # Switching extrapolation on or off notifies nobody.
         reach = tuple(reader.handle.allowsExtrapolation() for reader in self._readers)
         return self._cache.get(
-            (days, reach),
-            lambda: Smile(SmileSampler(number("spot", self._spot), *self._readers, *days)),
+            (days, reach, dividends),
+            lambda: Smile(
+                SmileSampler(number("spot", self._spot), *self._readers, *days, dividends)
+            ),
         )

@@ -12,7 +12,7 @@ import QuantLib as ql
 from ... import checks, curves
 from ...discovery import check_complete
 from ...errors import InputError
-from ...models import Model
+from ...models import Dividends, Model
 from ..markets.dates import Timeline, is_quote, iso, number
 from ..markets.term_structures import VolatilityReader, YieldReader
 
@@ -63,6 +63,10 @@ class StochasticProcess(ABC):
     ) -> Any:
         """A live process of this class's model, from the values of the model's own fields."""
         return _Fitted(cls.model, spot, dividendTS, riskFreeTS, **parameters)
+
+    def expecting(self, dividends: Dividends) -> StochasticProcess:
+        """This process between `dividends`, whose times are serial numbers of days."""
+        return self
 
     def stateVariable(self) -> Any:
         """The spot's quote."""

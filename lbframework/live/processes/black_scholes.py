@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Any, final
@@ -11,7 +12,7 @@ import QuantLib as ql
 
 from ... import checks, curves
 from ...errors import InputError
-from ...models import BlackScholes, LocalVolatilityModel, Model
+from ...models import BlackScholes, Dividends, LocalVolatilityModel, Model
 from ...models.smiles.model import STICKY, SmileModel
 from ...models.surfaces import Surface, TabulatedVolatility
 from ..markets.dates import Timeline
@@ -37,6 +38,7 @@ class BlackScholesProcess(StochasticProcess):
     model = BlackScholes
     sticky = "local_volatility"
     fit = True
+    _dividends_by_day = Dividends()
 
     def __init__(self, process: Any) -> None:
         super().__init__(
@@ -57,6 +59,12 @@ class BlackScholesProcess(StochasticProcess):
             self._local = Cache([process])
             self.observables.append(self._local.changed)
 
+    def expecting(self, dividends: Dividends) -> BlackScholesProcess:
+        """A smile is then fitted so that the model reprices it with those dividends."""
+        process = copy.copy(self)
+        process._dividends_by_day = dividends
+        return process
+
     def freeze(self, timeline: Timeline, daily: bool = True) -> Model:
         return self.freeze_at(None, timeline, daily)
 
@@ -72,7 +80,7 @@ class BlackScholesProcess(StochasticProcess):
             level = self.native.localVolatility().localVol(0.0, market["spot"], True)
             table = self._table(timeline, BlackScholes(**market, sigma=level))
             return LocalVolatilityModel(**market, function=table)
-        smile = self._smile.read(timeline)
+        smile = self._smile.read(timeline, self._dividends_by_day)
         fitted, final = smile.fitted(timeline), smile.at_expiry(timeline, strike)
         function: TabulatedVolatility = fitted
         fault = ""

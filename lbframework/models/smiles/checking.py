@@ -52,8 +52,10 @@ def errors_of_table(
         end, points = on_day(fitted.times, quotes.day), elements_for(quotes.deviation).points
         times = np.linspace(start, end, _STEPS + 1) if end > start else np.empty(0)
         for period in itertools.pairwise(times):
-            prices = np.exp(points + fitted.log_forward(np.mean(period)))
+            with_cash = np.exp(points + fitted.log_forward(np.mean(period)))
+            prices = np.maximum(with_cash - fitted.paid(np.mean(period)), 1e-3 * with_cash)
             variances = table.mean_squares(np.array(period), prices)[0] * (period[1] - period[0])
+            variances *= (prices / with_cash) ** 2
             calls = calls.later(quotes.deviation, variances.clip(1e-8 * quotes.deviation**2))
         start = end
         yield Errors(quotes, calls.at(quotes.moneyness) - quotes.calls)

@@ -2,6 +2,9 @@
 
 Days are counted from the start of the market's clock. Variances are total variances, so that no
 day counter is needed to price a vanilla option.
+
+With cash dividends, everything is quoted on the price plus the cash `paid` so far with its growth.
+That sum does not jump on an ex-date, so Dupire's equation holds for it as it stands.
 """
 
 from __future__ import annotations
@@ -21,11 +24,33 @@ from ...numerics.black_scholes import black, density
 _ABSURD_RISE = 2e-4
 # A day's variance is at least this share of the mean day's so far, even if the quotes' falls.
 _SLOWEST_CLOCK = 1e-4
+_NEWTON_STEPS = 4
 
 
-def _shifted(variances: Any, years: Any, size: float) -> Any:
-    """Total variances after adding `size` to their Black volatilities."""
-    return (np.sqrt(variances) + size * np.sqrt(years)) ** 2
+def displaced(variances: Any, forward: Any, strikes: Any, cash: Any) -> Any:
+    """The variances that give the same option prices once `cash` is added to forward and strike."""
+    if not np.any(cash):
+        return variances
+    sign, deviations = np.where(strikes < forward, -1, 1), np.sqrt(variances) + 1e-12
+    prices = black(sign, forward, strikes, deviations)
+    guess = deviations * np.sqrt(forward * strikes / ((forward + cash) * (strikes + cash)))
+    forward, strikes, found = forward + cash, strikes + cash, guess
+    with np.errstate(all="ignore"):
+        for _ in range(_NEWTON_STEPS):  # on the log of the price, which holds far from the money
+            trial = black(sign, forward, strikes, found)
+            vegas = forward * density(found / 2 + np.log(forward / strikes) / found)
+            found = found + np.log(prices / trial) * trial / vegas
+    return np.where(np.abs(found / guess - 1) < 0.2, found, guess) ** 2
+
+
+def _bumped(variances: Any, years: Any, size: float, prices: tuple[Any, ...], paid: Any) -> Any:
+    """Total variances after adding `size` to the Black volatilities that the surface quotes.
+
+    `prices` are the forward and the strikes, and the same after the bump.
+    """
+    quoted = displaced(variances, prices[0], prices[1], -paid)
+    shifted = (np.sqrt(quoted) + size * np.sqrt(years)) ** 2
+    return displaced(shifted, prices[2] - paid, prices[3] - paid, paid)
 
 
 @final
@@ -46,6 +71,7 @@ class Quotes:
     variances: Array
     spans: Array
     checked: Array
+    paid: float = 0.0
 
     @cached_property
     def moneyness(self) -> Array:
@@ -81,21 +107,25 @@ class Quotes:
         return 1 / (1 + (rises / _ABSURD_RISE) ** 2)
 
     def bumped(self, log_forward: float, volatility: float) -> Quotes:
-        return replace(
-            self,
-            forward=self.forward * math.exp(log_forward),
-            variances=_shifted(self.variances, self.years, volatility),
-        )
+        forward = self.forward * math.exp(log_forward)
+        prices = self.forward, self.strikes, forward, self.strikes
+        variances = _bumped(self.variances, self.years, volatility, prices, self.paid)
+        return replace(self, forward=forward, variances=variances)
 
 
 @final
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AtTheMoney:
-    """For each day from 0 on: its `years` away, its forward, and the total variance there."""
+    """For each day from 0 on: its `years` away, its forward, and the total variance there.
+
+    `phased` is the cash `paid`, with each dividend coming in over a few days.
+    """
 
     years: Array
     forwards: Array
     variances: Array
+    paid: Array
+    phased: Array
 
     @cached_property
     def clock(self) -> Array:
@@ -105,11 +135,10 @@ class AtTheMoney:
         return np.append(0.0, np.cumsum(np.maximum(np.diff(reached), least)))
 
     def bumped(self, log_forwards: Array, volatility: float) -> AtTheMoney:
-        return replace(
-            self,
-            forwards=self.forwards * np.exp(log_forwards),
-            variances=_shifted(self.variances, self.years, volatility),
-        )
+        forwards = self.forwards * np.exp(log_forwards)
+        prices = self.forwards, self.forwards, forwards, forwards
+        variances = _bumped(self.variances, self.years, volatility, prices, self.phased)
+        return replace(self, forwards=forwards, variances=variances)
 
 
 def on_day(daily: Array, day: Any) -> Any:

@@ -72,7 +72,7 @@ class SmileFit(dict[str, Any]):
         return (
             float(sizes[at].max()),
             self._iso(quotes.day),
-            float(quotes.strikes[sizes[at].argmax()]),
+            float(quotes.strikes[sizes[at].argmax()]) - quotes.paid,
         )
 
     def _iso(self, day: float) -> str:
@@ -111,7 +111,7 @@ class SmileFit(dict[str, Any]):
         for index in np.unique(np.abs(days - wanted[:, None]).argmin(axis=1)):
             quotes, errors = self._errors[index].quotes, self._errors[index].prices
             shown = quotes.checked
-            strikes, quoted = quotes.strikes[shown], 100 * quotes.volatilities[shown]
+            strikes, quoted = quotes.strikes[shown] - quotes.paid, 100 * quotes.volatilities[shown]
             missed = 100 * errors[shown] / (quotes.vegas[shown] * np.sqrt(quotes.years))
             (line,) = black.plot(strikes, quoted + missed, label=self._iso(quotes.day))
             black.plot(strikes, quoted, ".", color=line.get_color(), markersize=5)

@@ -18,6 +18,10 @@ from .quotes import AtTheMoney, on_day
 
 # A bump below this share of the standard deviation is fitted in one linear step.
 _SMALL_BUMP = 0.01
+# The cash paid adds to the volatility of a low price, by at most this factor.
+_MOST_GEARING = 10.0
+# The cash paid grows by less than this in a day with no dividend.
+_MOST_GROWTH = 1.002
 
 
 @final
@@ -53,15 +57,27 @@ class FittedVolatility(TabulatedVolatility):
         return np.interp(t, self._by_time[0], self._by_time[2])
 
     def mean_squares(self, times: Array, prices: Array) -> Array:
-        edges, places = cut_at(times, np.unique(self.knots))
+        edges, places = cut_at(times, np.union1d(self.knots, self._ex_times))
         middles = (edges[1:] + edges[:-1]) / 2
-        rates = np.diff(np.interp(edges, *self._by_time[:2])) / np.diff(edges)
+        rates = np.diff(np.interp(edges, *self._by_time[:2]))[:, None] / np.diff(edges)[:, None]
+        if self._ex_times.size:
+            with_cash = prices + self.paid(middles)[:, None]
+            prices, rates = with_cash, rates * np.minimum(with_cash / prices, _MOST_GEARING) ** 2
         values = np.log(prices) - self.log_forward(middles)[:, None]
         bounds = [0, *np.searchsorted(middles, self.knots).tolist(), len(middles)]
         for fit, (first, last) in zip(self.periods, itertools.pairwise(bounds)):
             if last > first:
                 values[first:last] = fit.profile(values[first:last])
-        return period_means(edges, places, values * rates[:, None])
+        return period_means(edges, places, values * rates)
+
+    def paid(self, t: Array) -> Array:
+        """The cash dividends paid by each time, with their growth."""
+        return self.daily.paid[np.searchsorted(self.times, t, side="right") - 1]
+
+    @cached_property
+    def _ex_times(self) -> Array:
+        paid = self.daily.paid[: len(self.times)]
+        return self.times[1:][paid[1:] > paid[:-1] * _MOST_GROWTH]
 
     def refitted(
         self, *, spot: float | None = None, carry: float = 0.0, volatility: float = 0.0

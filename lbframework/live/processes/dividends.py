@@ -1,0 +1,74 @@
+"""Any process, with dividends on dates."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from typing import Any, final
+
+import numpy as np
+import QuantLib as ql
+
+from ...errors import InputError
+from ...models import Dividends, Model
+from ...models.dividends import with_dividends
+from ...models.ex_dates import checked_sizes
+from ..markets.dates import Timeline, serial
+from .adapters import as_process
+from .wrappers import WrappedProcess
+
+
+@final
+class DividendProcess(WrappedProcess):
+    """`process`, whose price S becomes max(S (1 - fraction) - amount, 0) on each of `dates`.
+
+    In place of `dates` and `amounts`, give QuantLib's own schedule of fixed dividends. A fixing on
+    an ex-date sees the price after the drop, and so does the spot on the evaluation date.
+    """
+
+    def __init__(
+        self,
+        process: Any,
+        dates: Iterable[Any],
+        amounts: Iterable[float] | None = None,
+        fractions: Iterable[float] | None = None,
+    ) -> None:
+        inner = as_process(process)
+        try:
+            dates = list(dates)
+        except TypeError:
+            raise InputError(f"dates must be a list of dates, not {dates!r}") from None
+        if any(isinstance(date, ql.Dividend) for date in dates):
+            if amounts is not None:
+                raise InputError("QuantLib's dividends hold their amounts: leave amounts out")
+            dates, amounts = [each.date() for each in dates], [_amount(each) for each in dates]
+        days = [serial("dividend date", date) for date in dates]
+        sizes = checked_sizes(len(days), amounts, fractions, ("dates", "amounts", "fractions"))
+        rows: list[Any] = list(zip(days, *sizes))
+        if isinstance(inner, DividendProcess):
+            rows += inner._by_day
+            inner = inner.inner
+        self._by_day: Dividends = Dividends.of(rows)
+        super().__init__(inner.expecting(self._by_day))
+
+    def timeline(self, today: int, days: Collection[int]) -> Timeline:
+        due = [int(day) for day in self._by_day.times if today < day <= max(days)]
+        return self.inner.timeline(today, [*days, *due])
+
+    def _wrap(self, model: Model, timeline: Timeline) -> Model:
+        due = [each for each in self._by_day if timeline.today < each.time <= timeline.last]
+        # Like the yield of a settlement lag, its dividends fall on the first day after it.
+        days = np.array([max(each.time, timeline.origin + 1) for each in due], dtype=int)
+        times = timeline.times(days).tolist()
+        dividends = Dividends.of(each._replace(time=t) for each, t in zip(due, times))
+        return with_dividends(model, dividends, timeline.span)
+
+
+def _amount(dividend: Any) -> float:
+    try:
+        if not isinstance(dividend, ql.FractionalDividend):
+            return float(dividend.amount())
+    except RuntimeError:
+        pass
+    raise InputError(
+        "a ql.FractionalDividend hides its rate from Python: give dates and fractions instead"
+    )

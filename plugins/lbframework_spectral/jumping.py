@@ -1,0 +1,203 @@
+"""Carrying a problem back under a Lévy model.
+
+A step in which nothing is watched is exact: the columns' Fourier transforms are multiplied by that
+of the step. A watched step solves Galerkin's equations on the points that are still alive. The
+generator's jumps make its matrix dense, and come from the same transforms.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from functools import cached_property, lru_cache
+from typing import final
+
+import numpy as np
+
+from lbframework.models import LevyModel
+from lbframework.numerics import Array
+from lbframework.numerics.elements import Elements
+from lbframework.numerics.exponential import pade
+
+from .marching import Pass
+from .problems import Problem, Watch
+from .resolution import Resolution
+
+# The period of the transforms, over the length of the mesh. In between, the values are flat.
+_PERIOD = 1.7
+# Frequencies for three digits, and the most for any. Only a peaked density needs them all.
+_FREQUENCIES, _MOST_FREQUENCIES = 250, 5000
+_SMALLEST_BLOCK = 24
+
+
+def march_with_jumps(run: Pass, model: LevyModel) -> Array:
+    """The mean payoff, with its first two derivatives in the spot."""
+    problem, times = run.problem, run.times.tolist()
+    if not problem.weights.size:
+        return problem.completed(np.zeros(3))
+    spectrum = _Spectrum(problem.elements, _frequencies(run, model), model)
+    generator = _Generator(spectrum, problem, run.resolution, times[-1])
+    values = problem.terminal
+    for start, end in reversed(list(itertools.pairwise(times))):
+        values, watches = problem.before(end, values), problem.watches_before(end)
+        if watches:
+            coefficients = generator.step(values, start, end, watches)
+            values = problem.elements.values(coefficients)
+        elif start:
+            values = spectrum.step(values, start, end)
+    if not watches:
+        return problem.completed(spectrum.at_the_spot(values @ problem.weights, end))
+    # The spot is an edge. Its derivatives are those of the wider element beside it.
+    elements = problem.elements
+    right = int(elements.node(0.0)) // elements.degree
+    at = np.array([1e-13 if elements.widths[right] > elements.widths[right - 1] else -1e-13])
+    rows = np.vstack([elements.basis_at(at, n) for n in range(3)])
+    return problem.completed(rows @ coefficients @ problem.weights)
+
+
+def _frequencies(run: Pass, model: LevyModel) -> Array:
+    """From 0, as far as the narrowest step's transform is felt."""
+    spacing = 2 * math.pi / (_PERIOD * np.ptp(run.problem.elements.edges))
+    resolution = run.resolution
+    most = min(_FREQUENCIES * 1.8 ** (resolution.digits - 3) * resolution.boost, _MOST_FREQUENCIES)
+    count = int(most)
+    if not run.problem.watches:
+        counts = np.geomspace(8, most, 40)
+        sizes = model.cumulants(1j * spacing * counts, run.times).real.max(axis=0)
+        felt = np.flatnonzero(sizes > math.log(0.01 * resolution.aim))
+        count = int(counts[min(felt.max(initial=0) + 1, len(counts) - 1)])
+    elif model.has_finite_jumps:  # the jumps' transform decays, and the rest is not done by it
+        count //= 3
+    return spacing * np.arange(count + 1)
+
+
+@final
+class _Spectrum:
+    """Functions on the elements, continued flat and then periodically, at the frequencies `u`."""
+
+    def __init__(self, elements: Elements, u: Array, model: LevyModel) -> None:
+        self.elements, self.u, self.model = elements, u, model
+        period, (low, high) = 2 * math.pi / u[1], elements.edges[[0, -1]]
+        margin = (period - high + low) / 2
+        flat = margin * np.sinc(u * margin / (2 * math.pi))
+        ends = (flat * np.exp(-1j * u * at) for at in (low - margin / 2, high + margin / 2))
+        self.forward = np.column_stack([next(ends), elements.transforms(u), next(ends)])
+        # A fade in place of a cut keeps the ripples of a peaked density near their cause.
+        self.weights = np.where(u > 0, 2.0, 1.0) / period
+        self._fade = np.exp(-30 * (u / u[-1]) ** 16)
+        self._stacked = np.vstack([self.forward.real, self.forward.imag])
+
+    def applied(self, symbol: Array, values: Array) -> Array:
+        """The moments at the inner points of the operator with this `symbol`, on `values`."""
+        real, imaginary = np.split(self._stacked @ values, 2)
+        moved = (real + 1j * imaginary) * (symbol * self.weights)[:, None]
+        return self._stacked[:, 1:-1].T @ np.vstack([moved.real, moved.imag])
+
+    def _transform(self, start: float, end: float) -> Array:
+        exponents = self.model.cumulants(1j * self.u, np.array([start, end]))[0]
+        return np.exp(exponents) * (self._fade if exponents[-1].real > -12 else 1.0)
+
+    def step(self, values: Array, start: float, end: float) -> Array:
+        inner = self.applied(self._transform(start, end), values)
+        return np.vstack([values[:1], inner / self.elements.weights[1:-1, None], values[-1:]])
+
+    def at_the_spot(self, values: Array, end: float) -> Array:
+        """The value after a step from today, and two derivatives in ln S."""
+        terms = (self.forward @ values) * self._transform(0.0, end) * self.weights
+        return ((1j * self.u) ** np.arange(3)[:, None] @ terms).real
+
+
+@final
+class _Generator:
+    """Watched steps, on the continuous functions of the elements."""
+
+    def __init__(
+        self, spectrum: _Spectrum, problem: Problem, resolution: Resolution, horizon: float
+    ) -> None:
+        self._spectrum, self._resolution, self._horizon = spectrum, resolution, horizon
+        self._elements, self._model = problem.elements, spectrum.model
+        self._factors = lru_cache(maxsize=8)(self._factorised)
+
+    @cached_property
+    def _forms(self) -> tuple[Array, Array, Array, Array]:
+        """The mass matrix, and the weak forms of a unit of carry, of variance and of time."""
+        elements, u, model = self._elements, self._spectrum.u, self._model
+        basis, slopes = elements.basis, elements.basis_at(elements.points, 1)
+        tests = basis.T * elements.weights
+        mass, carry = tests @ basis, tests @ slopes
+        variance = -((slopes.T * elements.weights) @ slopes + carry) / 2
+        z = 1j * u
+        jumps = (
+            model.cumulant(z, 1.0) - model.carry(1.0) * z - model.variance(1.0) * z * (z - 1) / 2
+        )
+        # What the exponent tends to is applied exactly, so that the rest may be cut off.
+        level, drift = jumps[-1].real, jumps[-1].imag / u[-1]
+        rest = basis[1:-1].T @ self._spectrum.applied(jumps - level - drift * z, basis)
+        return mass, carry, variance, rest + level * mass + drift * carry
+
+    def step(self, values: Array, start: float, end: float, watches: list[Watch]) -> Array:
+        """The coefficients at `start`. Nodes are ordered so that each column lives on the first
+        so many, and then one factorisation serves them all."""
+        from scipy.linalg import solve_triangular
+
+        elements, model, resolution = self._elements, self._model, self._resolution
+        first, last = 0, elements.size
+        for watch in watches:
+            for node in elements.node(np.array(watch.barriers)).tolist():
+                first, last = (first, node) if watch.side > 0 else (node + 1, last)
+        nodes, lives = np.arange(first, last), np.full(values.shape[1], last - first)
+        for watch in watches:
+            if watch.levels is not None:
+                nodes, ends = nodes[:: watch.side], elements.node(watch.levels)
+                lives[: len(ends)] = np.searchsorted(watch.side * nodes, watch.side * ends)
+        alive = np.arange(len(nodes))[:, None] < lives
+
+        share = (end - start) / self._horizon
+        count = math.ceil(resolution.boost * resolution.digits * (0.2 + 1.3 * math.sqrt(share)))
+        totals = (total(end) - total(start) for total in (model.carry, model.variance, float))
+        market = tuple(float(f"{total / count:.12g}") for total in totals)
+        factors, mass = self._factors(market, tuple(nodes.tolist()))
+        load = elements.basis.T @ (elements.weights[:, None] * values)
+        load[0], load[-1] = values[0], values[-1]
+        load = load[nodes]
+        for _ in range(count):
+            solved = np.zeros(load.shape)
+            for weight, both in zip(pade(2).weights, factors):
+                half = solve_triangular(
+                    both, load, lower=True, unit_diagonal=True, check_finite=False
+                )
+                solved += (weight * solve_triangular(both, half * alive, check_finite=False)).real
+            load = mass @ solved
+        coefficients = np.zeros((elements.size, values.shape[1]))
+        coefficients[nodes] = solved
+        return coefficients
+
+    def _factorised(
+        self, market: tuple[float, ...], nodes: tuple[int, ...]
+    ) -> tuple[list[Array], Array]:
+        mass, *forms = self._forms
+        mass, operator = mass.copy(), np.tensordot(market, forms, 1)
+        operator[[0, -1]], mass[[0, -1]] = 0.0, np.eye(len(mass))[[0, -1]]  # the ends absorb
+        mass, operator = (matrix[np.ix_(nodes, nodes)] for matrix in (mass, operator))
+        return [_unpivoted(pole * mass - operator) for pole in pade(2).poles], mass
+
+
+def _unpivoted(matrix: Array) -> Array:
+    """Overwrite a matrix by its LU factors. Without pivoting, those of each leading block are
+    among them. It is stable because a multiple of the matrix has a positive definite real part."""
+    from scipy.linalg import solve_triangular
+
+    if len(matrix) <= _SMALLEST_BLOCK:
+        for k in range(len(matrix) - 1):
+            matrix[k + 1 :, k] /= matrix[k, k]
+            matrix[k + 1 :, k + 1 :] -= matrix[k + 1 :, k, None] * matrix[k, k + 1 :]
+        return matrix
+    n = len(matrix) // 2
+    top = _unpivoted(matrix[:n, :n])
+    matrix[:n, n:] = solve_triangular(
+        top, matrix[:n, n:], lower=True, unit_diagonal=True, check_finite=False
+    )
+    matrix[n:, :n] = solve_triangular(top, matrix[n:, :n].T, trans="T", check_finite=False).T
+    matrix[n:, n:] -= matrix[n:, :n] @ matrix[:n, n:]
+    _unpivoted(matrix[n:, n:])
+    return matrix

@@ -178,3 +178,24 @@ def daily_asian_under_heston() -> Iterator[Line]:
         quantlib_heston(), "lowdiscrepancy", requiredSamples=32767
     )
     yield against_quantlib(line, "QuantLib's Sobol", lambda: simulated_asian(engine, 252), 4.77782)
+
+
+def american_lines(count: int | None, exact: float, most: float) -> Iterator[Line]:
+    model = lb.models.BlackScholes(spot=100.0, rate=0.05, sigma=0.2)
+    name = f"American put, {count} fixings" if count else "American put, continuous"
+    yield from desk_lines(name, put(count, exercise=lb.EarlyExercise()), model, exact, most, 1e-6)
+
+
+@workload("C1")
+def american_with_ten_fixings() -> Iterator[Line]:
+    yield from american_lines(10, 12.5856265, 1.5)
+
+
+@workload("C2")
+def daily_american() -> Iterator[Line]:
+    yield from american_lines(252, 14.9460986, 6)
+
+
+@workload("C3")
+def continuous_american() -> Iterator[Line]:
+    yield from american_lines(None, 15.6341222, 0.5)

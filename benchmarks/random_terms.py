@@ -9,7 +9,8 @@ import numpy as np
 import lbframework as lb
 from lbframework import models
 
-EXERCISABLE = ("black_scholes", "merton", "kou", "cev", "local_volatility", "regime_switching")
+EXERCISABLE = ("black_scholes", "merton", "kou", "hyper_exponential", "regime_switching")
+EXERCISABLE += ("cev", "cev_merton", "cev_kou", "local_volatility")
 SHARES = {"dividends": 0.1, "barrier": 0.06, "exercise": 0.05}
 """How often each is added."""
 

@@ -2,7 +2,8 @@
 
 `reference_prices.csv` holds converged prices from code independent of this project, each checked
 by a second method. Its `source` column credits the paper whose table a row comes from, and
-`printed` is that paper's best figure.
+`printed` is that paper's best figure. `more_prices.csv` is of the same kind; its rows `cas-02`,
+`03`, `05` and `06` are from Linetsky, Spectral Expansions for Asian (Average Price) Options.
 """
 
 import csv
@@ -13,6 +14,7 @@ from pathlib import Path
 import pytest
 import QuantLib as ql
 
+import lbframework as lb
 from lbframework.book.schema import known_columns, read_row
 
 ROOT = Path(__file__).parent.parent
@@ -20,13 +22,18 @@ TODAY = ql.Date(4, 1, 2027)
 DAYS = ql.Actual360()
 PUT, CALL = ql.FloatingTypePayoff(ql.Option.Put), ql.FloatingTypePayoff(ql.Option.Call)
 
-with open(ROOT / "tests" / "reference_prices.csv") as file:
-    REFERENCE = {row["id"]: {k: v for k, v in row.items() if v} for row in csv.DictReader(file)}
+
+def _read(name):
+    with open(ROOT / "tests" / name, encoding="utf-8") as file:
+        return {row["id"]: {k: v for k, v in row.items() if v} for row in csv.DictReader(file)}
+
+
+REFERENCE, MORE = _read("reference_prices.csv"), _read("more_prices.csv")
 
 
 def frozen(row):
     """The contract and the model of a reference row, given by id or as a dict."""
-    row = REFERENCE[row] if isinstance(row, str) else row
+    row = (REFERENCE | MORE)[row] if isinstance(row, str) else row
     return read_row({k: v for k, v in row.items() if k in known_columns()})[:2]
 
 
@@ -35,6 +42,18 @@ def rows(where):
     chosen = [row for row in REFERENCE.values() if where(row)]
     assert chosen
     return pytest.mark.parametrize("row", chosen, ids=[row["id"] for row in chosen])
+
+
+def more_rows(*prefixes):
+    """Parametrise a test over the rows of `more_prices.csv` whose id starts so."""
+    ids = [name for name in MORE if name.startswith(prefixes)]
+    assert ids
+    return pytest.mark.parametrize("row", [MORE[name] for name in ids], ids=ids)
+
+
+def assert_simulated(contract, model, value, paths=16384):
+    result = lb.make_engine("monte_carlo", paths=paths).calculate(contract, model)
+    assert abs(result.value - value) <= result.error_bound
 
 
 def discrete(row):

@@ -14,6 +14,8 @@ TOLERANCES = {
     "chain_transform": 1e-4,
     "auto": 4e-4,
     "finite_difference": 1e-4,
+    "spectral_element": 1e-4,
+    "statistic_pde": 1e-4,
 }
 
 for name in lb.available_engines():

@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import QuantLib as ql
 from lattice import american_lookback
+from support import TODAY, assert_reference, frozen, market, more_rows
 
 import lbframework as lb
 from lbframework.numerics.refinement import refine
+from lbframework.testing.cases import CONTRACTS, MODELS, ON_CURVES
 
 MODEL = lb.models.BlackScholes(spot=100.0, rate=0.05, dividend=0.02, sigma=0.25)
 PUT = lb.Lookback(
@@ -60,6 +63,91 @@ def test_bermudan_exercise_comes_after_the_days_fixing(times):
     contract = lb.Asian(**terms, exercise=lb.EarlyExercise(times=times))
     model = lb.models.BlackScholes(spot=100.0, rate=0.05, sigma=0.2)
     assert AUTO.calculate(contract, model).value == pytest.approx(2.20985989, abs=1e-4)
+
+
+@more_rows("am")
+def test_reference_prices(row):
+    assert_reference(AUTO, row, 1e-6)
+
+
+def assert_agree(contract, model, *engines):
+    first, *others = (
+        lb.make_engine(name, tolerance=1e-5).calculate(contract, model, greeks=True)
+        for name in engines
+    )
+    for other in others:
+        assert abs(first.value - other.value) <= first.error_estimate + other.error_estimate
+        assert first.greeks == pytest.approx(other.greeks, rel=5e-3, abs=2e-3)
+
+
+NEGATIVE = replace(MODEL, rate=-0.01, dividend=-0.04, sigma=0.1)
+QUARTERS = (0.25, 0.5, 0.75, 1.0)
+
+
+@pytest.mark.parametrize(
+    "terms, model",
+    [
+        ({}, MODEL),
+        (
+            {"option_type": "call", "extremum": 90.0, "multiplier": 0.95},
+            replace(MODEL, dividend=0.05),
+        ),
+        ({"exercise": lb.EarlyExercise(start=0.4)}, replace(MODEL, dividend=0.09)),
+    ],
+)
+def test_four_methods_agree_on_a_continuous_american(terms, model):
+    engines = "exercise_premium", "trinomial", "statistic_pde", "numeraire_pde"
+    assert_agree(replace(PUT, **terms), model, *engines)
+
+
+@pytest.mark.parametrize(
+    "terms, model",
+    [
+        ({"extremum": 105.0}, NEGATIVE),
+        ({"fixings": (0.1, 0.13, 0.6, 0.9), "extremum": None}, ON_CURVES),
+        (
+            {"fixings": QUARTERS, "option_type": "call", "extremum": 103.0},
+            replace(MODEL, rate=-0.03),
+        ),
+        ({"fixings": QUARTERS, "exercise": lb.EarlyExercise(times=(0.3, 0.5))}, MODEL),
+    ],
+)
+def test_any_schedule_and_any_sign_of_the_rates(terms, model):
+    assert_agree(replace(PUT, **terms), model, "trinomial", "statistic_pde", "numeraire_pde")
+
+
+@pytest.mark.parametrize("name", ["floating put", "discrete floating put", "average strike"])
+def test_the_two_grids_agree_with_jumps(name):
+    contract = replace(CONTRACTS[name], exercise=lb.EarlyExercise())
+    engines = ["statistic_pde", "numeraire_pde"]
+    assert lb.cross_validate(contract, MODELS[0], tolerance=1e-5, engines=engines).agree
+
+
+def test_a_final_extremum_is_quantlibs_american_with_dividends():
+    put = replace(PUT, fixings=(), extremum=105.0)
+    dividends = lb.models.Dividends(times=(0.5,), amounts=(4.0,))
+    theirs = ql.VanillaOption(
+        ql.PlainVanillaPayoff(ql.Option.Put, 105.0), ql.AmericanExercise(TODAY, TODAY + 360)
+    )
+    schedule = ql.DividendVector([TODAY + 180], [4.0])
+    theirs.setPricingEngine(ql.FdBlackScholesVanillaEngine(market(), schedule, 2000, 1000))
+    ours = AUTO.calculate(put, lb.models.WithDividends(base=MODEL, dividends=dividends))
+    assert ours.value == pytest.approx(theirs.NPV(), abs=1e-3)
+
+
+def test_the_exercise_region(tmp_path):
+    region = lb.make_engine("statistic_pde").calculate(PUT, MODEL).details["exercise_region"]
+    times, ratios = AUTO.calculate(PUT, MODEL).details["exercise_boundary"].T
+    assert region.levels[0] / region.spots[:, 0] == pytest.approx(
+        np.interp(region.times, times, ratios), rel=0.015
+    )
+    region.plot(tmp_path / "boundary.png")
+    assert (tmp_path / "boundary.png").stat().st_size > 10_000
+
+
+def test_a_fixed_strike_that_is_final_is_exercised_at_once():
+    contract, model = frozen("amfix-07")
+    assert AUTO.calculate(replace(contract, fixings=()), model).value == pytest.approx(20.0)
 
 
 def test_two_levels_that_agree_by_luck_do_not_stop_refinement():

@@ -10,6 +10,7 @@ from support import (
     ROOT,
     TODAY,
     assert_reference,
+    assert_simulated,
     discrete,
     european,
     european_lookback,
@@ -97,11 +98,12 @@ def test_barrier_instrument():
     assert into.NPV() == 0 and out.NPV() == plain.NPV()
 
 
-def test_an_opposite_barrier_goes_to_simulation():
+def test_an_opposite_barrier_has_a_deterministic_price():
     contract = put(barrier=lb.Barrier(barrier_type="down_out", level=98.0, end=1.0))
-    with pytest.warns(lb.AccuracyWarning):
-        result = lb.make_engine("auto").calculate(contract, frozen("kou_floating_put")[1])
-    assert result.statistical
+    model = frozen("kou_floating_put")[1]
+    result = lb.make_engine("auto").calculate(contract, model)
+    assert not result.statistical
+    assert_simulated(contract, model, result.value)
 
 
 HARD = {

@@ -132,8 +132,8 @@ def test_the_exercise_boundary():
 
 def test_american_fixed_strike_is_refused_with_the_reason():
     contract, model = frozen("an_t3_k100")
-    with pytest.raises(lb.UnsupportedError, match="one state variable"):
-        lb.make_engine("auto").calculate(replace(contract, exercise=lb.EarlyExercise()), model)
+    with pytest.raises(lb.UnsupportedError, match=r"one state variable.*use statistic_pde"):
+        ENGINE.calculate(replace(contract, exercise=lb.EarlyExercise()), model)
 
 
 @pytest.mark.parametrize("kind", ["asian", "fixed"])

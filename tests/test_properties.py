@@ -9,6 +9,7 @@ from case_files import kept
 from hypothesis import given
 from hypothesis import strategies as st
 from random_cases import MODELS, draw
+from random_terms import EXERCISABLE
 from stress import FAULTS, judged, trials
 from support import REFERENCE, ROOT, frozen
 
@@ -54,9 +55,7 @@ def test_auto_has_an_engine_or_a_reason_for_every_row():
     auto = lb.make_engine("auto")
     for contract, model in itertools.product(contracts.values(), models.values()):
         reason = auto.refusal(contract, model)
-        assert (reason is not None) == bool(
-            contract.exercise and model.name not in ("black_scholes", "merton", "kou")
-        )
+        assert (reason is not None) == bool(contract.exercise and model.name not in EXERCISABLE)
         assert reason is None or "American" in reason
 
 

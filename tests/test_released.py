@@ -21,8 +21,9 @@ def test_names_parameters_and_members():
         thing = getattr(importlib.import_module(module), name)
         assert all(hasattr(thing, member) for member in members), line
         if parameters:
-            now = [p for p in inspect.signature(thing).parameters if p in parameters]
-            assert now == parameters, line
+            now = inspect.signature(thing).parameters
+            placed = [p for p in now if p in parameters and now[p].kind != now[p].KEYWORD_ONLY]
+            assert set(parameters) <= set(now) and placed == parameters[: len(placed)], line
 
 
 @pytest.mark.parametrize("path", ["engine", "registry", "validation", "greeks", "auto"])

@@ -117,7 +117,8 @@ class Drops:
         if step in self.steps:
             prices = self.steps[step].after(self._spot * np.exp(returns + self.total))
             # A price of 0 stands at 1e-100 of the spot, from which no path returns.
-            self.total = self._totals[step] = np.log(prices / self._spot + 1e-100) - returns
+            total = np.log(prices / self._spot + 1e-100) - returns
+            self.total = self._totals[step] = np.minimum(total, self.total)
 
     def applied(self, paths: Paths) -> Paths:
         """Put the drops in. A step's extremum sees the price both before and after its drop."""

@@ -73,6 +73,7 @@ CONTRACTS: dict[str, Contract] = {
     "between fixings": replace(_PUT, fixings=(0.02, 0.14, 0.26, 0.38, 0.5), extremum=97.0),
     "uneven fixings": replace(_STANDARD["fixed put"], fixings=(0.1, 0.13, 0.4, 0.5), extremum=None),
     "american": replace(_PUT, fixings=_FIXINGS, exercise=EarlyExercise()),
+    "continuous american": replace(_PUT, exercise=EarlyExercise()),
     "asian": Asian(kind="asian", option_type="call", expiry=0.5, strike=100.0, fixings=_FIXINGS),
     "average strike": Asian(
         kind="average_strike",

@@ -23,7 +23,9 @@ G = TypeVar("G")
 # Steps in the finest lattice: a few seconds.
 _MOST_STEPS = 300_000
 # Halving the step gains a factor of 4 after extrapolation, but the boundary falls between nodes.
-_LATTICE_ERRORS = ErrorModel(safety_factor=2.0, min_error_ratio=0.25, least_refinement=3)
+_LATTICE_ERRORS = ErrorModel(safety_factor=2.0, min_error_ratio=0.25, least_refinement=5)
+# So does the kink of a multiplier or of Bermudan exercise. Set on 400 random contracts.
+_LATTICE_ERRORS_WITH_KINKS = ErrorModel(safety_factor=7.0, min_error_ratio=0.25, least_refinement=5)
 _DEGREES = (4, 6, 9, 13, 19, 28)
 _PREMIUM_ERRORS = ErrorModel(safety_factor=2.0, min_error_ratio=0.1, least_refinement=2)
 # In standard deviations. Beyond, the lattice needs too many steps and the integral overflows.
@@ -96,14 +98,15 @@ class TrinomialEngine(_AmericanEngine[Plan]):
         held = request.grid
         plan = held.start if held else Plan.of(contract, model)
         boundary: list[tuple[float, float]] = []
+        kinked = contract.multiplier != 1 or (contract.exercise and contract.exercise.times)
         # A difference of prices needs fewer digits than a price does.
-        skipped = max(held.refinement - 4, 0) if held else 0
+        skipped = max(held.refinement - 3, 0) if held else 0
         refined = refine(
             lambda level: roll_back(contract, model, plan, 2 ** (level + skipped), boundary),
             0.9 * request.tolerance,
-            max(int(math.log2(_MOST_STEPS / plan.counts.sum())), 3),
+            max(int(math.log2(_MOST_STEPS / plan.counts.sum())), 5),
             extrapolate=partial(richardson, orders=(1, 1.5)),
-            errors=_LATTICE_ERRORS,
+            errors=_LATTICE_ERRORS_WITH_KINKS if kinked else _LATTICE_ERRORS,
             held=2 if held else None,
         )
         return self._result(contract, model, refined, plan, np.reshape(boundary[::-1], (-1, 2)))

@@ -82,7 +82,7 @@ class NumerairePDEEngine(PricingEngine[Option, Dynamics, Plan]):
         self, contracts: Sequence[Option], model: Dynamics, request: Request[Plan]
     ) -> list[Result]:
         first, plan = contracts[0], request.grid
-        if plan is None or len(plan.time_steps) != len(key_times(first)) - 1:
+        if plan is None or len(plan.time_steps) != len(key_times(first, model)) - 1:
             plan = first_plan(first, model, self.tolerance, self.nodes)
         boundary: list[tuple[float, float]] = []
         # Each step has a fixed cost worth a thousand nodes.

@@ -10,12 +10,16 @@ from typing import Any, final
 import numpy as np
 
 from lbframework import curves
+from lbframework.contracts import Event
 from lbframework.numerics import Array
 from lbframework.numerics.obstacle import larger
 
 from .equation import Equation, RatioGrid
 from .problems import Dynamics, Option
 from .states import state_of
+
+# Curves with more knots than this are taken as smooth.
+_MOST_KNOTS = 16
 
 
 @final
@@ -32,8 +36,18 @@ class Plan:
     greeks: tuple[float, ...] = ()
 
 
-def key_times(contract: Option) -> Array:
-    return np.array([0.0, *(event.time for event in contract.schedule)])
+def schedule(contract: Option, model: Dynamics) -> list[Event]:
+    """The best time to exercise may be a knot of the curves, so steps end on those too."""
+    events = list(contract.schedule)
+    knots = model.knots[model.knots < contract.expiry]
+    if contract.exercise and 0 < len(knots) <= _MOST_KNOTS:
+        apart = np.abs(knots[:, None] - [event.time for event in events]).min(axis=1) > 1e-9
+        events += map(Event, knots[apart].tolist())
+    return sorted(events, key=lambda event: event.time)
+
+
+def key_times(contract: Option, model: Dynamics) -> Array:
+    return np.array([0.0, *(event.time for event in schedule(contract, model))])
 
 
 def march(
@@ -48,12 +62,12 @@ def march(
     side = 1 if contract.kind == "asian" else contract.side
     grid = RatioGrid(plan.step / 2**level, plan.inner << level, plan.outer << level, side)
     equation = Equation(model, grid, contract.fixings is None, plan.jump_reach)
-    state, dates = state_of(contract, model, grid), key_times(contract).tolist()
+    state, dates = state_of(contract, model, grid), key_times(contract, model).tolist()
     last, values, taken = state.terminal()
     gain, american = state.gain(), bool(contract.exercise and contract.exercise.times is None)
     boundary.clear()
     for start, event, steps in reversed(
-        list(zip(dates, contract.schedule, plan.time_steps << level))
+        list(zip(dates, schedule(contract, model), plan.time_steps << level))
     ):
         end = event.time
         if end > last:

@@ -17,7 +17,7 @@ _MOST_NODES = 1500
 
 def first_plan(contract: Option, model: Dynamics, tolerance: float, nodes: int | None) -> Plan:
     """With `nodes`, the grid is scaled to have about that many after two refinements."""
-    expiry, periods = contract.expiry, np.diff(key_times(contract))
+    expiry, periods = contract.expiry, np.diff(key_times(contract, model))
     tail, variance = min(tolerance, 1e-6) / 300, model.variance(expiry)
     swing = float(np.ptp(model.carry(np.linspace(0, expiry, 9))))
     inner, outer = _range(contract, model, periods.max(), tail)

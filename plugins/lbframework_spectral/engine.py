@@ -18,7 +18,7 @@ from lbframework.pricing.greeks import theta_by_the_equation
 
 from .averages import average_problems
 from .clock import Clock
-from .jumping import march_with_jumps
+from .jumping import march_with_jumps, unresolved
 from .lookbacks import lookback_problems
 from .marching import Pass, march, read_variances
 from .problems import Problem
@@ -38,6 +38,8 @@ _WORK_LIMIT = 1e9
 # In standard deviations. Beyond it the elements and the steps both multiply.
 _MOST_DRIFT = 12.0
 _LEAST_VARIANCE = 1e-12
+# Each costs some ten milliseconds.
+_MOST_DATES_WITH_JUMPS = 530
 _ON_EITHER = "discrete multiplier barrier lb:barrier_dates"
 # Each pass aims at a tenth of the last one's error, and is credited with no more.
 _ERRORS = ErrorModel(safety_factor=1.5, min_error_ratio=0.1, least_refinement=2)
@@ -54,6 +56,8 @@ class Settled:
     clock: Clock
     resolution: Resolution
     greeks: dict[str, float] = field(default_factory=dict)
+    jump_gain: float = 0.0
+    """What jumps add to the price's rate of change today."""
 
 
 @final
@@ -77,6 +81,12 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
 
     def objection(self, contract: Lookback | Asian, model: Model) -> str | None:
         base, horizon = model.between_dividends, _horizon(contract)
+        if self._jumps(contract, model):
+            if len(contract.events) > _MOST_DATES_WITH_JUMPS:
+                return f"takes at most {_MOST_DATES_WITH_JUMPS} dates when the price jumps"
+            plain = not (contract.barrier or model.dated_dividends)
+            if plain and not cast(LevyModel, base).variance(horizon):
+                return "converges slowly without a diffusion, and leaves plain contracts to others"
         if base.varies_between_knots:  # it would take a reading of every day, which `solve` makes
             return "needs jumps that do not change" if self._jumps(contract, model) else None
         return _objection(base.volatility(horizon) ** 2 * horizon, base.carry(horizon))
@@ -93,12 +103,16 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
         """Theta follows from the equation, with the rates and the variance of this instant."""
         assert result.grid
         greeks, spot = result.grid.greeks, model.spot
+        base: Any = model.between_dividends
+        instant = 1e-7 * contract.expiry
         if self._jumps(contract, model):
-            return dict(greeks)
-        base = cast(LocalVolatility, model.between_dividends)
-        variance = base.local_variance(0.0, 1e-7 * contract.expiry, np.array([spot]))[0]
+            variance = base.variance(instant) / instant
+        else:
+            variance = base.local_variance(0.0, instant, np.array([spot]))[0]
         known = result.value / contract.notional, greeks["delta"], greeks["gamma"]
-        return greeks | {"theta": theta_by_the_equation(base, variance, *known)}
+        return greeks | {
+            "theta": theta_by_the_equation(base, variance, *known) - result.grid.jump_gain
+        }
 
     def solve(self, contract: Lookback | Asian, model: Model, request: Request[Settled]) -> Result:
         discount, horizon = model.discount(contract.expiry), _horizon(contract)
@@ -111,7 +125,9 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
         clock = Clock.with_jumps(base, horizon) if jumps else Clock.of(base, horizon)
         if reason := _objection(clock.total, base.carry(horizon)):
             raise UnsupportedError(f"{self.name} {reason}")
-        size = discount * model.spot * math.sqrt(clock.total)
+        size = discount * (
+            model.spot * math.sqrt(clock.total) + (contract.payoff_jump(model.spot) or 0.0)
+        )
         first = max(math.log10(size / request.tolerance), 3.0) - _HEAD_START
         first = min(first, _MOST_DIGITS - 2 * _DIGITS_PER_LEVEL)
         if jumps:
@@ -142,13 +158,17 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
         resolution = grids[refined.level].resolution
         # What no two passes differ in: steps between close dates, and rounding.
         floor = min(2 * size * resolution.aim, 0.1 * request.tolerance) + model.spot * 1e-11
+        if jumps:
+            floor += discount * max(
+                unresolved(each, base) for each in _passes(contract, model, grids[refined.level])
+            )
         # A difference of prices on one grid needs fewer digits than a price does.
         for_bumps = replace(resolution, digits=max(resolution.digits - 1.5, _DIGITS_FOR_BUMPS))
         greeks = dict(zip(("delta", "gamma"), refined.values[1:].tolist()))
         return Result(
             value=refined.values[0],
             error_estimate=refined.error + floor,
-            grid=Settled(scales, clock, for_bumps, greeks),
+            grid=Settled(scales, clock, for_bumps, greeks, float(refined.values[3:].sum())),
         )
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from lbframework.models import LevyModel
 from lbframework.numerics import Array
-from lbframework.numerics.elements import Elements
+from lbframework.numerics.elements import Elements, combine
 from lbframework.numerics.exponential import pade
 
 from .marching import Pass
@@ -31,10 +31,10 @@ _SMALLEST_BLOCK = 24
 
 
 def march_with_jumps(run: Pass, model: LevyModel) -> Array:
-    """The mean payoff, with its first two derivatives in the spot."""
+    """The mean payoff, its first two derivatives in the spot, and the rate at which jumps add."""
     problem, times = run.problem, run.times.tolist()
     if not problem.weights.size:
-        return problem.completed(np.zeros(3))
+        return np.append(problem.completed(np.zeros(3)), 0.0)
     spectrum = _Spectrum(problem.elements, _frequencies(run, model), model)
     generator = _Generator(spectrum, problem, run.resolution, times[-1])
     values = problem.terminal
@@ -45,14 +45,28 @@ def march_with_jumps(run: Pass, model: LevyModel) -> Array:
             values = problem.elements.values(coefficients)
         elif start:
             values = spectrum.step(values, start, end)
-    if not watches:
-        return problem.completed(spectrum.at_the_spot(values @ problem.weights, end))
-    # The spot is an edge. Its derivatives are those of the wider element beside it.
-    elements = problem.elements
-    right = int(elements.node(0.0)) // elements.degree
-    at = np.array([1e-13 if elements.widths[right] > elements.widths[right - 1] else -1e-13])
-    rows = np.vstack([elements.basis_at(at, n) for n in range(3)])
-    return problem.completed(rows @ coefficients @ problem.weights)
+    if watches:
+        # The spot is an edge. Its derivatives are those of the wider element beside it.
+        elements = problem.elements
+        right = int(elements.node(0.0)) // elements.degree
+        at = np.array([1e-13 if elements.widths[right] > elements.widths[right - 1] else -1e-13])
+        rows = np.vstack([elements.basis_at(at, n) for n in range(3)])
+        found = np.append(
+            rows @ coefficients @ problem.weights, rows[0] @ generator.change @ problem.weights
+        )
+    else:
+        found = spectrum.at_the_spot(values @ problem.weights, end)
+    _, slope, bend, change = found
+    diffused = model.carry(end) * slope + model.variance(end) * (bend - slope) / 2
+    return np.append(problem.completed(found[:3]), (change - diffused) / end)
+
+
+def unresolved(run: Pass, model: LevyModel) -> float:
+    """What a kink loses to the highest frequency, if the whole life's law is nearly an atom."""
+    highest = _frequencies(run, model)[-1:]
+    return float(
+        model.spot * np.exp(model.cumulant(1j * highest, run.times[-1]).real[0]) / highest[0]
+    )
 
 
 def _frequencies(run: Pass, model: LevyModel) -> Array:
@@ -102,9 +116,10 @@ class _Spectrum:
         return np.vstack([values[:1], inner / self.elements.weights[1:-1, None], values[-1:]])
 
     def at_the_spot(self, values: Array, end: float) -> Array:
-        """The value after a step from today, and two derivatives in ln S."""
+        """The value after a step from today, two derivatives in ln S, and the step's generator."""
         terms = (self.forward @ values) * self._transform(0.0, end) * self.weights
-        return ((1j * self.u) ** np.arange(3)[:, None] @ terms).real
+        z = 1j * self.u
+        return (np.stack([z**0, z, z * z, self.model.cumulant(z, end)]) @ terms).real
 
 
 @final
@@ -116,6 +131,8 @@ class _Generator:
     ) -> None:
         self._spectrum, self._resolution, self._horizon = spectrum, resolution, horizon
         self._elements, self._model = problem.elements, spectrum.model
+        self.change = np.empty(0)
+        """The last step's generator on its result."""
         self._factors = lru_cache(maxsize=8)(self._factorised)
 
     @cached_property
@@ -161,15 +178,17 @@ class _Generator:
         load[0], load[-1] = values[0], values[-1]
         load = load[nodes]
         for _ in range(count):
-            solved = np.zeros(load.shape)
-            for weight, both in zip(pade(2).weights, factors):
+            resolvents = []
+            for both in factors:
                 half = solve_triangular(
                     both, load, lower=True, unit_diagonal=True, check_finite=False
                 )
-                solved += (weight * solve_triangular(both, half * alive, check_finite=False)).real
+                resolvents.append(solve_triangular(both, half * alive, check_finite=False))
+            solved = combine(pade(2).weights, resolvents)
             load = mass @ solved
-        coefficients = np.zeros((elements.size, values.shape[1]))
+        coefficients, self.change = np.zeros((2, elements.size, values.shape[1]))
         coefficients[nodes] = solved
+        self.change[nodes] = count * combine(pade(2).derivative_weights, resolvents)
         return coefficients
 
     def _factorised(

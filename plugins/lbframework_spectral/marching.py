@@ -57,7 +57,7 @@ class Pass:
     def dense_work(self) -> float:
         """The same with jumps, where a step is a product with some thousand frequencies."""
         size, columns = len(self.problem.elements.points), self.problem.terminal.shape[1]
-        solves = size * (size / 20 + columns) / 4 if self.problem.watches else 0.0
+        solves = size * (size / 5 + 10 * columns) if self.problem.watches else 0.0
         return size * (2e4 + len(self.times) * (30 * (columns + 9) + solves))
 
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, final
+from typing import Any, cast, final
 
 import numpy as np
 
-from lbframework.models import FiniteJumps, LocalVolatility, Model, Regimes
+from lbframework.models import FiniteJumps, LocalVolatility, Lognormal, Model, Regimes
 from lbframework.numerics import Array
 from lbframework.numerics.banded import neighbour_rates
 
@@ -32,15 +32,17 @@ class Dynamics:
             self._compensator = axis.prices @ self._jumps / axis.prices
         self._known: tuple[Any, Any] = (None, None)
 
-    def _reader(self, model: Any, capability: type) -> Callable[[float, float, Array], Any]:
+    def _reader(self, model: Model, capability: type) -> Callable[[float, float, Array], Array]:
         """The function that gives a period's mean variance, by regime, at a stage's prices."""
         if capability is Regimes:
-            sigmas, self._switching, self.today = model.regimes()
+            sigmas, self._switching, self.today = cast(Regimes, model).regimes()
             return lambda start, end, prices: sigmas[:, None, None] ** 2
         if capability is LocalVolatility:
-            return lambda start, end, prices: model.local_variance(start, end, prices)[None]
+            local = cast(LocalVolatility, model).local_variance
+            return lambda start, end, prices: local(start, end, prices)[None]
+        total = cast(Lognormal, model).variance
         return lambda start, end, prices: np.full(
-            (1, 1, 1), (model.variance(end) - model.variance(start)) / (end - start)
+            (1, 1, 1), (total(end) - total(start)) / (end - start)
         )
 
     @property

@@ -133,15 +133,18 @@ class Induction:
         return at_once + np.array([value, slope / spot, (bend - slope) / spot**2, theta])
 
     def _record(self, time: float, values: Array, gain: Array, stage: Stage) -> None:
-        if stage.levels is self._layout.levels:
+        levels = self._layout.levels
+        if stage.levels is not None and stage.levels[0, 0] == levels[0, 0]:
             live = slice(max(stage.reflection.node - 1, 0) if stage.reflection else 0, None)
             today = values[self._dynamics.today, :, live]
             spots = first_exercised(today, gain[:, live], stage.prices[:, live], stage.levels)
-            self._boundary.append((time, spots))
+            self._boundary.append(
+                (time, np.append(spots, np.full(len(levels) - len(spots), np.nan)))
+            )
 
     @property
     def region(self) -> ExerciseRegion:
-        """After `run`, from the first observation on."""
+        """After `run`. Before the first observation it is known only for an extremum on record."""
         levels, expiry = self._layout.levels[:, 0], self._contract.expiry
         distances = np.abs(np.log(levels / self._model.spot))
         width = _LEVELS_SHOWN * self._model.volatility(expiry) * math.sqrt(expiry)

@@ -69,7 +69,7 @@ class Layout(ABC):
         """The values just before observation `index`, from those just after it."""
 
     def before_dividend(self, values: Array, stage: Stage, dividend: Dividend) -> Array:
-        """Linear interpolation, averaged over each node's hat. That error is regular in the step."""
+        """Linear interpolation, averaged over each node's hat so that its error is regular."""
         axis, fine = self.spots, self.spots.refined(_SAMPLES)
         units = stage.prices[:, [axis.below]]
         after = dividend.after(units * fine.prices) / units

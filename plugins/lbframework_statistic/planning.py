@@ -21,7 +21,7 @@ from .layouts import AverageLayout, ExtremumLayout, Layout
 _FURTHEST = 14.0
 # The coarsest steps along the axes. These and the time steps were balanced on the reference prices.
 _FINE_STEP, _STEP = 0.38, 0.5
-_STEPS_IN_A_LIFE = 7.0
+_STEPS_IN_A_LIFE = {True: 5.5, False: 7.0}  # for an average, and for an extremum
 # Curves with more knots than this are taken as smooth.
 _MOST_KNOTS = 16
 # Levels are interpolated to sixth order, so they can grow more slowly than the rest. Those of an
@@ -92,7 +92,8 @@ def first_plan(
     typical = math.sqrt(max(np.median(periods) / horizon, 0.25 / len(periods)))
     soon = spread * math.sqrt(max(periods[0] / horizon, 1e-4))
     depth = 0.0
-    if contract.kind in Asian.KINDS:
+    averaging = contract.kind in Asian.KINDS
+    if averaging:
         asian = cast(Asian, contract)
         record = math.log(asian.record / model.spot) if asian.record else 0.0
         foci = [(0.0, spread * max(typical, 0.5)), (0.0, max(soon, spread / 2))]
@@ -116,8 +117,8 @@ def first_plan(
         foci = [(0.0, spread / 2), (centre, max(soon, spread / 4))]
         ladder = Axis.covering(0.0, centre + reach[side], foci, _STEP, side)
     graded = bool(contract.exercise and contract.exercise.times is None)
-    shares = _shares(schedule, base, _pace(base, capability, horizon, spread), graded)
-    growth = _AVERAGE_GROWTH if contract.kind in Asian.KINDS else _EXTREMUM_GROWTH
+    shares = _shares(schedule, base, _pace(base, capability, horizon, spread, averaging), graded)
+    growth = _AVERAGE_GROWTH if averaging else _EXTREMUM_GROWTH
     return Plan(spots, ladder, growth, depth, schedule, shares, graded)
 
 
@@ -133,13 +134,15 @@ def _reach(model: Model, horizon: float, tolerance: float) -> dict[int, float]:
     return {-1: down, 1: min(up + float(carries.max()), 2 * _FURTHEST)}
 
 
-def _pace(model: Model, capability: type, horizon: float, spread: float) -> tuple[float, float]:
+def _pace(
+    model: Model, capability: type, horizon: float, spread: float, averaging: bool
+) -> tuple[float, float]:
     """Steps in the whole life, and the least steps a year for the explicit part to be stable."""
     drift = min(abs(model.carry(horizon)) / spread, 20.0)
     leaps = jumps.jump_intensity if (jumps := model.finite_jumps) else 0.0
     if capability is Regimes:
         leaps = -2 * float(cast(Regimes, model).regimes()[1].min())
-    return _STEPS_IN_A_LIFE + 2 * drift + spread**2, leaps
+    return _STEPS_IN_A_LIFE[averaging] + 2 * drift + spread**2, leaps
 
 
 def _shares(
@@ -153,6 +156,6 @@ def _shares(
         cuts = (end - knots[(knots > start + 1e-9) & (knots < end - 1e-9)][::-1]) / length
         cuts = np.concatenate([[0.0], cuts ** (0.5 if graded else 1), [1.0]])
         count = max(pace[0] * math.sqrt(length / horizon), (1 + graded) * pace[1] * length)
-        places = np.append(0, np.cumsum(np.ceil(count * np.diff(cuts) - 0.4).clip(1)))
+        places = np.append(0, np.cumsum(np.ceil(count * np.diff(cuts) - 0.1).clip(1)))
         found.append(np.interp(np.arange(places[-1] + 1), places, cuts))
     return tuple(found)

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 import random_cases
+import random_terms
 
 import lbframework as lb
 
-_HOMES = (lb, lb.models, random_cases)
+_HOMES = (lb, lb.models, lb.contracts, random_cases, random_terms)
 
 
 def _plain(value: Any) -> Any:

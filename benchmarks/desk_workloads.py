@@ -7,7 +7,14 @@ from typing import Any
 
 import numpy as np
 import QuantLib as ql
-from desk_markets import flat_curve, grid_surface, index_local_volatility, index_quotes, process_on
+from desk_markets import (
+    flat_curve,
+    grid_surface,
+    index_local_volatility,
+    index_quotes,
+    process_on,
+    svi_sections,
+)
 from timing import Call, Line, race
 from workloads import PUT, TODAY, against_yardstick, workload
 
@@ -199,3 +206,23 @@ def daily_american() -> Iterator[Line]:
 @workload("C3")
 def continuous_american() -> Iterator[Line]:
     yield from american_lines(None, 15.6341222, 0.5)
+
+
+@workload("E1")
+def lookback_in_note() -> Iterator[Line]:
+    """Three months of daily lookback-in, and four quarterly prices averaged out."""
+    early = ql.TARGET().businessDayList(TODAY + 1, TODAY + 91)
+    late = [TODAY + 1826 - 91 * n for n in (3, 2, 1, 0)]
+    option = lb.TwoWindowOption(
+        early, "min", late, "mean", ql.Option.Call, ql.EuropeanExercise(late[-1])
+    )
+    handle = ql.RelinkableBlackVolTermStructureHandle(svi_sections(1.0))
+    option.setPricingEngine(lb.make_engine("auto", process_on(handle), tolerance=3e-6))
+    exact = option.NPV()
+    option.setPricingEngine(lb.make_engine("auto", process_on(handle), tolerance=1e-4))
+
+    def call(nudge: float) -> float:
+        handle.linkTo(svi_sections(nudge))
+        return error_of(option.result, exact)
+
+    yield against_yardstick("smile: fit and five-year note", call, 1 / 100, 1e-4)

@@ -83,7 +83,7 @@ def price(
     """A result or an exception, and the seconds taken. On a `budget` a simulation is short."""
     engine = lb.make_engine(name, tolerance=tolerance)
     if budget and (name == "monte_carlo" or _able(contract, model, tolerance) == ["monte_carlo"]):
-        steps = len(getattr(contract, "fixings", None) or ()) + 20
+        steps = len(contract.events) + 20
         paths = int(np.clip(1e6 / steps / model.between_dividends.sampling_cost(0.0), 1024, 16384))
         engine = lb.make_engine("monte_carlo", tolerance=tolerance, paths=paths)
     start = time.perf_counter()

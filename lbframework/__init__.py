@@ -4,7 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import _moved, contracts, models
-from .contracts import Asian, Barrier, Contract, EarlyExercise, Lookback, PayoffLookback
+from .contracts import (
+    Asian,
+    Barrier,
+    ContinuousAsian,
+    Contract,
+    EarlyExercise,
+    Lookback,
+    PayoffLookback,
+    TwoWindow,
+)
 from .curves import Curve
 from .errors import (
     AccuracyWarning,
@@ -20,6 +29,7 @@ from .live.barriers import BarrierLookbackOption
 from .live.bridge import attach
 from .live.instruments.asians import DiscreteAveragingAsianOption
 from .live.instruments.base import LookbackInstrument
+from .live.instruments.continuous_asians import ContinuousAveragingAsianOption
 from .live.instruments.lookbacks import (
     ContinuousFixedLookbackOption,
     ContinuousFloatingLookbackOption,
@@ -31,6 +41,7 @@ from .live.instruments.lookbacks import (
 from .live.instruments.payoffs import PayoffLookbackOption, TwoAssetLookbackOption
 from .live.instruments.row import Row
 from .live.instruments.terms import FixingDates, Terms
+from .live.instruments.two_windows import TwoWindowOption
 from .live.markets.dates import Timeline
 from .live.processes.base import StochasticProcess
 from .live.processes.black_scholes import SmileProcess
@@ -52,6 +63,7 @@ from .live.processes.markov import (
     LocalVolatilityProcess,
     RegimeSwitchingProcess,
 )
+from .live.processes.quanto import QuantoProcess
 from .live.processes.two_assets import TwoAssetProcess
 from .live.registry import available_instruments, available_processes
 from .pricing.coverage import Coverage
@@ -101,6 +113,8 @@ __all__ = [
     "CEVMertonProcess",
     "CEVProcess",
     "CGMYProcess",
+    "ContinuousAsian",
+    "ContinuousAveragingAsianOption",
     "ContinuousFixedLookbackOption",
     "ContinuousFloatingLookbackOption",
     "ContinuousPartialFixedLookbackOption",
@@ -131,6 +145,7 @@ __all__ = [
     "PluginError",
     "PluginWarning",
     "PricingEngine",
+    "QuantoProcess",
     "RegimeSwitchingProcess",
     "Request",
     "Result",
@@ -142,6 +157,8 @@ __all__ = [
     "Timeline",
     "TwoAssetLookbackOption",
     "TwoAssetProcess",
+    "TwoWindow",
+    "TwoWindowOption",
     "UnsupportedError",
     "VarianceGammaProcess",
     "attach",

@@ -4,7 +4,7 @@ from typing import Any
 
 from .hooks import hookimpl
 from .live import barriers
-from .live.instruments import asians, lookbacks, payoffs
+from .live.instruments import asians, continuous_asians, lookbacks, payoffs, two_windows
 from .live.processes import black_scholes, heston, jumps, markov
 from .pricing.auto import AutoEngine
 
@@ -43,6 +43,8 @@ def lookback_instruments() -> list[Any]:
         lookbacks.DiscreteFloatingLookbackOption,
         lookbacks.DiscreteFixedLookbackOption,
         asians.DiscreteAveragingAsianOption,
+        continuous_asians.ContinuousAveragingAsianOption,
+        two_windows.TwoWindowOption,
         barriers.BarrierLookbackOption,
         payoffs.PayoffLookbackOption,
         payoffs.TwoAssetLookbackOption,

@@ -83,6 +83,64 @@ INSTRUMENTS = {
         ),
         {"kind": "asian", "type": "call", "strike": 104, "fixing_count": 6, "expiry": 0.5},
     ),
+    "geometric": (
+        lambda today: lb.DiscreteAveragingAsianOption(
+            ql.Average.Geometric, months(today), STRUCK, half_year(today), cap=8.0
+        ),
+        {
+            "kind": "asian",
+            "type": "call",
+            "strike": 104,
+            "fixing_count": 6,
+            "expiry": 0.5,
+            "average": "geometric",
+            "cap": 8,
+        },
+    ),
+    "continuous_average": (
+        lambda today: lb.ContinuousAveragingAsianOption(
+            ql.Average.Arithmetic, today, STRUCK, half_year(today), currentAverage=101.0
+        ),
+        {"kind": "asian", "type": "call", "strike": 104, "monitoring": "continuous", "expiry": 0.5},
+    ),
+    "two_window": (
+        lambda today: lb.TwoWindowOption(
+            [today + 45, today + 90],
+            "min",
+            [today + 135, today + 180],
+            "mean",
+            ql.Option.Call,
+            half_year(today),
+        ),
+        {
+            "kind": "two_window",
+            "type": "call",
+            "in_times": "0.125 0.25",
+            "in_statistic": "min",
+            "out_times": "0.375 0.5",
+            "out_statistic": "mean",
+            "expiry": 0.5,
+        },
+    ),
+    "paid_later": (
+        lambda today: lb.ContinuousFixedLookbackOption(
+            100.3, STRUCK, half_year(today), paymentDate=today + 198
+        ),
+        {
+            "kind": "fixed",
+            "type": "call",
+            "strike": 104,
+            "extremum": 100.3,
+            "expiry": 0.5,
+            "payment_time": 0.55,
+        },
+    ),
+    "ladder": (
+        lambda today: lb.PayoffLookbackOption(
+            101.0, lambda s, m: m - 0.5 * s, half_year(today), fixingDates=months(today)
+        ),
+        None,
+    ),
 }
 
 for name, (build, row) in INSTRUMENTS.items():

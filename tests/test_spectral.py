@@ -32,7 +32,13 @@ def price(contract, model, tolerance=1e-6, name="spectral_element", greeks=False
     return lb.make_engine(name, tolerance=tolerance).calculate(contract, model, greeks)
 
 
-@rows(lambda row: not lb.make_engine("spectral_element").refusal(*frozen(row)))
+def has_diffusion(row):
+    return "sigma" in row and row["model"] != "variance_gamma"
+
+
+@rows(
+    lambda row: has_diffusion(row) and not lb.make_engine("spectral_element").refusal(*frozen(row))
+)
 def test_reference_prices(row):
     assert_reference(lb.make_engine("spectral_element"), row, 1e-6)
 

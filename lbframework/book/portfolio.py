@@ -8,11 +8,12 @@ from ..contracts import Contract
 from ..live.instruments.valuation import EXPIRED, freeze_process, freeze_terms
 from ..live.native import twin_of
 from ..live.processes.adapters import as_process
+from ..live.processes.conversion import Conversion
 from ..models import Model
 from ..results import Result
 
-Position = tuple[Contract, Model, float, dict[str, float]]
-"""A contract, a model, a quantity, and factors for the units of the Greeks."""
+Position = tuple[Contract, Model, float, Conversion]
+"""A contract, a model, a quantity, and how the model's Greeks give the position's."""
 
 
 def is_portfolio(rows: Any) -> bool:
@@ -29,7 +30,7 @@ class Freezer:
     def __call__(self, pair: Any) -> Position | Result:
         instrument, process = pair
         if isinstance(instrument, Contract) and isinstance(process, Model):
-            return instrument, process, 1.0, {}
+            return instrument, process, 1.0, Conversion()
         twin = twin_of(instrument)
         if twin.isExpired():
             return EXPIRED
@@ -37,9 +38,5 @@ class Freezer:
             self._processes[id(process)] = as_process(process)
         process = self._processes[id(process)]
         timeline, contract = freeze_terms(twin.terms, process)
-        return (
-            contract,
-            freeze_process(twin.terms, process, timeline, contract),
-            1.0,
-            process.greek_units(timeline),
-        )
+        model = freeze_process(twin.terms, process, timeline, contract)
+        return contract, model, 1.0, process.conversion(timeline, model)

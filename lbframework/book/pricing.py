@@ -13,6 +13,7 @@ import numpy as np
 from ..errors import AccuracyWarning, InputError, LookbackError, PluginWarning
 from ..live.instruments.row import Expired
 from ..live.instruments.valuation import EXPIRED
+from ..live.processes.conversion import Conversion
 from ..numerics import Array
 from ..pricing.auto import AutoEngine
 from ..pricing.columns import ColumnEngine
@@ -85,12 +86,12 @@ def price_rows(
             position = read(source)
         except Exception as error:  # a plugin's fault must cost its own row only
             if isinstance(error, Expired):
-                _record(output, index, EXPIRED, 1.0, {})
+                _record(output, index, EXPIRED, 1.0, Conversion())
             ours = isinstance(error, LookbackError)
             output["message"][index] = str(error) if ours else f"{type(error).__name__}: {error}"
             continue
         if isinstance(position, Result):
-            _record(output, index, position, 1.0, {})
+            _record(output, index, position, 1.0, Conversion())
         else:
             key = position[1], position[0].ladder
             ladders.setdefault(key, []).append((index, position))
@@ -106,7 +107,7 @@ def price_rows(
 
 
 def _position(cells: dict[str, Any]) -> Position:
-    return *read_row(cells), {}
+    return *read_row(cells), Conversion()
 
 
 def _blank(table: Table, greeks: bool) -> dict[str, Array]:
@@ -152,7 +153,7 @@ def _record(
     index: int,
     result: Result | str,
     quantity: float,
-    units: dict[str, float],
+    conversion: Conversion,
 ) -> bool:
     """Write one row's outcome; return whether it missed the tolerance."""
     if isinstance(result, str):
@@ -162,6 +163,7 @@ def _record(
     output["npv"][index], output["engine"][index] = result.value, result.engine
     output["error_estimate"][index] = result.error_estimate
     output["message"][index] = "; ".join(map(str, result.warnings))
-    for name in output.keys() & result.greeks.keys():
-        output[name][index] = result.greeks[name] * units.get(name, 1.0)
+    greeks = conversion(result.greeks)
+    for name in output.keys() & greeks.keys():
+        output[name][index] = greeks[name]
     return any(isinstance(warning, AccuracyWarning) for warning in result.warnings)

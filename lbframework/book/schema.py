@@ -17,8 +17,29 @@ from ..models import Dividends, Model
 from ..models.dividends import with_dividends
 from ..models.ex_dates import checked_sizes
 
-WORDS = ("kind", "type", "exercise", "barrier_type", "model", "day_count")
-NUMBERS = ("quantity", "strike", "multiplier", "extremum", "fixing_count", "barrier", "rebate")
+WORDS = (
+    "kind",
+    "type",
+    "exercise",
+    "barrier_type",
+    "model",
+    "day_count",
+    "monitoring",
+    "average",
+    "in_statistic",
+    "out_statistic",
+    "relative",
+)
+NUMBERS = (
+    "quantity",
+    "strike",
+    "multiplier",
+    "extremum",
+    "fixing_count",
+    "barrier",
+    "rebate",
+    "cap",
+)
 AVERAGES = ("past_sum", "past_count")
 LISTS = ("dividend_amounts", "dividend_fractions")
 
@@ -46,7 +67,8 @@ def list_columns() -> frozenset[str]:
     """The columns whose cells are lists."""
     models = [model_columns(process.model) for process in available_processes().values()]
     return frozenset(
-        {*SCHEDULES, *LISTS} | {k for m in models for k, field in m.items() if is_list(field)}
+        {*SCHEDULES, *LISTS, "fixing_weights"}
+        | {k for m in models for k, field in m.items() if is_list(field)}
     )
 
 

@@ -4,6 +4,7 @@ from .asians import Asian
 from .averages import Average
 from .barriers import BARRIER_TYPES, Barrier
 from .base import Contract, Leg
+from .continuous_asians import ContinuousAsian
 from .events import Event
 from .exercise import EarlyExercise
 from .extrema import Extremum
@@ -12,12 +13,14 @@ from .monitoring import Fixings, Monitoring, Window
 from .options import PathOption
 from .payoffs import PayoffLookback
 from .statistics import FinalPrice, Kink, Simulation, Statistic
+from .two_windows import TwoWindow
 
 __all__ = [
     "BARRIER_TYPES",
     "Asian",
     "Average",
     "Barrier",
+    "ContinuousAsian",
     "Contract",
     "EarlyExercise",
     "Event",
@@ -32,5 +35,6 @@ __all__ = [
     "PayoffLookback",
     "Simulation",
     "Statistic",
+    "TwoWindow",
     "Window",
 ]

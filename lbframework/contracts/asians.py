@@ -1,4 +1,4 @@
-"""Options on a discrete arithmetic average."""
+"""Options on a discrete average."""
 
 from __future__ import annotations
 
@@ -13,9 +13,9 @@ from ..errors import InputError
 from ..models import Model
 from ..numerics import Array
 from ..numerics.averages import Sum
-from .averages import Average
+from .averages import Average, mean_of
 from .base import Contract, Leg
-from .features import AVERAGE_BARRIER, WEIGHTS
+from .features import AVERAGE_BARRIER, GEOMETRIC, WEIGHTS
 from .lookbacks import Lookback, as_vanilla, legs_of
 from .monitoring import Fixings
 from .options import PathOption
@@ -25,10 +25,11 @@ from .statistics import FinalPrice, Kink, Statistic
 @final
 @dataclass(frozen=True, kw_only=True)
 class Asian(PathOption):
-    """An option on the arithmetic mean of `past_count` fixings on record and those to come.
+    """An option on the mean of `past_count` fixings on record and those to come.
 
     With `weights`, one for each fixing to come, it is (past_sum + sum of weight * price) over
-    (past_count + sum of weights).
+    (past_count + sum of weights). For a `geometric` mean, `past_sum` is `past_count` times the
+    geometric mean so far.
     """
 
     KINDS = ("asian", "average_strike")
@@ -37,10 +38,12 @@ class Asian(PathOption):
     past_sum: float = 0.0
     past_count: float = 0
     weights: tuple[float, ...] | None = None
+    geometric: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.non_negative("past_sum", self.past_sum)
+        checks.one_of("geometric", self.geometric, (True, False))
         if self.weights is None:
             checks.whole("past_count", self.past_count, high=checks.MAX_FIXINGS)
         else:
@@ -52,7 +55,10 @@ class Asian(PathOption):
                 )
             object.__setattr__(self, "weights", weights)
         if self.fixings is None or not self.count:
-            raise InputError("an average needs fixings: give fixing_count or fixing_times")
+            raise InputError(
+                "an average needs fixings: give fixing_count or fixing_times, or say that "
+                "monitoring is continuous"
+            )
         if bool(self.past_sum) != bool(self.past_count):
             raise InputError(
                 f"past_sum is {self.past_sum!r} but past_count is {self.past_count!r}; "
@@ -71,7 +77,7 @@ class Asian(PathOption):
 
     @property
     def features(self) -> frozenset[str]:
-        terms = {WEIGHTS: self.weights, AVERAGE_BARRIER: self.barrier}
+        terms = {WEIGHTS: self.weights, AVERAGE_BARRIER: self.barrier, GEOMETRIC: self.geometric}
         return super().features.union(name for name, term in terms.items() if term)
 
     def future_sum(self, spot: float, carry: Callable[[Array], Array]) -> Sum:
@@ -97,7 +103,7 @@ class Asian(PathOption):
     def observed(self, spot: float) -> Asian:
         changes: dict[str, Any] = {}
         if self.fixings[:1] == (0.0,):
-            seen = self.average.observed(spot)
+            seen = self.mean.observed(spot)
             changes = {"past_sum": seen.past_sum, "past_count": seen.past_count}
             changes |= {"fixings": seen.fixings, "weights": seen.weights}
         if self.barrier and (barrier := self.barrier.observed(spot)) is not self.barrier:
@@ -108,14 +114,16 @@ class Asian(PathOption):
         return replace(self, **self._advanced_terms(dt))
 
     @property
-    def average(self) -> Average:
+    def mean(self) -> Average:
         """Its own statistic."""
         past: dict[str, Any] = {"past_sum": self.past_sum, "past_count": self.past_count}
-        return Average(monitoring=Fixings(self.fixings), weights=self.weights, **past)
+        return Average(
+            monitoring=Fixings(self.fixings), weights=self.weights, geometric=self.geometric, **past
+        )
 
     @property
     def statistics(self) -> tuple[Statistic, ...]:
-        return self._with_barrier(FinalPrice(), self.average)
+        return self._with_barrier(FinalPrice(), self.mean)
 
     def pays(self, *statistics: Any) -> Any:
         """From the final price, the average, and with a barrier the furthest price towards it."""
@@ -123,7 +131,7 @@ class Asian(PathOption):
 
     @property
     def legs(self) -> tuple[Leg, ...]:
-        return legs_of(self)
+        return super().legs or legs_of(self)
 
     def fixes_today(self, spot: float) -> bool:
         return self.fixings[:1] == (0.0,)
@@ -141,7 +149,11 @@ class Asian(PathOption):
 
     def _along_the_forward(self, model: Model) -> float:
         forwards = model.spot * np.exp(model.carry(np.array(self.fixings)))
-        return (self.past_sum + float(forwards @ self.fixing_weights)) / self.count
+        prices, weights = (
+            np.append(forwards, self.record or 1.0),
+            np.append(self.fixing_weights, self.past_count),
+        )
+        return float(mean_of(prices, weights, self.geometric))
 
     def simplified(self, model: Model) -> Contract:
         contract, average = self._european_if_it_must_be(), self.final_statistic
@@ -152,11 +164,21 @@ class Asian(PathOption):
         if self.barrier is None:
             return contract
         # A fixed sum behind a barrier is the same as a lookback whose extremum is final.
-        shared = ("option_type", "expiry", "notional", "strike", "fixings", "barrier")
+        shared = (
+            "option_type",
+            "expiry",
+            "notional",
+            "strike",
+            "fixings",
+            "barrier",
+            "cap",
+            "payment",
+        )
         return Lookback(kind="fixed", extremum=average, **{k: getattr(self, k) for k in shared})
 
     def known_value(self, model: Model) -> float | None:
-        simple = not (self.exercise or self.barrier or model.dated_dividends.has_cash)
+        terms = self.exercise, self.barrier, self.cap, self.geometric
+        simple = not (any(terms) or model.dated_dividends.has_cash)
         if self.strike is None or not simple or self.past_sum < self.count * self.strike:
             return super().known_value(model)
         # It is sure to end above the strike, so the payoff is linear in the prices.

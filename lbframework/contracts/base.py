@@ -186,6 +186,10 @@ class Contract(ABC):
         """A key that contracts share if an engine's `solve_many` may take them together."""
         return self
 
+    def tolerance_unit(self, spot: float) -> float:
+        """What a tolerance is a share of: the spot, unless the payoff is a pure number."""
+        return spot
+
     def payoff_jump(self, spot: float) -> float | None:
         """Roughly how much the payoff jumps between two close paths; None if it is continuous."""
         return None

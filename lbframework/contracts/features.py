@@ -15,6 +15,12 @@ WEIGHTS = "lb:weights"
 BARRIER_DATES = "lb:barrier_dates"
 AVERAGE_BARRIER = "lb:average_barrier"
 REBATE = "lb:rebate"
+CAP = "lb:cap"
+PAYMENT = "lb:payment"
+GEOMETRIC = "lb:geometric"
+CONTINUOUS_AVERAGE = "lb:continuous_average"
+TWO_WINDOW = "lb:two_window"
+PAYOFF_FIXINGS = "lb:payoff_fixings"
 STATISTICS = "lb:statistics"
 """No contract has this. An engine that declares it takes any that `describes_itself`."""
 
@@ -36,6 +42,12 @@ FEATURES = {
     BARRIER_DATES: "a barrier on dates",
     AVERAGE_BARRIER: "a barrier around an average",
     REBATE: "a rebate",
+    CAP: "a cap",
+    PAYMENT: "payment after expiry",
+    GEOMETRIC: "a geometric average",
+    CONTINUOUS_AVERAGE: "a continuous average",
+    TWO_WINDOW: "two-window options",
+    PAYOFF_FIXINGS: "arbitrary payoffs on fixings",
     STATISTICS: "any European contract that lists its statistics",
 }
 # How like one of ours a word must be to count as a slip: "discreet" is, "fixing" is not.

@@ -63,7 +63,8 @@ class Lookback(PathOption):
         """Whether the payoff is linear in the final spot, so that the extremum's law prices it."""
         if not self.floating:
             return True
-        return self.window[1] == self.expiry and self.side * (self.multiplier - 1) <= 0
+        ends_at_expiry = self.window[1] == self.expiry
+        return ends_at_expiry and not self.cap and self.side * (self.multiplier - 1) <= 0
 
     @property
     def level(self) -> float | None:
@@ -134,7 +135,7 @@ class Lookback(PathOption):
 
     @property
     def legs(self) -> tuple[Leg, ...]:
-        return legs_of(self)
+        return super().legs or legs_of(self)
 
     def fixes_today(self, spot: float) -> bool:
         if not self.fixings or self.fixings[0] > 0:
@@ -188,10 +189,16 @@ class Lookback(PathOption):
 
 
 def legs_of(option: PathOption) -> tuple[Leg, ...]:
-    """A European option without its rebate, and the rebate as a bet on the barrier."""
-    barrier = option.barrier
-    if option.exercise or not (barrier and barrier.rebate):
+    """A European option without its rebate, and the rebate as a bet on the barrier. Or else, if a
+    fixed strike has a cap, the spread of two strikes."""
+    barrier, strike, cap = option.barrier, option.strike, option.cap
+    if option.exercise:
         return ()
+    if not (barrier and barrier.rebate):
+        if strike is None or cap is None:
+            return ()
+        whole, far = replace(option, cap=None), strike + option.side * cap
+        return (Leg(whole), Leg(replace(whole, strike=far), -1.0)) if far > 0 else (Leg(whole),)
     # A lookback whose extremum is final pays a fixed sum.
     bet = Lookback(
         kind="fixed",
@@ -213,7 +220,11 @@ def as_vanilla(option: PathOption, statistic: float, model: Model) -> Contract:
     It is left as it is if Black's formula will price it.
     """
     barrier = option.barrier
-    if barrier is None and model.lognormal_variance(option.expiry) is not None:
+    if (
+        barrier is None
+        and option.cap is None
+        and model.lognormal_variance(option.expiry) is not None
+    ):
         return option
     return Lookback(
         kind="fixed",
@@ -222,5 +233,7 @@ def as_vanilla(option: PathOption, statistic: float, model: Model) -> Contract:
         notional=option.notional * option.multiplier,
         strike=statistic / option.multiplier,
         fixings=(option.expiry,),
+        cap=option.cap and option.cap / option.multiplier,
+        payment=option.payment,
         barrier=barrier and replace(barrier, rebate=barrier.rebate / option.multiplier),
     )

@@ -14,25 +14,22 @@ from ..models import Model
 from ..numerics import Array
 from ..numerics.black_scholes import black
 from .barriers import Barrier
-from .base import Contract
 from .events import Event, aligned, earlier, in_order
 from .exercise import EarlyExercise
+from .settlement import CallOrPut
 from .statistics import Kink, Statistic
 
 P = TypeVar("P", bound="PathOption")
 
 
 @dataclass(frozen=True, kw_only=True)
-class PathOption(Contract):
+class PathOption(CallOrPut):
     """A call or put on a statistic of the path, struck at `strike` or at `multiplier` * S."""
 
     KINDS: ClassVar[tuple[str, str]]
     """The kind with a fixed strike, then the kind struck at the final spot."""
 
-    never_negative = True
-
     kind: str
-    option_type: str
     strike: float | None = None
     multiplier: float = 1.0
     fixings: tuple[float, ...] | None = None
@@ -42,7 +39,6 @@ class PathOption(Contract):
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.one_of("kind", self.kind, self.KINDS)
-        checks.one_of("type", self.option_type, ("call", "put"))
         checks.positive("multiplier", self.multiplier)
         if self.floating and self.strike is not None:
             raise InputError(f"strike is {self.strike!r}, but kind {self.kind!r} has no strike")
@@ -64,6 +60,8 @@ class PathOption(Contract):
         """Rounding must not decide whether an event comes before that day's fixing or after."""
         exercise, barrier = self.exercise, self.barrier
         if exercise:
+            if self.payment is not None:
+                raise InputError("early exercise pays at once, so there can be no payment date")
             object.__setattr__(self, "exercise", exercise := exercise.aligned(dates))
             if (last := max(exercise.events, default=0.0)) > self.expiry:
                 name = "exercise_from" if exercise.times is None else "exercise_times"
@@ -91,7 +89,7 @@ class PathOption(Contract):
     def gain(self, spot: Any, statistic: Any) -> Any:
         """`payoff` before its positive part is taken."""
         strike = self.multiplier * spot if self.strike is None else self.strike
-        return self.side * (statistic - strike)
+        return self.capped(self.side * (statistic - strike))
 
     def is_exercisable(self, t: float) -> bool:
         """Whether it may be exercised early at time `t`, given something on record."""
@@ -99,9 +97,9 @@ class PathOption(Contract):
 
     def exercised(self, spot: float) -> Array:
         """The `gain` from exercise on today's record, with its delta and gamma."""
-        return np.array(
-            [self.gain(spot, self.record), -self.side * self.floating * self.multiplier, 0]
-        )
+        gain = self.gain(spot, self.record)
+        moves = self.floating and gain != self.cap
+        return np.array([gain, -self.side * moves * self.multiplier, 0.0])
 
     def held_or_exercised(self, held: Array, error: float, spot: float) -> Array:
         """The better of exercise today and `held`: a price, delta, gamma and any further Greeks.
@@ -128,7 +126,7 @@ class PathOption(Contract):
             names.append("early_exercise")
         if self.barrier:
             names += self.barrier.features
-        return frozenset(names)
+        return frozenset(names + self.settlement_features)
 
     @property
     def events(self) -> tuple[float, ...]:
@@ -173,6 +171,7 @@ class PathOption(Contract):
     def _advanced_terms(self, dt: float) -> dict[str, Any]:
         return {
             "expiry": self.expiry - dt,
+            "payment": self.payment and self.payment - dt,
             "fixings": self.fixings and tuple(earlier(t, dt) for t in self.fixings),
             "exercise": self.exercise and self.exercise.advanced(dt),
             "barrier": self.barrier and self.barrier.advanced(dt),
@@ -223,7 +222,7 @@ class PathOption(Contract):
             return None
         if not self.floating or expiry == 0:
             return model.discount(expiry) * float(self.payoff(model.spot, statistic))
-        if variance is None:
+        if variance is None or self.cap:
             return None
         forward = self.multiplier * model.forward(expiry)
         return model.discount(expiry) * float(black(-self.side, forward, statistic, variance**0.5))

@@ -12,10 +12,17 @@ from .. import checks
 from ..errors import InputError
 from ..models import Model
 from ..numerics import Array
+from ..numerics.adaptive import Budget
+from ..numerics.joint import Scale, joint_mean
 from .base import Contract
+from .events import earlier
 from .extrema import Extremum, further
-from .monitoring import Window
+from .features import PAYOFF_FIXINGS
+from .monitoring import Fixings, Window
 from .statistics import FinalPrice, Statistic
+
+# Evaluations of the function in one `mean_payoff`: a second or two.
+_EVALUATIONS = 1e7
 
 
 @final
@@ -23,7 +30,8 @@ from .statistics import FinalPrice, Statistic
 class PayoffLookback(Contract):
     """Pays `function(S, M)`, or `function(S1, M1, S2)` on two assets.
 
-    M is the continuous maximum (`side=1`) or minimum (`side=-1`) of the first asset.
+    M is the maximum (`side=1`) or minimum (`side=-1`) of the first asset: over its `fixings`, or
+    without them over all of its path.
     `breakpoints` are prices at which the function is known to kink or jump.
     """
 
@@ -32,9 +40,16 @@ class PayoffLookback(Contract):
     extremum: float | None = None
     assets: int = 1
     breakpoints: tuple[float, ...] = ()
+    fixings: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.fixings is not None:
+            object.__setattr__(
+                self, "fixings", checks.schedule("fixings", self.fixings, self.expiry)
+            )
+            if not self.fixings and self.extremum is None:
+                raise InputError("extremum is missing, and no fixing is to come")
         if not callable(self.function):
             raise InputError(f"payoff must be a function of arrays, not {self.function!r}")
         checks.one_of("side", self.side, (1, -1))
@@ -46,10 +61,18 @@ class PayoffLookback(Contract):
 
     @property
     def features(self) -> frozenset[str]:
-        return frozenset(("payoff" if self.assets == 1 else "two_asset", "continuous"))
+        monitoring = ("continuous",) if self.fixings is None else ("discrete", PAYOFF_FIXINGS)
+        return frozenset(("payoff" if self.assets == 1 else "two_asset", *monitoring))
 
     def observed(self, spot: float) -> PayoffLookback:
-        return replace(self, extremum=further(self.side, self.extremum, spot))
+        if self.fixings is not None and self.fixings[:1] != (0.0,):
+            return self
+        fixings = self.fixings and self.fixings[1:]
+        return replace(self, extremum=further(self.side, self.extremum, spot), fixings=fixings)
+
+    def advanced(self, dt: float) -> PayoffLookback:
+        fixings = self.fixings and tuple(earlier(t, dt) for t in self.fixings)
+        return replace(self, expiry=self.expiry - dt, fixings=fixings)
 
     def payoff(self, *prices: Any) -> Array:
         """Call the user's function on flat arrays of one length, and check what comes back."""
@@ -75,11 +98,32 @@ class PayoffLookback(Contract):
             raise InputError(f"payoff({where}) is {values[at]}; it must be finite, never NaN")
         return values.astype(float, copy=False).reshape(arrays[0].shape)
 
+    def mean_payoff(
+        self, spot: float, scales: tuple[Scale, Scale], tails: Array, tolerance: float
+    ) -> Array:
+        """The mean payoff and the error of its quadrature, by `joint_mean`.
+
+        The two variables are `side` times ln(extremum to come / spot) and ln(that / final price).
+        """
+        side, record = self.side, self.extremum
+        further = np.maximum if side > 0 else np.minimum
+
+        def payoff(rise: Array, fall: Array) -> Array:
+            reached = spot * np.exp(side * rise)
+            extremum: Any = reached if record is None else further(reached, record)
+            return self.payoff(
+                reached * np.exp(-side * fall), record if self.fixings == () else extremum
+            )
+
+        levels = side * np.log(np.array(self.breakpoints) / spot)
+        breaks = np.append(levels, side * np.log(record / spot)) if record else levels
+        known = breaks, lambda rise: rise[:, None] - levels
+        return joint_mean(payoff, scales, tails, known, tolerance, Budget(_EVALUATIONS))
+
     @property
     def statistics(self) -> tuple[Statistic, ...]:
-        extremum = Extremum(
-            side=self.side, monitoring=Window(0.0, self.expiry), record=self.extremum
-        )
+        monitoring = Window(0.0, self.expiry) if self.fixings is None else Fixings(self.fixings)
+        extremum = Extremum(side=self.side, monitoring=monitoring, record=self.extremum)
         return (FinalPrice(), extremum, FinalPrice(1))[: self.assets + 1]
 
     def pays(self, *statistics: Any) -> Array:

@@ -13,6 +13,7 @@ from ..contracts import Barrier, PathOption
 from ..errors import InputError
 from .instruments.asians import AsianTerms
 from .instruments.base import LookbackInstrument
+from .instruments.continuous_asians import ContinuousAsianTerms
 from .instruments.lookbacks import LookbackTerms
 from .instruments.terms import FixingDates, Terms
 from .markets.dates import Timeline, iso
@@ -31,14 +32,14 @@ class _BarrierTerms(Terms):
     def __init__(
         self, barrier_type: Any, level: float, option: Terms, end: Any, dates: Any, rebate: float
     ) -> None:
-        if not isinstance(option, LookbackTerms | AsianTerms):
+        if not isinstance(option, LookbackTerms | AsianTerms | ContinuousAsianTerms):
             raise InputError("lookback must be a lookback or an Asian, with no barrier yet")
         if barrier_type not in list(_TYPES):
             raise InputError(f"barrierType must be one of ql.Barrier's, not {barrier_type!r}")
         if end is not None and dates is not None:
             raise InputError("give barrierEnd or barrierDates, not both")
         super().__init__(option.exercise)
-        self._option = option
+        self._option, self.index, self.payment = option, option.index, option.payment
         self.observables, self.days = list(option.observables), list(option.days)
         self._barrier = Barrier(
             barrier_type=_TYPES[barrier_type],

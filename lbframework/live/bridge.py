@@ -17,15 +17,14 @@ import QuantLib as ql
 from ..errors import UnsupportedError
 from .instruments.base import LookbackInstrument
 from .instruments.valuation import check_engine
-from .native import (
+from .native import bridging_engine, price_scale, twin_of
+from .private_markets import (
     BRIDGE,
     TWIN,
     borrowed,
-    price_scale,
     private_engine,
     private_price,
     private_years,
-    twin_of,
 )
 
 # No finite rate gives a price of 0. C++ sees this in its place, and Python sees 0.
@@ -38,6 +37,10 @@ _FROM_THE_TWIN = (
     "thetaPerDay",
     "rho",
     "dividendRho",
+    "qvega",
+    "qrho",
+    "qlambda",
+    "impliedVolatility",
     "errorEstimate",
     "pricingEngine",
 )
@@ -67,14 +70,15 @@ def attach(option: Any, engine: Any, **terms: Any) -> LookbackInstrument:
     twin.setPricingEngine(engine)
     if twin is option:
         return twin
-    valuation, years = twin._valuation, private_years(option)
+    native = bridging_engine(twin)
+    valuation, years = twin._valuation, private_years(option, native)
     market = (price_scale(twin), 0.1, 0.4)
     # QuantLib drops an Asian's fixings as they pass, which changes its private value too.
     literal = getattr(twin.terms, "literal", None)
     replica = literal and literal.native()
     if replica is None:
         with borrowed(option, restore=False):
-            native_value = private_price(option, *market)
+            native_value = private_price(option, *market, native)
 
     def spread(_: float) -> float:
         price = max(valuation.for_quantlib(), _ALMOST_ZERO)
@@ -88,7 +92,7 @@ def attach(option: Any, engine: Any, **terms: Any) -> LookbackInstrument:
             raise
 
     extra = ql.QuoteHandle(ql.DerivedQuote(valuation.changes, spread))
-    bridge = private_engine(option, *market, extra)
+    bridge = private_engine(option, *market, extra, native)
     ql.Instrument.setPricingEngine(option, bridge)
 
     def npv() -> float:

@@ -1,11 +1,9 @@
-"""QuantLib's own instruments: their engines, and recovering the terms that they do not expose."""
+"""Recovering the terms that QuantLib's own instruments do not expose."""
 
 from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import QuantLib as ql
@@ -15,134 +13,11 @@ from ..errors import InputError, UnsupportedError
 from .instruments import lookbacks
 from .instruments.asians import DiscreteAveragingAsianOption
 from .instruments.base import LookbackInstrument
+from .instruments.continuous_asians import ContinuousAveragingAsianOption
 from .markets.dates import number, serial
-from .markets.observing import evaluation_date
-
-# Subclasses come before their bases.
-_ENGINES = {
-    ql.ContinuousPartialFloatingLookbackOption: ql.AnalyticContinuousPartialFloatingLookbackEngine,
-    ql.ContinuousPartialFixedLookbackOption: ql.AnalyticContinuousPartialFixedLookbackEngine,
-    ql.ContinuousFloatingLookbackOption: ql.AnalyticContinuousFloatingLookbackEngine,
-    ql.ContinuousFixedLookbackOption: ql.AnalyticContinuousFixedLookbackEngine,
-    # Not the option's value, but positive whatever has been fixed, which is all the bridge needs.
-    ql.DiscreteAveragingAsianOption: ql.AnalyticDiscreteGeometricAveragePriceAsianEngine,
-}
-
-TWIN = "_lbframework_twin"
-"""The attribute in which an attached option keeps its twin, and so the terms given to `attach`."""
-
-BRIDGE = "_lbframework_bridge"
-"""The attribute in which it keeps its native engine on the private market."""
+from .private_markets import DAWN, TWIN, borrowed, levy_engine, native_engine, private_price
 
 _ASIAN_READINGS = ("averageStrike", "index")
-
-# Private markets start on this day, so that no contract date and no evaluation date precedes them.
-_DAWN = ql.Date.minDate()
-_DAYS = ql.Actual365Fixed()
-
-
-def native_engine(option: Any) -> Any:
-    """The class of QuantLib's analytic engine for one of its own options."""
-    for cls, engine in _ENGINES.items():
-        if isinstance(option, cls):
-            return engine
-    raise InputError(
-        f"cannot read a {type(option).__name__}; expected one of QuantLib's "
-        f"{', '.join(cls.__name__ for cls in _ENGINES)}"
-    )
-
-
-def private_years(option: Any) -> float:
-    return float(_DAYS.yearFraction(_DAWN, option.exercise().lastDate()))
-
-
-def private_engine(
-    option: Any, spot: float, carry: float, deviation: float, extra: Any = None, engine: Any = None
-) -> Any:
-    """The option's native engine on a market of our own; the numbers are totals to expiry.
-
-    `extra` is a quote handle added to both rates, which scales every price by exp(-extra T).
-    """
-    years = private_years(option)
-
-    def curve(rate: float) -> Any:
-        flat = ql.YieldTermStructureHandle(ql.FlatForward(_DAWN, rate, _DAYS))
-        if extra is None:
-            return flat
-        return ql.YieldTermStructureHandle(ql.ZeroSpreadedTermStructure(flat, extra))
-
-    volatility = ql.BlackConstantVol(_DAWN, ql.NullCalendar(), deviation / years**0.5, _DAYS)
-    process = ql.BlackScholesMertonProcess(
-        ql.QuoteHandle(ql.SimpleQuote(spot)),
-        curve(-carry / years),
-        curve(0.0),
-        ql.BlackVolTermStructureHandle(volatility),
-    )
-    return (engine or native_engine(option))(process)
-
-
-def private_price(
-    option: Any, spot: float, carry: float, deviation: float, engine: Any = None
-) -> float:
-    ql.Instrument.setPricingEngine(
-        option, private_engine(option, spot, carry, deviation, engine=engine)
-    )
-    return float(ql.Instrument.NPV(option))
-
-
-@contextmanager
-def borrowed(option: Any, restore: bool = True, before: Any = None) -> Iterator[None]:
-    """Let `option` be priced on private markets, as of a day `before` if that has passed, and even
-    if it has expired. Leave every setting as it was, and its engine; where that cannot be read
-    back, it is an error unless there is no need to `restore` it."""
-    try:
-        engine = _engine_of(option)
-    except UnsupportedError:
-        if restore:
-            raise
-        engine = None
-    before = before or (option.exercise().lastDate() if option.isExpired() else None)
-    try:
-        with _evaluated_before(before):
-            yield
-    finally:
-        ql.Instrument.setPricingEngine(option, engine)
-
-
-def _engine_of(option: Any) -> Any:
-    if BRIDGE in vars(option):
-        return vars(option)[BRIDGE]
-    if hasattr(ql.Instrument, "pricingEngine"):
-        return ql.Instrument.pricingEngine(option)
-    try:
-        ql.Instrument.NPV(option)
-    except RuntimeError as error:
-        if "null pricing engine" in str(error):
-            return None
-    raise UnsupportedError(
-        f"reading a native option replaces its engine, which QuantLib {ql.__version__} cannot give "
-        "back: use 1.44 or later, attach one of ours first, or use the lb class of the same name"
-    )
-
-
-@contextmanager
-def _evaluated_before(date: Any) -> Iterator[None]:
-    settings = ql.Settings.instance()
-    today = settings.evaluationDate
-    if date is None or date > today:
-        yield
-        return
-    # A date that was never set follows the clock. Setting it to today then counts as a change.
-    changes: list[bool] = []
-    observer = ql.Observer(lambda: changes.append(True))
-    observer.registerWith(evaluation_date())
-    settings.evaluationDate = today
-    original = ql.Date() if changes and today == ql.Date.todaysDate() else today
-    settings.evaluationDate = date - 1
-    try:
-        yield
-    finally:
-        settings.evaluationDate = original
 
 
 def twin_of(option: Any, restore: bool = True, /, **given: Any) -> LookbackInstrument:
@@ -157,6 +32,9 @@ def twin_of(option: Any, restore: bool = True, /, **given: Any) -> LookbackInstr
         twin: Any = object.__new__(type(attached))
         LookbackInstrument.__init__(twin, attached.terms)
         return twin
+    if isinstance(option, ql.ContinuousAveragingAsianOption):
+        with borrowed(option, restore):
+            return _continuous_asian(option, given)
     ours, first = {}, None
     if isinstance(option, ql.DiscreteAveragingAsianOption):
         ours = {name: given.pop(name) for name in _ASIAN_READINGS if name in given}
@@ -191,7 +69,11 @@ def _as_read(
     elif averageStrike is not None:
         reading = "average-price"
     twin = DiscreteAveragingAsianOption(
-        ql.Average.Arithmetic, payoff=payoff, exercise=literal.exercise(), index=index, **given
+        int(literal.terms.fields["geometric"]),
+        payoff=payoff,
+        exercise=literal.exercise(),
+        index=index,
+        **given,
     )
     twin.terms.remarks = (f"the native Asian is read as {reading}",)
     twin.terms.literal = literal.terms
@@ -220,8 +102,9 @@ def _rebuilt(option: Any, given: dict[str, Any]) -> LookbackInstrument:
     if isinstance(option, ql.DiscreteAveragingAsianOption):
         past = "runningAccumulator", "pastFixings", "allPastFixings"
         _accept(given, option, ("fixingDates",), (*past, *_ASIAN_READINGS))
+        geometric = _refuses(option, ql.TurnbullWakemanAsianEngine, "Arithmetic")
         return DiscreteAveragingAsianOption(
-            ql.Average.Arithmetic, payoff=payoff, exercise=exercise, **given
+            int(geometric), payoff=payoff, exercise=exercise, **given
         )
     strike, sign = payoff.strike(), payoff.optionType()
     if isinstance(option, ql.ContinuousPartialFixedLookbackOption):
@@ -236,6 +119,58 @@ def _rebuilt(option: Any, given: dict[str, Any]) -> LookbackInstrument:
     locked = private_price(option, (strike or 1e-6) * 1e9**-sign, 0.125, 0.5)
     minmax = given.get("minmax", _tidy(strike + sign * locked))
     return lookbacks.ContinuousFixedLookbackOption(minmax, payoff, exercise)
+
+
+def _refuses(option: Any, engine: Any, word: str) -> bool:
+    """Whether `engine` refuses the option with this `word`. That shows which average it has."""
+    try:
+        private_price(option, 1.0, 0.1, 0.4, engine)
+    except RuntimeError as refusal:
+        return word.lower() in str(refusal).lower()
+    return False
+
+
+def _continuous_asian(option: Any, given: dict[str, Any]) -> LookbackInstrument:
+    _accept(given, option, optional=("startDate", "currentAverage"))
+    payoff, exercise = ql.as_plain_vanilla_payoff(option.payoff()), option.exercise()
+    if payoff is None:
+        raise InputError("the option's payoff must be a ql.PlainVanillaPayoff")
+    geometric = _refuses(option, levy_engine, "not an arithmetic")
+    if geometric and _refuses(option, None, "seasoned"):
+        raise UnsupportedError(
+            "no QuantLib engine runs on a geometric average with a start date, so its terms cannot "
+            "be read: use lb.ContinuousAveragingAsianOption"
+        )
+    start = None if geometric else _averaging_start(option, payoff)
+    if start and given.setdefault("startDate", start) != start:
+        raise InputError(f"startDate is not this option's, which is {start.ISO()}")
+    return ContinuousAveragingAsianOption(int(geometric), payoff=payoff, exercise=exercise, **given)
+
+
+def _averaging_start(option: Any, payoff: Any) -> Any:
+    """The option's own start date, or None. The later it is, the more the last day counts."""
+    market = (payoff.strike() or 1.0, 0.01, 0.5, levy_engine)
+    target, exercise = private_price(option, *market), option.exercise()
+
+    def price(*start: Any) -> float:
+        return private_price(
+            ql.ContinuousAveragingAsianOption(0, *start, payoff, exercise), *market
+        )
+
+    if math.isclose(target, price(), rel_tol=1e-12):
+        return None
+    days = range(DAWN.serialNumber(), exercise.lastDate().serialNumber())
+    sign = math.copysign(1.0, price(ql.Date(days[-1])) - price())
+    late = bisect_left(days, True, key=lambda day: sign * (price(ql.Date(day)) - target) >= 0)
+    return ql.Date(days[late])
+
+
+def bridging_engine(twin: LookbackInstrument) -> Any:
+    """The native engine that runs on the twin's option; None for that of its class."""
+    arithmetic = (
+        isinstance(twin, ContinuousAveragingAsianOption) and not twin.terms.fields["geometric"]
+    )
+    return levy_engine if arithmetic else None
 
 
 def _floating(is_call: bool) -> Any:
@@ -273,7 +208,7 @@ def _window_start(option: Any, payoff: Any) -> Any:
         trial = ql.ContinuousPartialFixedLookbackOption(ql.Date(day), payoff, option.exercise())
         return private_price(trial, *market) <= target
 
-    days = range(_DAWN.serialNumber() + 1, option.exercise().lastDate().serialNumber())
+    days = range(DAWN.serialNumber() + 1, option.exercise().lastDate().serialNumber())
     return ql.Date(days.start + bisect_left(days, True, key=late_enough))
 
 
@@ -292,9 +227,8 @@ def _check(option: Any, twin: Any, given: dict[str, Any]) -> None:
         replica = terms.native()
     scale = price_scale(twin)
     # Turnbull and Wakeman's engine sees the past fixings, and refuses a geometric average.
-    engine = (
-        ql.TurnbullWakemanAsianEngine if isinstance(twin, DiscreteAveragingAsianOption) else None
-    )
+    arithmetic = isinstance(twin, DiscreteAveragingAsianOption) and not terms.fields["geometric"]
+    engine = ql.TurnbullWakemanAsianEngine if arithmetic else None
     for market in ((scale, 0.3, 0.4, engine), (1.1 * scale, -0.2, 0.7, engine)):
         theirs = private_price(option, *market)
         ours = math.nan if replica is None else private_price(replica, *market)

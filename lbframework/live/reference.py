@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ..contracts import Asian, Contract, Lookback, PathOption
-from ..contracts.features import WEIGHTS
+from ..contracts import Asian, ContinuousAsian, Contract, Lookback, PathOption
+from ..contracts.features import GEOMETRIC, WEIGHTS
 from ..models import BlackScholes, Model
 from ..pricing.report import Entry
 from .instruments.asians import AsianTerms
 from .instruments.base import LookbackInstrument
 from .instruments.terms import Terms
-from .native import native_engine
+from .private_markets import native_engine
 from .processes.adapters import as_process
 from .processes.black_scholes import BlackScholesProcess
+from .processes.heston import HestonProcess
 
 # QuantLib's closed forms are good to this fraction of spot; its bivariate normal is the limit.
 _ACCURACY = 1e-8
@@ -33,12 +34,14 @@ def quantlib_entry(
         option, native = _rebuilt(contract, model)
     else:
         process = as_process(process)
+        if type(process) is HestonProcess and GEOMETRIC in contract.features:
+            return _under_heston(twin.terms.native(), process, contract)
         native = process.native if isinstance(process, BlackScholesProcess) else None
         option, causes = native and twin.terms.native(), native and _misread(native, twin.terms)
-    averaging = isinstance(contract, Asian)
+    averaging = isinstance(contract, Asian) and not contract.geometric
     if option is None or (averaging and not hasattr(ql, "ChoiAsianEngine")):  # an older QuantLib
         return None
-    option.setPricingEngine(_choi(native, 15) if averaging else native_engine(option)(native))
+    option.setPricingEngine(_choi(native, 15) if averaging else _engine(option, contract, native))
     start = time.perf_counter()
     try:
         value = option.NPV()
@@ -53,6 +56,36 @@ def quantlib_entry(
         option.setPricingEngine(_choi(native, 8))
         margin, note = 3 * abs(option.NPV() - value) + 100 * margin, "Choi's engine"
     return Entry(engine="quantlib", value=value, seconds=seconds, note=note), margin
+
+
+def _engine(option: Any, contract: Contract, process: Any) -> Any:
+    if isinstance(contract, ContinuousAsian) and not contract.geometric:
+        mean = ql.QuoteHandle(ql.SimpleQuote(contract.past_average or 0.0))
+        today = process.riskFreeRate().referenceDate()
+        return ql.ContinuousArithmeticAsianLevyEngine(process, mean, today)
+    if "average_strike" in contract.features:
+        return ql.AnalyticDiscreteGeometricAverageStrikeAsianEngine(process)
+    return native_engine(option)(process)
+
+
+def _under_heston(
+    option: Any, process: HestonProcess, contract: Contract
+) -> tuple[Entry, float] | None:
+    """Its engines for geometric averages cut off their integrals, at an unknown cost."""
+    if option is None or "asian" not in contract.features or process.native is None:
+        return None
+    engine = ql.AnalyticDiscreteGeometricAveragePriceAsianHestonEngine
+    if isinstance(contract, ContinuousAsian):
+        engine = ql.AnalyticContinuousGeometricAveragePriceAsianHestonEngine
+    option.setPricingEngine(engine(process.native))
+    start, note = time.perf_counter(), "no reference: it gives no error estimate"
+    try:
+        value = option.NPV()
+    except RuntimeError as error:
+        value, note = math.nan, f"no reference: it refuses the contract ({error})"
+    return Entry(
+        engine="quantlib", value=value, seconds=time.perf_counter() - start, note=note
+    ), math.nan
 
 
 def _choi(process: Any, fineness: float) -> Any:
@@ -85,6 +118,11 @@ def _causes(contract: Contract, model: Model, value: float) -> list[str]:
         causes.append("it refuses or merges repeated dates")
     if "early_exercise" in contract.features:
         causes.append("it prices American exercise as European")
+    if isinstance(contract, ContinuousAsian) and not contract.geometric:
+        causes.append("Levy's formula is an approximation")
+    if isinstance(contract, Asian) and contract.floating:
+        if contract.fixings[:1] != (0.0,) or contract.fixings[-1] != contract.expiry:
+            causes.append("it takes the first fixing to be today, and the last at exercise")
     if not isinstance(contract, Lookback):
         return causes + ["it gives NaN"] * (math.isnan(value) and not causes)
     recorded = contract.extremum

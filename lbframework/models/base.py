@@ -240,6 +240,11 @@ class Model(ABC):
         """ln E[(S(t) / forward)**z] for 0 <= Re z <= 1, if it is known in closed form."""
         return None
 
+    def weighted_log_moments(self, powers: Array, times: Array) -> Array | None:
+        """ln E[product of (S' / S)**power] over the periods between `times`, if it is known in
+        closed form. `powers` has a row for each period, with real parts from 0 to 1."""
+        return None
+
     def forward_calls(self, strikes: Array, t: float) -> Array | None:
         """E[(S(t) - strike)+], if it is known in closed form and `log_moments` is not."""
         return None

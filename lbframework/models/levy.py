@@ -91,6 +91,13 @@ class LevyModel(Model):
     def log_moments(self, z: Array, t: float) -> Array | None:
         return self.cumulant(z, t) - self.carry(t) * z if self.parts <= LevyModel.PARTS else None
 
+    def weighted_log_moments(self, powers: Array, times: Array) -> Array | None:
+        if not self.parts <= LevyModel.PARTS:
+            return None
+        jumps = self._compensated(powers.ravel()).reshape(powers.shape)
+        diffusion = np.diff(self.variance(times)) @ (powers * (powers - 1)) / 2
+        return np.diff(self.carry(times)) @ powers + diffusion + np.diff(times) @ jumps
+
     def _compensated(self, z: Array) -> Array:
         with np.errstate(all="ignore"):
             values = np.asarray(self.exponent(np.append(z, 1 + 0j)), dtype=complex)

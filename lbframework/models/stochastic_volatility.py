@@ -11,7 +11,7 @@ import numpy as np
 
 from ..introspection import defining_class
 from ..numerics import Array
-from ..numerics.affine import Period, cumulant
+from ..numerics.affine import Period, cumulant, weighted_cumulant
 from ..numerics.banded import neighbour_rates, neighbour_sum
 from ..numerics.meshes import Axis, Mesh
 from .base import normal_reach
@@ -102,11 +102,23 @@ class StochasticVolatility(ModulatedVolatility):
         down, up = np.minimum(bounds * volatility / math.sqrt(typical), max(_FURTHEST, normal))
         return (max(down, normal), max(up, normal)) if self.has_leverage else (down, up)
 
-    def affine(self, expiry: float) -> list[Period]:
+    def weighted_log_moments(self, powers: Array, times: Array) -> Array | None:
+        today, typical, _ = self.variance_range(times[-1])
+        dynamics = np.array(self.variance_dynamics(typical * np.arange(3.0)))
+        bends = np.abs(np.diff(dynamics, 2)).max() + np.abs(dynamics[1:, 0]).max()
+        if self.has_leverage or self.varies_between_knots or bends > 1e-12 * np.abs(dynamics).max():
+            return None
+        edges = np.union1d(times, self.variance_periods(0.0, times[-1]))
+        rows = powers[np.searchsorted(times, edges[1:]) - 1]
+        jumps = self.jump_cumulant(powers.ravel()).reshape(powers.shape)
+        drift = np.diff(self.carry(times)) @ powers + np.diff(times) @ jumps
+        return drift + weighted_cumulant(rows[::-1], today, self.affine(times[-1], edges.tolist()))
+
+    def affine(self, expiry: float, edges: list[float] | None = None) -> list[Period]:
         """The square-root process that has this one's dynamics at 0 and at a typical variance,
-        period by period from `expiry` back."""
+        period by period from `expiry` back. The periods may be given by their `edges`."""
         typical, periods = self.variance_range(expiry)[1], []
-        for start, end in itertools.pairwise(self.variance_periods(0.0, expiry)):
+        for start, end in itertools.pairwise(edges or self.variance_periods(0.0, expiry)):
             dynamics = self.during(start, end).variance_dynamics(np.array([0.0, typical]))
             (pull, drift), (_, variance), (_, covariance) = (term.tolist() for term in dynamics)
             xi = math.sqrt(variance / typical) + 1e-12

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,14 +22,20 @@ class Period(NamedTuple):
 
 
 def cumulant(z: Array, variance: float, periods: Iterable[Period]) -> Array:
-    """ln E[(S / forward)**z] from today's `variance`, given the `periods` from the last one back.
+    """ln E[(S / forward)**z] from today's `variance`, given the `periods` from the last back."""
+    return weighted_cumulant(itertools.repeat(np.asarray(z, dtype=complex)), variance, periods)
+
+
+def weighted_cumulant(powers: Iterable[Array], variance: float, periods: Iterable[Period]) -> Array:
+    """`cumulant`, where the return of each period has its own one of the `powers`.
 
     Riccati's equation is solved in the form of Albrecher, Mayer, Schoutens and Tistaert, The Little
     Heston Trap. Where a real z has no finite moment, the answer is infinite.
     """
-    z = np.asarray(z, dtype=complex)
-    slope, level, exploded = np.zeros_like(z), np.zeros_like(z), np.zeros(z.shape, dtype=bool)
-    for length, pull, kappa, xi, rho in periods:
+    slope: Any = 0j
+    level: Any = 0j
+    exploded: Any = False
+    for (length, pull, kappa, xi, rho), z in zip(periods, powers):
         half = (kappa - rho * xi * z) / 2
         root = np.sqrt(half**2 - xi**2 * z * (z - 1) / 4) + 1e-12
         settled = z * (z - 1) / (2 * (half + root))  # where the slope tends to

@@ -41,6 +41,12 @@ class SumGrid:
     def point_mass(self, x: float) -> Array:
         return np.exp(self.z * (x - self.low)) * self._taper
 
+    def masses(self, law: Array) -> tuple[Array, Array]:
+        """The nodes, and the mass of one law at each."""
+        return np.linspace(self.low, self.high, self.size, endpoint=False), fft.irfft(
+            law, self.size
+        )
+
     def plus_one(self, laws: Array) -> Array:
         """The law of ln(1 + exp(R)), for each row of `laws`."""
         masses = fft.irfft(laws, self.size)

@@ -47,6 +47,10 @@ class Contour:
         """
         if distance == 0:
             return np.ones(1)
+        return self.shifts(distance, sharp)
+
+    def shifts(self, distance: Any, sharp: bool = False) -> Array:
+        """`shift`, for a column of distances too."""
         cut = math.pi if sharp else math.pi / 2
         phase = np.abs(self.z.imag * distance) * self.step / cut
         # This width balances leakage into the pass band against the kernel's tail.
@@ -55,6 +59,10 @@ class Contour:
     def mass_above(self, transform: Array) -> Any:
         """P(U > 0)."""
         return transform @ self._above
+
+    def tails(self, levels: Array) -> Array:
+        """The matrix that takes a transform to P(U > level), with a column for each level."""
+        return (self.shifts(levels[:, None], sharp=True) * self._above).T
 
     def growth_below(self, transform: Array) -> Any:
         """E[exp(U); U < 0]."""
@@ -112,6 +120,13 @@ class Contour:
         if len(self.z) > _DENSE_NODES:
             return self._reflect(law, side)
         return (law.view(float) @ self._reflections[side > 0]).view(complex)
+
+    def restricted(self, law: Array, side: int) -> Array:
+        """The part of a law on `points` in which `side` U is positive."""
+        above = 2 * (law[..., :-2] @ self._above[self.half :]).real
+        return (
+            self.reflect(law, side) - (law[..., -1].real - above if side > 0 else above)[..., None]
+        )
 
     def _reflect(self, law: Array, side: int) -> Array:
         upper, mass = law[..., :-2], law[..., -1:].real

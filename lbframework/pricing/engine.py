@@ -95,7 +95,7 @@ class PricingEngine(Method[C, M, G]):
         if not contract.legs:
             return False
         terms = pipeline.terms_of(contract, model)
-        return terms.known_value(model) is not None or self.line_for(terms, model) is None
+        return terms.known_value(model) is not None or bool(pipeline.objection(self, terms, model))
 
     def _wholes(self, contract: Contract, model: Model) -> list[Contract]:
         """The contracts that are priced for this one."""

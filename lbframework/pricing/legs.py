@@ -11,10 +11,15 @@ from ..models import Model
 from ..results import Result
 
 
-def units(legs: Sequence[Leg], model: Model) -> list[Contract]:
-    """Each leg's contract, on a notional that gives it an equal share of the tolerance."""
-    sizes = (len(legs) * abs(leg.weight) * _deferral(leg, model) for leg in legs)
-    return [replace(c, notional=c.notional * size) for (c, *_), size in zip(legs, sizes)]
+def _shares(contract: Contract, model: Model) -> list[tuple[Leg, float]]:
+    """Each leg, with the factor on its notional that gives it an equal share of the tolerance."""
+    legs, unit = contract.legs, contract.tolerance_unit(model.spot)
+    return [(leg, len(legs) * leg.contract.tolerance_unit(model.spot) / unit) for leg in legs]
+
+
+def _priced(leg: Leg, factor: float, model: Model) -> Contract:
+    size = factor * abs(leg.weight) * _deferral(leg, model)
+    return replace(leg.contract, notional=leg.contract.notional * size)
 
 
 def _deferral(leg: Leg, model: Model) -> float:
@@ -22,9 +27,10 @@ def _deferral(leg: Leg, model: Model) -> float:
     return model.discount(paid) / model.discount(leg.contract.expiry)
 
 
-def total(legs: Sequence[Leg], results: Sequence[Result]) -> Result:
-    """The sum of the `results` for `units`, which it keeps as its grid."""
-    parts = [r.scaled(math.copysign(1 / len(legs), leg.weight)) for leg, r in zip(legs, results)]
+def _total(shares: Sequence[tuple[Leg, float]], results: Sequence[Result]) -> Result:
+    """The sum of the legs' `results`, which it keeps as its grid."""
+    legs = [leg for leg, _ in shares]
+    parts = [r.scaled(math.copysign(1 / f, leg.weight)) for (leg, f), r in zip(shares, results)]
     statistical = all(part.statistical for part in parts if part.error_estimate)
     statistical &= any(part.statistical for part in parts)
     errors = [part.error_estimate if statistical else part.error_bound for part in parts]
@@ -49,13 +55,15 @@ def total(legs: Sequence[Leg], results: Sequence[Result]) -> Result:
 def evaluate(
     price: Callable[[Contract, Model], Result], contract: Contract, model: Model
 ) -> Result:
-    result = total(contract.legs, [price(unit, model) for unit in units(contract.legs, model)])
+    shares = _shares(contract, model)
+    result = _total(shares, [price(_priced(*share, model), model) for share in shares])
     return result.but(value=0.0) if contract.never_negative and result.value < 0 else result
 
 
 def add_greeks(
     add: Callable[..., Result], contract: Contract, model: Model, result: Result, names: list[str]
 ) -> Result:
-    pairs = zip(units(contract.legs, model), result.grid or ())
-    summed = total(contract.legs, [add(unit, model, own, names) for unit, own in pairs])
+    shares = _shares(contract, model)
+    pairs = zip(shares, result.grid or ())
+    summed = _total(shares, [add(_priced(*s, model), model, own, names) for s, own in pairs])
     return result.but(greeks=summed.greeks, grid=summed.grid)

@@ -106,7 +106,8 @@ def _solver(method: Method, terms: Contract, model: Model) -> Method:
 
 def _solve(method: Method, terms: Sequence[Contract], model: Model) -> list[Result]:
     solver = _solver(method, terms[0], model)
-    request: Request = Request(tolerance=method.tolerance * model.spot / terms[0].notional)
+    unit = terms[0].tolerance_unit(model.spot) / terms[0].notional
+    request: Request = Request(tolerance=method.tolerance * unit)
     results = list(solver.solve_many(terms, model, request))
     if len(results) != len(terms) or not all(isinstance(result, Result) for result in results):
         raise PluginError(f"{solver.name} returned {results!r}, not a Result for each contract")
@@ -128,7 +129,9 @@ def _finished(
     if flattened:
         notes += (f"{method.name} needs constants: curves and smile were flattened to expiry",)
         raised += (FlattenedMarketWarning(notes[-1]),)
-    relative = math.inf if error is None else error * terms.notional / model.spot
+    relative = (
+        math.inf if error is None else error * terms.notional / terms.tolerance_unit(model.spot)
+    )
     if relative > method.tolerance and (method.refines or method._tolerance_given):
         reached = "gives no error estimate" if error is None else f"reached {relative:.1e}"
         notes += (f"tolerance {method.tolerance:g} of spot not met: {method.name} {reached}",)
@@ -158,7 +161,9 @@ def add_greeks(
         greeks = {name: float(greek) * terms.notional for name, greek in own.items()}
         if contract.fixes_today(model.spot) or model.moves_with_spot:
             greeks = {k: v for k, v in greeks.items() if k not in ("delta", "gamma")}
-    request = Request(tolerance=method.tolerance * model.spot, grid=result.grid)
+    request = Request(
+        tolerance=method.tolerance * terms.tolerance_unit(model.spot), grid=result.grid
+    )
 
     def price(observed: Contract, bumped: Model) -> float:
         terms = observed.simplified(bumped)

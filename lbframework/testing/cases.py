@@ -7,7 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..contracts import Asian, Barrier, Contract, EarlyExercise, Lookback, PayoffLookback
+from ..contracts import (
+    Asian,
+    Barrier,
+    ContinuousAsian,
+    Contract,
+    EarlyExercise,
+    Lookback,
+    PayoffLookback,
+)
 from ..curves import Curve
 from ..models import CEV, NIG, BlackScholes, Heston, Kou, Model, RegimeSwitching
 
@@ -83,6 +91,10 @@ CONTRACTS: dict[str, Contract] = {
         past_sum=205.0,
         past_count=2,
     ),
+    "geometric asian": Asian(
+        kind="asian", option_type="put", expiry=0.5, strike=100.0, fixings=_FIXINGS, geometric=True
+    ),
+    "continuous asian": ContinuousAsian(kind="asian", option_type="call", expiry=0.5, strike=100.0),
     "payoff": PayoffLookback(function=squared_drawdown, expiry=0.5, extremum=108.0),
 }
 

@@ -101,6 +101,7 @@ class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
         self, contract: Contract, model: PathSampler, request: Request[Sample]
     ) -> Result[Sample]:
         expiry, sides = contract.expiry, watched_sides(contract)
+        unit = contract.tolerance_unit(model.spot)
         base = cast(PathSampler, model.between_dividends)
         biased = base.sampling_steps(expiry) > 0
         steps = self.steps or max(base.sampling_steps(expiry), TWO_SIDED_STEPS * (len(sides) > 1))
@@ -132,7 +133,7 @@ class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
         else:
             path = len(times) * base.sampling_cost(expiry / len(times)) * (1 + len(sides))
             cost = REPLICATES * (_OVERHEAD + path)
-            usual = self.default_tolerance * model.spot / discount
+            usual = self.default_tolerance * unit / discount
             _run_to(estimator, request.tolerance / discount, usual, _WORK_LIMIT / cost)
         mean, error, slopes = estimator.estimate(held.slopes if held else None)
         count = estimator.points * REPLICATES
@@ -150,7 +151,7 @@ class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
             notes.append(base.sampling_note)
         # Paths that all pay the same show no spread, though the next one might not.
         least = _rare_payoff(contract, model) / count
-        error = discount * max(error, least) + model.spot * _unseen(contract, model, count)
+        error = discount * max(error, least) + unit * _unseen(contract, model, count)
         return Result(
             value=discount * mean,
             error_estimate=error,
@@ -187,6 +188,6 @@ def _rare_payoff(contract: Contract, model: PathSampler) -> float:
     """Roughly what one path unlike all the others would add to the sum of the payoffs."""
     overshoot, jump = model.overshoot(contract.expiry), contract.payoff_jump(model.spot)
     if jump is None:
-        return model.spot * overshoot
+        return contract.tolerance_unit(model.spot) * overshoot
     spread = model.volatility(contract.expiry) * math.sqrt(contract.expiry)
     return model.spot * max(spread, overshoot) + jump

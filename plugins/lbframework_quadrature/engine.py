@@ -9,19 +9,34 @@ from typing import cast, final
 
 import numpy as np
 
-from lbframework import Asian, Coverage, Curve, Lookback, PricingEngine, Request, Result
+from lbframework import (
+    Asian,
+    Coverage,
+    Curve,
+    Lookback,
+    PayoffLookback,
+    PricingEngine,
+    Request,
+    Result,
+    TwoWindow,
+)
+from lbframework.contracts.features import TWO_WINDOW
 from lbframework.models import BlackScholes, LevyModel, Lognormal, Model
 from lbframework.numerics import Array
 from lbframework.numerics.transform import Contour
 
 from . import spitzer
+from .payoffs import any_payoff
 from .recursion import by_extremum, by_ratio
 from .refining import Settled, on_contours, on_sum_grids
 from .walk import Walk, is_normal
+from .windows import window_price
+
+Option = Lookback | Asian | PayoffLookback | TwoWindow
 
 
 @final
-class QuadratureEngine(PricingEngine[Lookback | Asian, Model, Settled]):
+class QuadratureEngine(PricingEngine[Option, Model, Settled]):
     """Recursion over any fixing schedule on a one-dimensional state, with whole curves."""
 
     name = "quadrature"
@@ -31,10 +46,12 @@ class QuadratureEngine(PricingEngine[Lookback | Asian, Model, Settled]):
         for cls, features in (
             (Lookback, "floating fixed discrete multiplier early_end"),
             (Asian, "asian average_strike discrete multiplier lb:weights"),
+            (PayoffLookback, "payoff discrete lb:payoff_fixings"),
+            (TwoWindow, "lb:two_window"),
         )
     )
 
-    def _as_levy(self, contract: Lookback | Asian, model: Model) -> LevyModel:
+    def _as_levy(self, contract: Option, model: Model) -> LevyModel:
         """A model that is only `Lognormal` is Black-Scholes with its variance on each date."""
         line = self.line_for(contract, model)
         if line and line.capability is LevyModel:
@@ -44,19 +61,31 @@ class QuadratureEngine(PricingEngine[Lookback | Asian, Model, Settled]):
         sigma = Curve(times=tuple(times[1:]), levels=tuple(np.sqrt(rates.clip(0.0))))
         return BlackScholes(spot=model.spot, rate=model.rate, dividend=model.dividend, sigma=sigma)
 
-    def cost(self, contract: Lookback | Asian, model: Model) -> float:
-        return 0.3 + 0.01 * len(contract.fixings or ())
+    def cost(self, contract: Option, model: Model) -> float:
+        if "payoff" in contract.features:
+            return 100.0 + len(contract.events)
+        return 0.3 + 0.01 * len(contract.events)
 
-    def solve(
-        self, contract: Lookback | Asian, model: Model, request: Request[Settled]
-    ) -> Result[Settled]:
+    def objection(self, contract: Option, model: Model) -> str | None:
+        if TWO_WINDOW in contract.features and not cast(TwoWindow, contract).windows_in_order:
+            return "needs the out-window to start after the in-window"
+        if "payoff" in contract.features and model.volatility(contract.expiry) < 1e-6:
+            return "needs a positive volatility"
+        return None
+
+    def solve(self, contract: Option, model: Model, request: Request[Settled]) -> Result[Settled]:
         return self.solve_many([contract], model, request)[0]
 
     def solve_many(
-        self, contracts: Sequence[Lookback | Asian], model: Model, request: Request[Settled]
+        self, contracts: Sequence[Option], model: Model, request: Request[Settled]
     ) -> list[Result[Settled]]:
         model = self._as_levy(contracts[0], model)
-        if contracts[0].kind in Asian.KINDS:
+        features = contracts[0].features
+        if "payoff" in features:
+            return [any_payoff(cast(PayoffLookback, each), model, request) for each in contracts]
+        if TWO_WINDOW in features:
+            return [self._two_windows(cast(TwoWindow, each), model, request) for each in contracts]
+        if not features.isdisjoint(Asian.KINDS):
             return on_sum_grids(cast(Sequence[Asian], contracts), model, request)
         lookbacks = cast(Sequence[Lookback], contracts)
         first, walk = lookbacks[0], Walk(model, np.array((0.0, *(lookbacks[0].fixings or ()))))
@@ -66,14 +95,31 @@ class QuadratureEngine(PricingEngine[Lookback | Asian, Model, Settled]):
         return self._recursion(lookbacks, walk, request)
 
     def own_greeks(
-        self, contract: Lookback | Asian, model: Model, result: Result[Settled]
+        self, contract: Option, model: Model, result: Result[Settled]
     ) -> dict[str, float]:
         """Delta and gamma come from the same law as the price; Spitzer's identity has no law."""
-        if not (result.grid and result.grid.greeks):
-            walk = Walk(self._as_levy(contract, model), np.array((0.0, *(contract.fixings or ()))))
+        if not (
+            contract.features.isdisjoint(Lookback.KINDS) or (result.grid and result.grid.greeks)
+        ):
+            fixings = cast(Lookback, contract).fixings or ()
+            walk = Walk(self._as_levy(contract, model), np.array((0.0, *fixings)))
             request: Request[Settled] = Request(tolerance=min(self.tolerance, 1e-7) * model.spot)
             (result,) = self._recursion([cast(Lookback, contract)], walk, request)
         return dict(result.grid.greeks) if result.grid else {}
+
+    def _two_windows(self, contract: TwoWindow, model: LevyModel, request: Request) -> Result:
+        walk = Walk(
+            model, np.unique((0.0, *contract.in_window.fixings, *contract.out_window.fixings))
+        )
+        record, tail = contract.in_window.record or model.spot, min(self.tolerance, 1e-6) / 1000
+        distances = [math.log(record / model.spot), math.log(contract.multiplier)]
+        # The contours are sized for prices on the scale of the spot.
+        unit = model.spot / contract.tolerance_unit(model.spot)
+        request = replace(request, tolerance=request.tolerance * unit)
+        (result,) = on_contours(
+            lambda line: unit * window_price(contract, model, line, tail), walk, request, distances
+        )
+        return result.scaled(1 / unit)
 
     def _spitzer(self, contract: Lookback, walk: Walk, request: Request) -> list[Result]:
         model, side, expiry = walk.model, contract.side, contract.expiry

@@ -34,8 +34,19 @@ def average_problems(
     contract: Asian, model: Model, scales: Scales, clock: Clock, resolution: Resolution
 ) -> list[Problem]:
     """Problems whose mean payoffs add up to the contract's, if its barrier knocks out."""
+    settings = contract, model, scales, clock, resolution
+    if contract.cap is None:
+        return _uncapped(*settings, 0.0)
+    return [*_uncapped(*settings, 0.0), *(-p for p in _uncapped(*settings, contract.cap))]
+
+
+def _uncapped(
+    contract: Asian, model: Model, scales: Scales, clock: Clock, resolution: Resolution, less: float
+) -> list[Problem]:
+    """For the positive part of the gain, `less` so much."""
     spot, barrier = model.spot, contract.barrier
     times, weights, constant = contract.linear_form
+    constant -= contract.side * less
     forwards = spot * weights * np.exp(model.between_dividends.carry(times))
     mean = constant + spot * float(weights @ np.exp(model.carry(times)))
 

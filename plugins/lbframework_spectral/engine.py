@@ -40,7 +40,7 @@ _MOST_DRIFT = 12.0
 _LEAST_VARIANCE = 1e-12
 # Each costs some ten milliseconds.
 _MOST_DATES_WITH_JUMPS = 530
-_ON_EITHER = "discrete multiplier barrier lb:barrier_dates"
+_ON_EITHER = "discrete multiplier barrier lb:barrier_dates lb:cap"
 # Each pass aims at a tenth of the last one's error, and is credited with no more.
 _ERRORS = ErrorModel(safety_factor=1.5, min_error_ratio=0.1, least_refinement=2)
 # Without a diffusion to smooth it, a jump of the values is resolved only algebraically.
@@ -84,7 +84,7 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
         if self._jumps(contract, model):
             if len(contract.events) > _MOST_DATES_WITH_JUMPS:
                 return f"takes at most {_MOST_DATES_WITH_JUMPS} dates when the price jumps"
-            plain = not (contract.barrier or model.dated_dividends)
+            plain = not (contract.barrier or contract.cap or model.dated_dividends)
             if plain and not cast(LevyModel, base).variance(horizon):
                 return "converges slowly without a diffusion, and leaves plain contracts to others"
         if base.varies_between_knots:  # it would take a reading of every day, which `solve` makes

@@ -177,8 +177,9 @@ class _Generator:
         load = elements.basis.T @ (elements.weights[:, None] * values)
         load[0], load[-1] = values[0], values[-1]
         load = load[nodes]
+        solved = np.zeros(load.shape)
         for _ in range(count):
-            resolvents = []
+            earlier, resolvents = solved, []
             for both in factors:
                 half = solve_triangular(
                     both, load, lower=True, unit_diagonal=True, check_finite=False
@@ -188,7 +189,8 @@ class _Generator:
             load = mass @ solved
         coefficients, self.change = np.zeros((2, elements.size, values.shape[1]))
         coefficients[nodes] = solved
-        self.change[nodes] = count * combine(pade(2).derivative_weights, resolvents)
+        rate = combine(pade(2).weights * pade(2).poles, resolvents)
+        self.change[nodes] = count * (rate - pade(2).weights.sum().real * earlier)
         return coefficients
 
     def _factorised(

@@ -65,7 +65,15 @@ def lookback_problems(
     constant = slope = 0.0
     if not contract.linear:
         paying = short_of(np.append(levels, pivot) - math.log(contract.multiplier), side)
-        terminal = np.hstack([paying[:, :-1], paying[:, :-1][:, outer], at_record * paying[:, -1:]])
+        at_record = at_record * paying[:, -1:]
+        if contract.cap:  # beyond the cap a further extremum adds nothing
+            ends = spot * np.exp(np.append(levels, pivot)) - side * contract.cap
+            capped = short_of(np.log(ends.clip(1e-300) / (spot * contract.multiplier)), side)
+            paying = paying - capped
+            at_record = (
+                side * (record - strike)[:, None] * paying[:, -1:] + contract.cap * capped[:, -1:]
+            )
+        terminal = np.hstack([paying[:, :-1], paying[:, :-1][:, outer], at_record])
         signed = np.concatenate([-weights, weights[outer], [1.0]])
     elif barrier or model.dated_dividends.has_cash:
         terminal, signed = (
@@ -122,6 +130,10 @@ def _levels(
     """The pivot, and the nodes of the integral over the levels with their weights in price."""
     side, barrier, spot = contract.side, contract.barrier, model.spot
     record = math.log(contract.level / spot) if contract.level else -side * math.inf
+    highest = side * math.inf
+    if contract.strike is not None and contract.cap and contract.strike + side * contract.cap > 0:
+        highest = math.log((contract.strike + side * contract.cap) / spot)
+        record = side * min(side * record, side * highest)
     if contract.fixings == ():
         return record, np.empty(0), np.empty(0)
     opens, closes = clock.share(np.array(contract.window)).tolist()
@@ -130,6 +142,7 @@ def _levels(
         side * record, side * scales.reach(-side, resolution.deviations, opens, contract.window[0])
     )
     last = scales.reach(side, resolution.deviations, closes, contract.window[1])
+    first, last = (side * min(side * end, side * highest) for end in (first, last))
     centre = float(model.carry(contract.window[0]))
     start = side * float(scales.deviations(first))
     # The first observation leaves a layer around the spot, and so does one before a long pause.

@@ -51,7 +51,7 @@ class ExerciseRegion:
 def first_exercised(values: Array, gain: Array, prices: Array, levels: Array) -> Array:
     """For each level, the price midway into the first cell at whose far end exercise pays."""
     exercised = (values - gain <= ON_THE_FLOOR * levels) & (gain > ON_THE_FLOOR * levels)
-    exercised = exercised[:, 1:-1]  # the ends absorb, and say nothing
+    exercised = exercised[:, 1:-1]  # the ends do not diffuse, and say nothing
     middles = np.broadcast_to(np.sqrt(prices[:, :-2] * prices[:, 1:-1]), exercised.shape)
     found = middles[np.arange(len(middles)), exercised.argmax(axis=1)]
     return np.where(exercised.any(axis=1), found, np.nan)

@@ -19,7 +19,8 @@ from .axes import Axis
 class Dynamics:
     """Values have an axis for the regimes, one for the statistic's levels, and one for `axis`.
 
-    `capability` is that by which the engine covers the model. The two ends absorb.
+    `capability` is that by which the engine covers the model. At the two ends the values are
+    taken to be linear in the price, so that only the carry moves them.
     """
 
     def __init__(self, model: Model, capability: type, axis: Axis) -> None:
@@ -67,7 +68,9 @@ class Dynamics:
         drift = ((carry - self._compensator) * ratios)[1:-1]
         variance = self._variances(start, end, prices[:, 1:-1]) * ratios[1:-1] ** 2
         interest = math.log(model.discount(start) / model.discount(end)) / (end - start)
-        self._known = prices, (*neighbour_rates(ratios, drift, variance), interest)
+        down, up = neighbour_rates(ratios, drift, variance)
+        up[..., 0], down[..., -1] = carry / (ratios[[1, -2]] / ratios[[0, -1]] - 1)
+        self._known = prices, (down, up, interest)
         return self._known[1]
 
     def leaps(self, values: Array) -> Array:

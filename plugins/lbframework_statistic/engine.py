@@ -2,26 +2,45 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import final
+from typing import cast, final
 
-from lbframework import Asian, Contract, Coverage, Lookback, PricingEngine, Request, Result
+from lbframework import (
+    Asian,
+    Contract,
+    Coverage,
+    Lookback,
+    PricingEngine,
+    Request,
+    Result,
+    TwoWindow,
+)
+from lbframework.contracts.features import TWO_WINDOW
 from lbframework.models import JumpDiffusion, LocalVolatility, Lognormal, Model, Regimes
 from lbframework.numerics import Array
-from lbframework.numerics.refinement import ErrorModel, refine, richardson
+from lbframework.numerics.refinement import ErrorModel, Refined, refine, richardson
 
 from .induction import Induction
 from .planning import Plan, first_plan
+from .windows import WindowPlans, window_price
+
+Option = Lookback | Asian | TwoWindow
 
 # In `Plan.work`, for one pass: some five seconds.
 _WORK_LIMIT = 6e7
 # The free boundary falls anywhere between nodes, so what extrapolation leaves is erratic, and a
 # refinement is credited with what third order would give.
 _ERRORS = ErrorModel(safety_factor=1.5, min_error_ratio=2**-3, least_refinement=3)
+_EUROPEAN_ERRORS = ErrorModel(safety_factor=1.5, min_error_ratio=2**-4, least_refinement=2)
+# Exercise is due just where a cap is reached, between nodes. That error is of first order.
+_CAPPED_ERRORS = ErrorModel(safety_factor=4.0, min_error_ratio=0.5, least_refinement=3)
+_ON_EITHER = "discrete multiplier early_exercise lb:cap"
 _TERMS: dict[type[Contract], str] = {
-    Lookback: "floating fixed continuous discrete multiplier late_start early_end early_exercise",
-    Asian: "asian average_strike discrete multiplier early_exercise lb:weights",
+    Lookback: f"floating fixed continuous late_start early_end {_ON_EITHER}",
+    Asian: f"asian average_strike lb:weights lb:geometric {_ON_EITHER}",
+    TwoWindow: "lb:two_window lb:cap",
 }
 _PARTS = {Lognormal: "", JumpDiffusion: "", LocalVolatility: "jumps", Regimes: ""}
 
@@ -31,13 +50,13 @@ _PARTS = {Lognormal: "", JumpDiffusion: "", LocalVolatility: "jumps", Regimes: "
 class Settled:
     """What a price settled on, which a bumped price repeats, and the Greeks that came with it."""
 
-    plan: Plan
+    plan: Plan | WindowPlans
     refinement: int
     greeks: dict[str, float]
 
 
 @final
-class StatisticPDEEngine(PricingEngine[Lookback | Asian, Model, Settled]):
+class StatisticPDEEngine(PricingEngine[Option, Model, Settled]):
     """Finite differences in the spot for each level of the extremum or the mean, with early
     exercise, dividends, jumps and regimes."""
 
@@ -48,45 +67,91 @@ class StatisticPDEEngine(PricingEngine[Lookback | Asian, Model, Settled]):
         for cls, features in _TERMS.items()
     )
 
-    def objection(self, contract: Lookback | Asian, model: Model) -> str | None:
+    def objection(self, contract: Option, model: Model) -> str | None:
         base = model.between_dividends
         if "jumps" in base.parts and not base.has_finite_jumps:
             return "needs jumps that come one at a time"
+        if TWO_WINDOW in contract.features:
+            windows = cast(TwoWindow, contract)
+            turn = max(windows.in_window.fixings, default=0.0)
+            if not windows.windows_in_order or windows.out_window.fixings[-1] == turn:
+                return "needs the out-window to come after the in-window"
+        elif contract.cap and contract.legs:
+            return "takes a cap on a fixed strike as a spread"
         variance = base.narrowest_volatility(contract.expiry) ** 2 * contract.expiry
         return None if variance > 1e-12 else "needs a positive volatility"
 
-    def cost(self, contract: Lookback | Asian, model: Model) -> float:
-        return (400 + 40 * len(contract.events)) * (1 if contract.exercise else 10)
+    def cost(self, contract: Option, model: Model) -> float:
+        return (400 + 40 * len(contract.events)) * (
+            1 if "early_exercise" in contract.features else 10
+        )
 
     def own_greeks(
-        self, contract: Lookback | Asian, model: Model, result: Result[Settled]
+        self, contract: Option, model: Model, result: Result[Settled]
     ) -> dict[str, float]:
         return dict(result.grid.greeks) if result.grid else {}
 
-    def solve(
-        self, contract: Lookback | Asian, model: Model, request: Request[Settled]
-    ) -> Result[Settled]:
+    def solve(self, contract: Option, model: Model, request: Request[Settled]) -> Result[Settled]:
         line, held = self.line_for(contract, model), request.grid
         assert line
-        plan = held.plan if held else first_plan(contract, model, line.capability, self.tolerance)
+        settings = model, line.capability
+        if TWO_WINDOW in contract.features:
+            windows = cast(TwoWindow, contract)
+            plans = WindowPlans.of(windows, *settings, self.tolerance)
+            if held and cast(WindowPlans, held.plan).late.schedule == plans.late.schedule:
+                plans = cast(WindowPlans, held.plan)
+            price = partial(window_price, windows, *settings, plans)
+            refined = self._refined(
+                price, plans, _EUROPEAN_ERRORS, request, windows.tolerance_unit(model.spot)
+            )
+            return _result(refined, plans, {})
+
+        option = cast(Lookback | Asian, contract)
+        plan = cast(Plan, held.plan) if held else first_plan(option, *settings, self.tolerance)
         passes: list[Induction] = []
 
-        def price(refinement: int) -> Array:
-            passes[:] = [Induction(contract, model, line.capability, plan, refinement)]
+        def hold(refinement: int) -> Array:
+            passes[:] = [Induction(option, *settings, plan, refinement)]
             return passes[0].run()
 
+        refined = self._refined(
+            hold, plan, _CAPPED_ERRORS if option.cap else _ERRORS, request, model.spot
+        )
+        best = option.held_or_exercised(refined.values, refined.error, model.spot)
+        details = {"exercise_region": passes[0].region} if option.exercise and not held else {}
+        return _result(replace(refined, values=best), plan, details)
+
+    def _refined(
+        self,
+        price: Callable[[int], Array],
+        plan: Plan | WindowPlans,
+        errors: ErrorModel,
+        request: Request[Settled],
+        unit: float,
+    ) -> Refined:
+        """`unit` is the size of the prices: the spot, or 1 for a ratio."""
+        tolerance = request.tolerance
         refined = refine(
             price,
-            0.9 * request.tolerance,
+            0.9 * tolerance,
             max(sum(plan.work(n) <= _WORK_LIMIT for n in range(9)) - 1, 2),
             extrapolate=partial(richardson, orders=(2, 2.5) if plan.graded else (2, 4)),
-            errors=_ERRORS,
-            held=held.refinement if held else None,
+            errors=errors,
+            held=request.grid.refinement if request.grid else None,
         )
-        error = refined.error + model.spot * min(self.tolerance, 1e-5) / 20
-        value, *greeks = contract.held_or_exercised(refined.values, error, model.spot).tolist()
-        # A difference of prices on one grid needs fewer digits than a price does.
-        for_bumps = refined.level - (plan.work(refined.level) > _WORK_LIMIT / 20)
-        grid = Settled(plan, max(for_bumps, 2), dict(zip(("delta", "gamma", "theta"), greeks)))
-        details = {"exercise_region": passes[0].region} if contract.exercise and not held else {}
-        return Result(value=value, error_estimate=error, grid=grid, details=details)
+        return replace(refined, error=refined.error + min(tolerance, 1e-5 * unit) / 20)
+
+
+def _result(
+    refined: Refined, plan: Plan | WindowPlans, details: Mapping[str, object]
+) -> Result[Settled]:
+    value, *found = refined.values.tolist()
+    greeks = {k: greek for k, greek in zip(("delta", "gamma", "theta"), found) if greek == greek}
+    # A difference of prices on one grid needs fewer digits than a price does.
+    for_bumps = max(refined.level - (plan.work(refined.level) > _WORK_LIMIT / 20), 2)
+    return Result(
+        value=value,
+        error_estimate=refined.error,
+        grid=Settled(plan, for_bumps, greeks),
+        details=details,
+    )

@@ -10,7 +10,7 @@ from typing import final
 
 import numpy as np
 
-from lbframework.contracts import Average, Extremum
+from lbframework.contracts import Average
 from lbframework.models.ex_dates import Dividend
 from lbframework.numerics import Array
 
@@ -88,11 +88,11 @@ class ExtremumLayout(Layout):
     """Each level has its own prices, at fixed distances from it. So the kink of a fixing is always
     on one node, and only the values at that node, which are smooth, are interpolated."""
 
-    def __init__(self, spots: Axis, ladder: Axis, base: float, statistic: Extremum) -> None:
-        super().__init__(spots, ladder, base, statistic.record)
+    def __init__(self, spots: Axis, ladder: Axis, base: float, record: float | None) -> None:
+        super().__init__(spots, ladder, base, record)
         self._prices = self.levels * spots.prices
         self._first = self._prices[:1]
-        self._further = np.maximum if statistic.side > 0 else np.minimum
+        self._further = np.maximum if spots.sign < 0 else np.minimum
 
     def stage(self, taken: int, watching: bool = False) -> Stage:
         if not taken:
@@ -113,6 +113,14 @@ class ExtremumLayout(Layout):
     @cached_property
     def _resetting(self) -> Array:
         return self.ladder.matrix(self._prices[:, : self.spots.below] / self.base).T
+
+    def read(self, values: Array, prices: Array, levels: Array) -> Array:
+        """`values` at any pairs of a price and a level."""
+        prices, levels = np.broadcast_arrays(prices, levels)
+        rows, across = self.ladder.stencils(levels / self.base)
+        nodes, along = self.spots.stencils(prices / levels)
+        near = values[:, rows[..., None], nodes[..., None, :]]
+        return np.einsum("r...i,...i->r...", np.einsum("r...ij,...j->r...i", near, along), across)
 
     def updated(self, index: int) -> Array:
         stage = self.stage(index)

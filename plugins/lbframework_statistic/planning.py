@@ -10,7 +10,7 @@ from typing import cast, final
 import numpy as np
 
 from lbframework import Asian, Lookback
-from lbframework.contracts import Event, Extremum
+from lbframework.contracts import Event
 from lbframework.models import Model, Regimes
 from lbframework.numerics import Array
 
@@ -45,22 +45,25 @@ class Plan:
     schedule: tuple[Event, ...]
     shares: tuple[Array, ...]
     graded: bool
+    start: float = 0.0
 
     def times(self, period: int, refinement: int) -> list[float]:
         """From the period's end back to its start."""
-        start = self.schedule[period - 1].time if period else 0.0
+        start = self.schedule[period - 1].time if period else self.start
         end, coarse = self.schedule[period].time, self.shares[period]
         places = np.arange(((len(coarse) - 1) << refinement) + 1) / 2**refinement
         shares = np.interp(places, np.arange(len(coarse)), coarse) ** (1 + self.graded)
         return [*(end - (end - start) * shares[:-1]).tolist(), start]
 
+    def axes(self, refinement: int) -> tuple[Axis, Axis]:
+        return self.spots.refined(2**refinement), self.ladder.refined(self.growth**refinement)
+
     def layout(self, contract: Lookback | Asian, spot: float, refinement: int) -> Layout:
-        spots = self.spots.refined(2**refinement)
-        ladder = self.ladder.refined(self.growth**refinement)
+        spots, ladder = self.axes(refinement)
         if contract.kind in Asian.KINDS:
-            return AverageLayout(spots, ladder, spot, cast(Asian, contract).average, spot)
+            return AverageLayout(spots, ladder, spot, cast(Asian, contract).mean, spot)
         base = _first_level(cast(Lookback, contract), spot, self.depth)
-        return ExtremumLayout(spots, ladder, base, cast(Extremum, contract.statistics[1]))
+        return ExtremumLayout(spots, ladder, base, cast(Lookback, contract).extremum)
 
     def work(self, refinement: int) -> float:
         """Nodes times steps, where a step has a fixed cost of some thousand nodes."""
@@ -115,11 +118,38 @@ def first_plan(
         spots = Axis.covering(-beyond, deep, foci, _FINE_STEP, -side)
         centre = max(-inside, 0.0)
         foci = [(0.0, spread / 2), (centre, max(soon, spread / 4))]
+        if lookback.cap and lookback.strike and lookback.strike + side * lookback.cap > 0:
+            capped = side * math.log((lookback.strike + side * lookback.cap) / model.spot) - inside
+            foci += [(capped, spread / 8)] * (0 < capped < centre + reach[side])
         ladder = Axis.covering(0.0, centre + reach[side], foci, _STEP, side)
     graded = bool(contract.exercise and contract.exercise.times is None)
     shares = _shares(schedule, base, _pace(base, capability, horizon, spread, averaging), graded)
     growth = _AVERAGE_GROWTH if averaging else _EXTREMUM_GROWTH
     return Plan(spots, ladder, growth, depth, schedule, shares, graded)
+
+
+def window_plan(
+    model: Model,
+    capability: type,
+    schedule: tuple[Event, ...],
+    start: float,
+    side: int,
+    levels: tuple[float, ...],
+    tolerance: float,
+) -> Plan:
+    """For one window of two, from `start`. Its levels are near the spot times exp of `levels`."""
+    base, horizon = model.between_dividends, schedule[-1].time
+    reach = _reach(model, horizon, tolerance)
+    rate = math.sqrt(base.narrowest_volatility(horizon) * base.volatility(horizon))
+    spread, own = (min(rate * math.sqrt(t), 1.5) for t in (horizon, horizon - start))
+    periods = np.diff([start, *(event.time for event in schedule)])
+    step = rate * math.sqrt(max(np.median(periods), 0.02 * periods.mean()))
+    far, centre = max(reach.values()) + max(map(abs, levels)), sum(levels) / len(levels)
+    spots = Axis.covering(-far, far, [(0.0, min(step, own)), (side * centre, own)], _STEP, -side)
+    foci = [(centre, spread / 2)] * 2
+    ladder = Axis.covering(min(levels) - reach[-1], max(levels) + reach[1], foci, _STEP, 1)
+    shares = _shares(schedule, base, _pace(base, capability, horizon, spread, True), False, start)
+    return Plan(spots, ladder, _EXTREMUM_GROWTH, far, schedule, shares, False, start)
 
 
 def _reach(model: Model, horizon: float, tolerance: float) -> dict[int, float]:
@@ -146,12 +176,16 @@ def _pace(
 
 
 def _shares(
-    schedule: tuple[Event, ...], model: Model, pace: tuple[float, float], graded: bool
+    schedule: tuple[Event, ...],
+    model: Model,
+    pace: tuple[float, float],
+    graded: bool,
+    opens: float = 0.0,
 ) -> tuple[Array, ...]:
     horizon, found = schedule[-1].time, []
     knots = model.knots[model.knots < horizon]
     knots = knots[: 0 if len(knots) > _MOST_KNOTS else None]
-    for start, end in itertools.pairwise([0.0, *(event.time for event in schedule)]):
+    for start, end in itertools.pairwise([opens, *(event.time for event in schedule)]):
         length = end - start
         cuts = (end - knots[(knots > start + 1e-9) & (knots < end - 1e-9)][::-1]) / length
         cuts = np.concatenate([[0.0], cuts ** (0.5 if graded else 1), [1.0]])

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import final
+from typing import cast, final
 
 import numpy as np
 
-from lbframework import Coverage, Lookback, PricingEngine, Request, Result
+from lbframework import Coverage, Lookback, PayoffLookback, PricingEngine, Request, Result
 from lbframework.models import LevyModel
 from lbframework.numerics import Array, laplace
 from lbframework.numerics.refinement import ErrorModel, refine
 from lbframework.numerics.transform import contour
 
 from . import periods
+from .payoffs import any_payoff
 
 _LAST_LEVEL = 7
 # Convergence is exponential where the law is smooth, but a kink leaves a tail that oscillates and
@@ -22,7 +23,7 @@ _ERRORS = ErrorModel(safety_factor=2.0, min_error_ratio=0.1)
 
 
 @final
-class ContourEngine(PricingEngine[Lookback, LevyModel, tuple[int, float, float, float]]):
+class ContourEngine(PricingEngine[Lookback | PayoffLookback, LevyModel, tuple[float, ...]]):
     """Theorem 2.1 with the factors as Cauchy integrals, and Euler's Laplace inversion.
 
     The contour stays inside the model's strip and the Laplace nodes on the Bromwich line. Bending
@@ -30,16 +31,30 @@ class ContourEngine(PricingEngine[Lookback, LevyModel, tuple[int, float, float, 
     """
 
     name = "contour"
-    coverage = (Coverage(LevyModel, periods.FEATURES, contracts=[Lookback]),)
+    coverage = (
+        Coverage(LevyModel, periods.FEATURES, contracts=[Lookback]),
+        Coverage(LevyModel, "payoff continuous", contracts=[PayoffLookback]),
+    )
     needs_constants = True
 
-    def objection(self, contract: Lookback, model: LevyModel) -> str | None:
-        return periods.objection(contract)
+    def objection(self, contract: Lookback | PayoffLookback, model: LevyModel) -> str | None:
+        if "payoff" in contract.features:
+            return (
+                None if model.volatility(contract.expiry) > 1e-6 else "needs a positive volatility"
+            )
+        return periods.objection(cast(Lookback, contract))
 
-    def cost(self, contract: Lookback, model: LevyModel) -> float:
-        return 4.0
+    def cost(self, contract: Lookback | PayoffLookback, model: LevyModel) -> float:
+        return 100.0 if "payoff" in contract.features else 4.0
 
-    def solve(self, contract: Lookback, model: LevyModel, request: Request) -> Result:
+    def solve(
+        self, contract: Lookback | PayoffLookback, model: LevyModel, request: Request
+    ) -> Result:
+        if "payoff" in contract.features:
+            return any_payoff(cast(PayoffLookback, contract), model, request)
+        return self._call_or_put(cast(Lookback, contract), model, request)
+
+    def _call_or_put(self, contract: Lookback, model: LevyModel, request: Request) -> Result:
         spot = model.spot
         size = max(model.discount(contract.expiry) * max(spot, contract.level or 0.0), spot)
         wanted = min(self.tolerance * spot / size / contract.notional, 1e-5)

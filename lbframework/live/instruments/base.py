@@ -9,11 +9,12 @@ from typing import Any, ClassVar
 import QuantLib as ql
 
 from ...contracts import Contract
-from ...errors import UnsupportedError
+from ...errors import InputError, UnsupportedError
 from ...introspection import defining_class
 from ...models import Model
 from ...results import GREEKS, Result
 from ..processes.adapters import as_process
+from .implied import implied_volatility
 from .row import Row
 from .terms import Terms
 from .valuation import Valuation, freeze_process, freeze_terms, has_passed
@@ -123,13 +124,49 @@ class LookbackInstrument(ql.Stock, ABC):
         """The derivative in the dividend yield."""
         return self._greek("dividend_rho")
 
+    def _quanto_greek(self, name: str) -> float:
+        greeks = self._result(("dividend_rho",)).greeks
+        if name not in greeks and not self.isExpired():
+            raise UnsupportedError(f"{name} not provided: the process is not a QuantoProcess")
+        return greeks.get(name, 0.0)
+
+    def qvega(self) -> float:
+        """Under a `QuantoProcess`, the derivative in the exchange rate's volatility."""
+        return self._quanto_greek("qvega")
+
+    def qrho(self) -> float:
+        """Under a `QuantoProcess`, the derivative in the foreign rate."""
+        return self._quanto_greek("qrho")
+
+    def qlambda(self) -> float:
+        """Under a `QuantoProcess`, the derivative in the correlation."""
+        return self._quanto_greek("qlambda")
+
+    def impliedVolatility(
+        self,
+        targetValue: float,
+        process: Any,
+        accuracy: float = 1e-4,
+        maxEvaluations: int = 100,
+        minVol: float = 1e-4,
+        maxVol: float = 4.0,
+    ) -> float:
+        """The constant volatility that gives `targetValue`, on the spot and curves of `process`.
+
+        It is an error if there is none, or more than one.
+        """
+        if self.isExpired():
+            raise InputError("the option has expired, so no volatility is implied")
+        settings = accuracy, maxEvaluations, (minVol, maxVol)
+        return implied_volatility(self.terms, targetValue, process, *settings)
+
     def exercise(self) -> Any:
         """The `ql.Exercise` that it was given."""
         return self.terms.exercise
 
     def isExpired(self) -> bool:
-        """Whether its last exercise date has passed, by QuantLib's rule."""
-        return has_passed(self.terms.expiry)
+        """Whether its last exercise date, or its payment date, has passed, by QuantLib's rule."""
+        return has_passed(self.terms.last_day)
 
     def recalculate(self) -> None:
         """Price afresh, even if frozen."""

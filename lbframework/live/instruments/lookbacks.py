@@ -20,8 +20,17 @@ from .terms import Terms, payoff_terms
 class LookbackTerms(Terms):
     """What continuous and discrete lookbacks share."""
 
-    def __init__(self, floating: bool, minmax: Any, payoff: Any, exercise: Any) -> None:
+    def __init__(
+        self,
+        floating: bool,
+        minmax: Any,
+        payoff: Any,
+        exercise: Any,
+        cap: float | None,
+        paymentDate: Any,
+    ) -> None:
         super().__init__(exercise)
+        self.settle(cap, paymentDate)
         self.payoff, self.floating = payoff, floating
         self.minmax = self.quoted("minmax", minmax)
         self.fields = payoff_terms(payoff, floating)
@@ -33,6 +42,7 @@ class LookbackTerms(Terms):
 
     def contract(self, timeline: Timeline, **fields: Any) -> Lookback:
         exercise = self.early_exercise(timeline)
+        fields |= self.settlement(timeline, fields.get("notional", 1.0))
         return Lookback(
             expiry=timeline.time(self.expiry), exercise=exercise, **self.fields, **fields
         )
@@ -43,18 +53,24 @@ class ContinuousTerms(LookbackTerms):
     """A window from `start` to `end`; `scale` is QuantLib's lambda, a factor on the extremum."""
 
     def __init__(
-        self, *arguments: Any, start: Any = None, end: Any = None, scale: float = 1.0
+        self,
+        *arguments: Any,
+        start: Any = None,
+        end: Any = None,
+        scale: float = 1.0,
+        index: Any = None,
     ) -> None:
         super().__init__(*arguments)
         self.start = None if start is None else self.date("lookbackPeriodStart", start)
         self.end = None if end is None else self.date("lookbackPeriodEnd", end)
+        self.read_from(index)
         self.scale = checks.positive("lambda", scale)
 
     def freeze(self, timeline: Timeline) -> Lookback:
         extremum = self.present("minmax", self.minmax)
-        closed = self.end is not None and self.end < timeline.today
+        closed = (self.end or self.expiry) < timeline.today
         if extremum is None and (closed or (self.start or timeline.today) < timeline.today):
-            day = iso(self.start or self.end or 0)
+            day = iso(self.start or self.end or self.expiry)
             raise InputError(f"minmax is missing, though the window was open on {day}: give minmax")
         fields: dict[str, Any] = {"fixings": ()}
         if not closed:
@@ -69,6 +85,8 @@ class ContinuousTerms(LookbackTerms):
 
     def native(self) -> Any:
         minmax, rest = self.present("minmax", self.minmax), (self.payoff, self.exercise)
+        if self.cap or self.payment:
+            return None
         if self.start is not None:
             if self.floating or minmax is not None:
                 return None
@@ -95,13 +113,9 @@ class DiscreteTerms(LookbackTerms):
         self.fields["multiplier"] = checks.positive("multiplier", multiplier)
 
     def freeze(self, timeline: Timeline) -> Lookback:
-        extremum = self.present("minmax", self.minmax)
-        past, times = self.fixings.split(timeline)
-        known = [] if extremum is None else [extremum]
-        if self.fixings.index is not None or extremum is None:
-            known += self.fixings.values(past, "give minmax or an index")
-        furthest = max if (self.fields["option_type"] == "call") != self.floating else min
-        return self.contract(timeline, extremum=furthest(known, default=None), fixings=tuple(times))
+        side = 1 if (self.fields["option_type"] == "call") != self.floating else -1
+        extremum, times = self.fixings.furthest(timeline, side, self.present("minmax", self.minmax))
+        return self.contract(timeline, extremum=extremum, fixings=times)
 
 
 class _Lookback(LookbackInstrument):
@@ -114,6 +128,7 @@ class _Lookback(LookbackInstrument):
     @classmethod
     def from_row(cls, row: Row) -> Lookback:
         fields = row.option_fields() | row.further_terms(row.expiry())
+        row.monitoring(fields["fixings"])
         start = row.time("window_start", 0.0, past=True)
         end = row.time("window_end", None, past=True)
         extremum = row.number("extremum", None)
@@ -132,14 +147,26 @@ class _Lookback(LookbackInstrument):
 
 @final
 class ContinuousFloatingLookbackOption(_Lookback):
-    """Pays M - S (put) or S - m (call). `lookbackPeriodStart` opens the window later."""
+    """Pays M - S (put) or S - m (call). `lookbackPeriodStart` opens the window later.
+
+    An `index` gives the final price, once exercise has passed and `paymentDate` has not.
+    """
 
     kinds = ("floating",)
 
     def __init__(
-        self, minmax: Any, payoff: Any, exercise: Any, *, lookbackPeriodStart: Any = None
+        self,
+        minmax: Any,
+        payoff: Any,
+        exercise: Any,
+        *,
+        lookbackPeriodStart: Any = None,
+        cap: float | None = None,
+        paymentDate: Any = None,
+        index: Any = None,
     ) -> None:
-        super().__init__(ContinuousTerms(True, minmax, payoff, exercise, start=lookbackPeriodStart))
+        shared = minmax, payoff, exercise, cap, paymentDate
+        super().__init__(ContinuousTerms(True, *shared, start=lookbackPeriodStart, index=index))
 
 
 @final
@@ -148,8 +175,16 @@ class ContinuousFixedLookbackOption(_Lookback):
 
     kinds = ("fixed",)
 
-    def __init__(self, minmax: Any, payoff: Any, exercise: Any) -> None:
-        super().__init__(ContinuousTerms(False, minmax, payoff, exercise))
+    def __init__(
+        self,
+        minmax: Any,
+        payoff: Any,
+        exercise: Any,
+        *,
+        cap: float | None = None,
+        paymentDate: Any = None,
+    ) -> None:
+        super().__init__(ContinuousTerms(False, minmax, payoff, exercise, cap, paymentDate))
 
 
 @final
@@ -163,10 +198,15 @@ class ContinuousPartialFloatingLookbackOption(_Lookback):
         lookbackPeriodEnd: Any,
         payoff: Any,
         exercise: Any,
+        *,
+        cap: float | None = None,
+        paymentDate: Any = None,
+        index: Any = None,
     ) -> None:
+        shared = minmax, payoff, exercise, cap, paymentDate
         super().__init__(
             ContinuousTerms(
-                True, minmax, payoff, exercise, end=lookbackPeriodEnd, scale=lambda_parameter
+                True, *shared, end=lookbackPeriodEnd, scale=lambda_parameter, index=index
             )
         )
 
@@ -176,10 +216,19 @@ class ContinuousPartialFixedLookbackOption(_Lookback):
     """A fixed lookback watched from `lookbackPeriodStart`; after that date it needs `minmax`."""
 
     def __init__(
-        self, lookbackPeriodStart: Any, payoff: Any, exercise: Any, *, minmax: Any = None
+        self,
+        lookbackPeriodStart: Any,
+        payoff: Any,
+        exercise: Any,
+        *,
+        minmax: Any = None,
+        cap: float | None = None,
+        paymentDate: Any = None,
     ) -> None:
         super().__init__(
-            ContinuousTerms(False, minmax, payoff, exercise, start=lookbackPeriodStart)
+            ContinuousTerms(
+                False, minmax, payoff, exercise, cap, paymentDate, start=lookbackPeriodStart
+            )
         )
 
 
@@ -196,17 +245,12 @@ class DiscreteFloatingLookbackOption(_Lookback):
         multiplier: float = 1.0,
         *,
         index: Any = None,
+        cap: float | None = None,
+        paymentDate: Any = None,
     ) -> None:
+        shared = minmax, payoff, exercise, cap, paymentDate
         super().__init__(
-            DiscreteTerms(
-                True,
-                minmax,
-                payoff,
-                exercise,
-                dates=fixingDates,
-                index=index,
-                multiplier=multiplier,
-            )
+            DiscreteTerms(True, *shared, dates=fixingDates, index=index, multiplier=multiplier)
         )
 
 
@@ -222,7 +266,11 @@ class DiscreteFixedLookbackOption(_Lookback):
         exercise: Any,
         *,
         index: Any = None,
+        cap: float | None = None,
+        paymentDate: Any = None,
     ) -> None:
         super().__init__(
-            DiscreteTerms(False, minmax, payoff, exercise, dates=fixingDates, index=index)
+            DiscreteTerms(
+                False, minmax, payoff, exercise, cap, paymentDate, dates=fixingDates, index=index
+            )
         )

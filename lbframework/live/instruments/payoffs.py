@@ -10,7 +10,7 @@ import QuantLib as ql
 
 from ... import checks
 from ...contracts import PayoffLookback
-from ...errors import UnsupportedError
+from ...errors import InputError, UnsupportedError
 from ..markets.dates import Timeline
 from .base import LookbackInstrument
 from .terms import Terms
@@ -18,7 +18,9 @@ from .terms import Terms
 
 @final
 class _PayoffTerms(Terms):
-    def __init__(self, minmax: Any, exercise: Any, extremum: str, **fields: Any) -> None:
+    def __init__(
+        self, minmax: Any, exercise: Any, extremum: str, dates: Any, index: Any, **fields: Any
+    ) -> None:
         super().__init__(exercise)
         if exercise.type() != ql.Exercise.European:
             raise UnsupportedError(
@@ -26,11 +28,21 @@ class _PayoffTerms(Terms):
             )
         self.minmax = self.quoted("minmax", minmax)
         side = 1 if checks.one_of("extremum", extremum, ("max", "min")) == "max" else -1
+        if dates is None and index is not None:
+            raise InputError("an index holds past fixings, so it needs fixingDates")
+        self._fixings = None if dates is None else self.fixing_dates(dates, index, repeats=True)
+        if self._fixings and not self._fixings.days:
+            raise InputError("fixingDates is empty")
         self._template = PayoffLookback(expiry=0.0, side=side, **fields)
 
     def freeze(self, timeline: Timeline) -> PayoffLookback:
         extremum = self.present("minmax", self.minmax)
-        return replace(self._template, expiry=timeline.time(self.expiry), extremum=extremum)
+        fixings = None
+        if self._fixings:
+            extremum, fixings = self._fixings.furthest(timeline, self._template.side, extremum)
+        return replace(
+            self._template, expiry=timeline.time(self.expiry), extremum=extremum, fixings=fixings
+        )
 
 
 class _PayoffOption(LookbackInstrument):
@@ -44,12 +56,16 @@ class _PayoffOption(LookbackInstrument):
         extremum: str = "max",
         *,
         breakpoints: Iterable[float] = (),
+        fixingDates: Iterable[Any] | None = None,
+        index: Any = None,
     ) -> None:
         super().__init__(
             _PayoffTerms(
                 minmax,
                 exercise,
                 extremum,
+                fixingDates,
+                index,
                 function=payoff,
                 assets=self._assets,
                 breakpoints=checks.numbers("breakpoints", breakpoints),
@@ -59,8 +75,9 @@ class _PayoffOption(LookbackInstrument):
 
 @final
 class PayoffLookbackOption(_PayoffOption):
-    """Pays `payoff(S, M)`, a function of arrays, where M is the continuous "max" or "min".
+    """Pays `payoff(S, M)`, a function of arrays, where M is the "max" or the "min".
 
+    M is taken over `fixingDates`, whose past is in the `index`, or without them continuously.
     `breakpoints` are prices at which it kinks or jumps. They only save time.
     """
 

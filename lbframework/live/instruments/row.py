@@ -17,9 +17,26 @@ from ...contracts import Barrier, EarlyExercise, Fixings
 from ...errors import InputError
 from ..markets.dates import Clock
 
-SCHEDULES = ("fixing_times", "exercise_times", "barrier_times", "dividend_times")
-TIMES = ("expiry", "window_start", "window_end", "exercise_from", "barrier_end", *SCHEDULES)
+SCHEDULES = (
+    "fixing_times",
+    "exercise_times",
+    "barrier_times",
+    "dividend_times",
+    "in_times",
+    "out_times",
+)
+TIMES = (
+    "expiry",
+    "window_start",
+    "window_end",
+    "exercise_from",
+    "barrier_end",
+    "payment_time",
+    *SCHEDULES,
+)
 
+_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True)
+_FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0"), False)
 _REQUIRED: Any = object()
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
@@ -138,6 +155,11 @@ class Row:
     def expiry(self) -> float:
         """The years to the `expiry` column. Once its date has passed, the row is worth 0."""
         if self._date("expiry", self.cell("expiry")) and self.time("expiry", past=True) < 0:
+            if self.time("payment_time", -1.0, past=True) > 0:
+                raise InputError(
+                    f"expired on {self.cell('expiry')}, and a known sum is due on "
+                    f"{self.cell('payment_time')}: book it as cash"
+                )
             raise Expired(f"expired on {self.cell('expiry')}")
         return self.time("expiry")
 
@@ -166,7 +188,37 @@ class Row:
 
     def further_terms(self, expiry: float) -> dict[str, Any]:
         """The fields that a lookback or an Asian may add to `option_fields`."""
-        return {"barrier": self._barrier(expiry)}
+        return {"barrier": self._barrier(expiry), **self.settlement()}
+
+    def settlement(self) -> dict[str, Any]:
+        """The `cap` and the `payment` of a call or a put."""
+        return {
+            "cap": self.number("cap", 0.0) or None,
+            "payment": self.time("payment_time", 0.0) or None,
+        }
+
+    def flag(self, column: str) -> bool:
+        """A cell that says yes or no; no if it is empty."""
+        return _FLAGS[checks.one_of(column, self.word(column, "false"), _FLAGS)]
+
+    def monitoring(self, fixings: Any) -> str | None:
+        """The `monitoring` column, which must agree with whether there are `fixings`."""
+        stated = self.word("monitoring", None)
+        if stated is not None:
+            checks.one_of("monitoring", stated, ("continuous", "discrete"))
+            if (stated == "continuous") != (fixings is None):
+                have = "no fixings" if fixings is None else "fixings"
+                raise InputError(f"monitoring is {stated}, but the row has {have}")
+        return stated
+
+    def past_prices(self, column: str, record: str) -> list[float]:
+        """The prices on those dates of a schedule that are past. `record` would stand for them."""
+        for item, time in zip(self._items(column), self.times(column)):
+            if time < 0:
+                raise InputError(
+                    f"{record} is missing, though the fixing of {item} lies in the past"
+                )
+        return []
 
     def _barrier(self, expiry: float) -> Barrier | None:
         if not ("barrier_type" in self or self.number("barrier", 0.0)):

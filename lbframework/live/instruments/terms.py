@@ -12,8 +12,9 @@ from typing import Any, final
 import QuantLib as ql
 
 from ... import checks
-from ...contracts import Contract, EarlyExercise
+from ...contracts import Contract, EarlyExercise, Lookback
 from ...errors import InputError, UnsupportedError
+from ...models import BlackScholes
 from ..markets.dates import Timeline, is_quote, iso, number, serial
 
 
@@ -34,7 +35,9 @@ class Terms(ABC):
         self.path_between_dates = True
         """False if the payoff depends on the path at `days` alone."""
         self.index: Any = None
-        """The index that holds past prices, if `fixing_dates` was given one."""
+        """The index that holds past prices, if there is one."""
+        self.cap: float | None = None
+        self.payment: int | None = None
 
     @abstractmethod
     def freeze(self, timeline: Timeline) -> Contract:
@@ -68,6 +71,14 @@ class Terms(ABC):
         """The present value of an argument that passed `quoted`."""
         return None if source is None else checks.non_negative(name, number(name, source))
 
+    def read_from(self, index: Any) -> Any:
+        """Check the index that holds past prices, or None."""
+        if index is not None and not isinstance(index, ql.Index):
+            raise InputError(f"index must be a ql.Index, not {index!r}")
+        self.index = index
+        self.observables += [] if index is None else [index]
+        return index
+
     def fixing_dates(
         self, dates: Iterable[Any], index: Any = None, *, repeats: bool = False
     ) -> FixingDates:
@@ -80,12 +91,56 @@ class Terms(ABC):
             raise InputError(f"the fixing date {iso(twice[0])} is given twice")
         return fixings
 
+    def settle(self, cap: float | None, paymentDate: Any) -> None:
+        """Check the keywords that every call or put takes."""
+        self.cap = None if cap is None else checks.positive("cap", cap)
+        if paymentDate is None or (day := serial("paymentDate", paymentDate)) == self.expiry:
+            return
+        if day < self.expiry:
+            raise InputError(f"paymentDate {iso(day)} is before exercise on {iso(self.expiry)}")
+        if self._exercise_type != ql.Exercise.European:
+            raise InputError("early exercise pays at once, so there can be no paymentDate")
+        self.payment = day
+        self.days.append(day)
+
+    def settlement(self, timeline: Timeline, notional: float = 1.0) -> dict[str, Any]:
+        """The frozen `cap` and `payment`, for a contract on so many units."""
+        payment = self.payment and timeline.time(self.payment)
+        return {"cap": self.cap and self.cap / notional, "payment": payment}
+
+    @property
+    def last_day(self) -> int:
+        """The day after which it is worth nothing."""
+        return self.payment or self.expiry
+
+    def _owed(self, contract: Contract, timeline: Timeline) -> Contract:
+        """Between exercise and payment it is a known sum."""
+        final = 1.0
+        if getattr(contract, "floating", False):
+            expiry = ql.Date(self.expiry)
+            if self.index is None or not self.index.hasHistoricalFixing(expiry):
+                raise InputError(
+                    f"the price on {iso(self.expiry)} sets the floating strike, and is missing: "
+                    "give an index that has it"
+                )
+            final = self.index.fixing(expiry)
+        still = BlackScholes(spot=final, rate=0.0, sigma=0.0)
+        owed = contract.notional * (contract.observed(final).known_value(still) or 0.0)
+        sum_due: dict[str, Any] = {"strike": 0.0, "fixings": (), "extremum": owed}
+        return Lookback(
+            kind="fixed", option_type="call", expiry=timeline.time(self.last_day), **sum_due
+        )
+
     def frozen(self, timeline: Timeline) -> Contract:
         """`freeze`, refusing a contract that has lost its right to early exercise."""
         contract = self.freeze(timeline)
         if self.early_exercise(timeline) and contract.describes_itself:
             raise UnsupportedError(f"a {type(contract).__name__} cannot be exercised early")
-        return contract
+        return (
+            self._owed(contract, timeline)
+            if self.expiry < timeline.today <= self.last_day
+            else contract
+        )
 
     def early_exercise(self, timeline: Timeline) -> EarlyExercise | None:
         """The exercise as a frozen contract states it; None if it is European."""
@@ -141,13 +196,9 @@ class FixingDates:
         """Every fixing's day, in order, as often as it was given."""
         self.counts = Counter(self.listed)
         self.days = list(self.counts)
-        if index is not None and not isinstance(index, ql.Index):
-            raise InputError(f"index must be a ql.Index, not {index!r}")
-        self.index = index
+        self.index = terms.read_from(index)
         self.given: dict[int, float] = {}
         """Values that came with the contract, by day; they take precedence over the index."""
-        terms.observables += [] if index is None else [index]
-        terms.index = index
         terms.path_between_dates = terms.exercise.type() == ql.Exercise.American
 
     def split(self, timeline: Timeline) -> tuple[dict[int, float | None], dict[float, int]]:
@@ -162,6 +213,16 @@ class FixingDates:
         for day in self.days[cut:]:
             ahead[timeline.time(day)] += self.counts[day]
         return {day: self._stored(day) for day in self.days[:cut]}, ahead
+
+    def furthest(
+        self, timeline: Timeline, side: int, minmax: float | None
+    ) -> tuple[float | None, tuple[float, ...]]:
+        """The maximum (`side` +1) or minimum of `minmax` and the past, and the times to come."""
+        past, times = self.split(timeline)
+        known = [] if minmax is None else [minmax]
+        if self.index is not None or minmax is None:
+            known += self.values(past, "give minmax or an index")
+        return (max if side > 0 else min)(known, default=None), tuple(times)
 
     def _stored(self, day: int) -> float | None:
         if day in self.given:

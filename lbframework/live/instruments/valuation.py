@@ -15,6 +15,7 @@ import QuantLib as ql
 from ...contracts import Contract
 from ...errors import InputError, LookbackError, UnsupportedError
 from ...models import LevyModel, Model
+from ...models.dividends import with_dividends
 from ...pricing.engine import PricingEngine
 from ...results import GREEKS, Result
 from ..markets.dates import Timeline
@@ -56,7 +57,10 @@ def freeze_process(
 ) -> Model:
     """With independent increments, curves matter only on the dates that the payoff looks at."""
     daily = terms.path_between_dates or not issubclass(process.model, LevyModel)
-    return process.freeze_at(contract.smile_strike, timeline, daily)
+    model = process.freeze_at(contract.smile_strike, timeline, daily)
+    if not (terms.payment and model.dated_dividends):
+        return model
+    return with_dividends(model.between_dividends, model.dated_dividends, contract.expiry)
 
 
 @final
@@ -129,12 +133,11 @@ class Valuation:
             if self._frozen is None:
                 raise UnsupportedError(f"{missing[0]} not provided by QuantLib's engine")
             timeline, contract = self._frozen
+            conversion = self.engine.process.conversion(timeline, self._model)
             self._in_model_units = self.engine.add_greeks(
-                contract, self._model, self._in_model_units, missing
+                contract, self._model, self._in_model_units, conversion.needed_for(missing)
             )
-            units = self.engine.process.greek_units(timeline)
-            found = self._in_model_units.greeks
-            self._result = self._result.but(greeks={k: found[k] * units.get(k, 1.0) for k in found})
+            self._result = self._result.but(greeks=conversion(self._in_model_units.greeks))
         return self._result
 
     def _terms_hold(self) -> bool:
@@ -142,11 +145,11 @@ class Valuation:
         if self._frozen is None:
             return False
         today, origin = self._frozen[0].today, self._frozen[0].origin
-        return today != self.terms.expiry and self.engine.process.origin(today) == origin
+        return today != self.terms.last_day and self.engine.process.origin(today) == origin
 
     def _calculate(self) -> Result:
         if not self._terms_hold():
-            if has_passed(self.terms.expiry):
+            if has_passed(self.terms.last_day):
                 return EXPIRED
             if self.engine is None:
                 raise InputError("no pricing engine is set: call setPricingEngine first")

@@ -94,6 +94,7 @@ class Timeline:
         self.last = int(self.days[-1]) if self.days.size else self.origin
         self.start, self.end = ql.Date(self.origin), ql.Date(self.last)
         self.times = Clock(self.origin, self.days.tolist(), counter).times
+        self._counter = counter
         self._times = dict(zip(self.days.tolist(), self.times(self.days).tolist()))
         self.span = self.time(self.last)
         self.notes: tuple[str, ...] = ()
@@ -105,6 +106,10 @@ class Timeline:
     def time(self, day: int) -> float:
         """The time of one of the contract's dates; 0 for today and the past."""
         return self._times[day] if day > self.origin else 0.0
+
+    def years_since(self, day: int) -> float:
+        """From a day in the past to the start of the clock."""
+        return float(self._counter.yearFraction(ql.Date(day), self.start)) or 1 / 365
 
     def _sample(self, days: Array) -> tuple[Array, list[Any]]:
         times = self.times(days)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, ClassVar, final
 
 import QuantLib as ql
@@ -12,9 +12,10 @@ import QuantLib as ql
 from ... import checks, curves
 from ...discovery import check_complete
 from ...errors import InputError
-from ...models import Dividends, Model
+from ...models import Model
 from ..markets.dates import Timeline, is_quote, iso, number
 from ..markets.term_structures import VolatilityReader, YieldReader
+from .conversion import Conversion
 
 # A curve that is older than a long weekend was probably not meant to be.
 _STALE_DAYS = 4
@@ -64,8 +65,8 @@ class StochasticProcess(ABC):
         """A live process of this class's model, from the values of the model's own fields."""
         return _Fitted(cls.model, spot, dividendTS, riskFreeTS, **parameters)
 
-    def expecting(self, dividends: Dividends) -> StochasticProcess:
-        """This process between `dividends`, whose times are serial numbers of days."""
+    def with_black_scholes(self, change: Callable[[Any], StochasticProcess]) -> StochasticProcess:
+        """This process, with `change` applied to the Black-Scholes process in it, if it has one."""
         return self
 
     def stateVariable(self) -> Any:
@@ -147,6 +148,10 @@ class StochasticProcess(ABC):
         if self._volatility:
             units["vega"] = self._volatility.unit(timeline)
         return units
+
+    def conversion(self, timeline: Timeline, model: Model) -> Conversion:
+        """How the frozen model's Greeks give those of this process: by default, `greek_units`."""
+        return Conversion({name: {name: unit} for name, unit in self.greek_units(timeline).items()})
 
 
 @final

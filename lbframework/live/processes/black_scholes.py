@@ -19,6 +19,7 @@ from ..markets.dates import Timeline
 from ..markets.observing import Cache
 from ..markets.smiles import SmileReader
 from ..markets.surfaces import sample_surface
+from ..markets.term_structures import YieldReader
 from .base import StochasticProcess
 
 # Each engine wraps its process anew, but all of them share one fit.
@@ -58,6 +59,27 @@ class BlackScholesProcess(StochasticProcess):
         if not (self.fit and isinstance(process, _PLAIN)):
             self._local = Cache([process])
             self.observables.append(self._local.changed)
+
+    def with_black_scholes(self, change: Callable[[Any], StochasticProcess]) -> StochasticProcess:
+        return change(self)
+
+    def growing_at(self, rates: YieldReader) -> BlackScholesProcess:
+        """A smile is then taken as quoted on the forwards that these `rates` give."""
+        assert self._volatility
+        process = copy.copy(self)
+        process._smile = SmileReader(self._spot, self._dividends, rates, self._volatility)
+        process.observables = [*self.observables, process._smile.changed]
+        return process
+
+    def at_volatility(self, sigma: Any) -> BlackScholesProcess:
+        """The same spot and curves, with the quote `sigma` as a constant volatility."""
+        surface = self.native.blackVolatility()
+        start, days = surface.referenceDate(), surface.dayCounter()
+        constant = ql.BlackConstantVol(start, ql.NullCalendar(), ql.QuoteHandle(sigma), days)
+        market = self.stateVariable(), self.dividendYield(), self.riskFreeRate()
+        return BlackScholesProcess(
+            ql.BlackScholesMertonProcess(*market, ql.BlackVolTermStructureHandle(constant))
+        )
 
     def expecting(self, dividends: Dividends) -> BlackScholesProcess:
         """A smile is then fitted so that the model reprices it with those dividends."""

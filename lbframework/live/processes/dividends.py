@@ -48,13 +48,13 @@ class DividendProcess(WrappedProcess):
             rows += inner._by_day
             inner = inner.inner
         self._by_day: Dividends = Dividends.of(rows)
-        super().__init__(inner.expecting(self._by_day))
+        super().__init__(inner.with_black_scholes(lambda own: own.expecting(self._by_day)))
 
     def timeline(self, today: int, days: Collection[int]) -> Timeline:
         due = [int(day) for day in self._by_day.times if today < day <= max(days)]
         return self.inner.timeline(today, [*days, *due])
 
-    def _wrap(self, model: Model, timeline: Timeline) -> Model:
+    def _wrap(self, model: Model, timeline: Timeline, strike: float | None) -> Model:
         due = [each for each in self._by_day if timeline.today < each.time <= timeline.last]
         # Like the yield of a settlement lag, its dividends fall on the first day after it.
         days = np.array([max(each.time, timeline.origin + 1) for each in due], dtype=int)

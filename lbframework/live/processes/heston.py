@@ -51,6 +51,7 @@ class HestonProcess(StochasticProcess):
                     "it, or give the ql.HestonProcess"
                 )
             process = heston.process()
+        self.native = heston if isinstance(heston, ql.HestonProcess) else None
         super().__init__(process.s0(), process.dividendYield(), process.riskFreeRate())
         self.observables.append(self._heston)
 

@@ -1,0 +1,113 @@
+"""The `fixing_limit` engine."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import final
+
+import numpy as np
+
+from lbframework import (
+    Asian,
+    ContinuousAsian,
+    Coverage,
+    PricingEngine,
+    Request,
+    Result,
+)
+from lbframework.checks import MIN_TOLERANCE
+from lbframework.models import Model
+from lbframework.numerics import Array
+from lbframework.numerics.refinement import ErrorModel, refine, richardson
+from lbframework.pricing.auto import AutoEngine
+from lbframework.results import GREEKS
+
+_ORDERS = (2, 4)
+# Extrapolating twice multiplies the errors of the prices by at most this.
+_AMPLIFICATION = 1.9
+# Each price gets this share of the tolerance.
+_SHARE = 0.2
+_FIRST_PARTS, _LAST_LEVEL, _MOST_KNOTS = 3, 6, 12
+# With jumps or a rough smile, what extrapolation leaves is of about third order.
+_ERRORS = ErrorModel(safety_factor=1.5, min_error_ratio=2**-4, least_refinement=2)
+_TERMS = (
+    "asian average_strike continuous multiplier barrier lb:continuous_average lb:geometric lb:cap "
+    "lb:barrier_dates lb:average_barrier"
+)
+
+
+@final
+class FixingLimitEngine(PricingEngine[ContinuousAsian, Model, tuple[Result, ...]]):
+    """A continuous average as the limit of fixings in the middle of ever shorter periods.
+
+    `auto` prices those, so this takes any model under which it does so without simulation.
+    """
+
+    name = "fixing_limit"
+    coverage = (Coverage(Model, _TERMS, contracts=[ContinuousAsian], parts="dividends"),)
+
+    @property
+    def _auto(self) -> AutoEngine:
+        return AutoEngine(tolerance=max(_SHARE * self.tolerance, MIN_TOLERANCE))
+
+    def objection(self, contract: ContinuousAsian, model: Model) -> str | None:
+        engines = self._auto.candidates(_sampled(contract, model, 0), model)
+        if engines and not engines[0].keeps_own_tolerance():
+            return None
+        return "needs an engine other than simulation for the same average on fixings"
+
+    def cost(self, contract: ContinuousAsian, model: Model) -> float:
+        return 20.0
+
+    def solve(self, contract: ContinuousAsian, model: Model, request: Request) -> Result:
+        auto, results = self._auto, []
+
+        def price(level: int) -> float:
+            results.append(auto.evaluate(_sampled(contract, model, level), model))
+            return results[-1].value / contract.notional
+
+        refined = refine(
+            price,
+            (1 - _AMPLIFICATION * _SHARE) * request.tolerance,
+            _LAST_LEVEL,
+            extrapolate=partial(richardson, orders=_ORDERS),
+            errors=_ERRORS,
+            held=request.grid and len(request.grid) - 1,
+        )
+        inherited = max(result.error_bound or 0.0 for result in results[-3:]) / contract.notional
+        return Result(
+            value=refined.values[0],
+            error_estimate=refined.error + _AMPLIFICATION * inherited,
+            notes=(f"extrapolated from fixings that {results[-1].engine} priced",),
+            grid=tuple(results),
+        )
+
+    def own_greeks(
+        self, contract: ContinuousAsian, model: Model, result: Result
+    ) -> dict[str, float]:
+        """The Greeks have the same limit. That of theta includes today's share of the average."""
+        rows = [
+            self._auto.add_greeks(_sampled(contract, model, level), model, each, GREEKS).greeks
+            for level, each in list(enumerate(result.grid or ()))[-3:]
+        ]
+        return {
+            k: richardson([row[k] for row in rows], _ORDERS) / contract.notional for k in GREEKS
+        }
+
+
+def _sampled(contract: ContinuousAsian, model: Model, level: int) -> Asian:
+    """No period holds a dividend or, if they are few, a knot or a barrier's date."""
+    start, end = contract.window_start, contract.expiry
+    knots = model.knots[(model.knots > start) & (model.knots < end)]
+    looks = contract.barrier.events if contract.barrier else ()
+    cuts: Array = np.array([start, end, *model.dated_dividends.times])
+    for more in (knots, looks):
+        cuts = np.append(cuts, more) if len(more) <= _MOST_KNOTS else cuts
+    cuts = np.unique(cuts.clip(start, end))
+    cuts = cuts[np.diff(cuts, append=np.inf) > 1e-9 * end]
+    counts = np.ceil(_FIRST_PARTS * np.diff(cuts) / (end - start)).astype(int) << level
+    places = np.append(0, np.cumsum(counts))
+    sampled = contract.sampled(np.interp(np.arange(places[-1] + 1), places, cuts))
+    even = len(cuts) == 2 and not contract.past_time
+    return replace(sampled, weights=None) if even else sampled

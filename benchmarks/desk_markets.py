@@ -52,12 +52,13 @@ def process_on(surface: Any, spot: Any = None, rate: float = 0.03, dividend: flo
 
 def svi_sections(factor: float) -> Any:
     """Gatheral and Jacquier's SSVI to five years, with its level times `factor`."""
+    today = ql.Settings.instance().evaluationDate
     days, smiles, rho = (30, 91, 182, 365, 730, 1096, 1461, 1830), [], -0.7
     for years in (day / 365 for day in days):
         variance = (0.2 * factor) ** 2 * years
         phi, root = 1 / math.sqrt(variance * (1 + variance)), math.sqrt(1 - rho**2)
         raw = [variance * root**2 / 2, variance * phi / 2, root / phi, rho, -rho / phi]
         smiles.append(ql.SviSmileSection(years, 100 * math.exp(0.03 * years), raw))
-    surface = ql.PiecewiseBlackVarianceSurface(TODAY, [TODAY + day for day in days], smiles, DAYS)
+    surface = ql.PiecewiseBlackVarianceSurface(today, [today + day for day in days], smiles, DAYS)
     surface.enableExtrapolation()
     return surface

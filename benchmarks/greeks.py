@@ -24,7 +24,15 @@ CASES = {
     ),
     "asian fixing today": replace(CONTRACTS["asian"], expiry=0.6, fixings=TODAY_FIXES),
 }
-EXACT = ("analytic", "quadrature", "duality", "integral", "contour")
+EXACT = (
+    "analytic",
+    "quadrature",
+    "duality",
+    "integral",
+    "contour",
+    "geometric",
+    "exercise_premium",
+)
 UNDER_EVERY_MODEL = ("floating put", "asian", "between fixings", "fixing today, on the extremum")
 
 
@@ -49,7 +57,10 @@ def worst_gap(name: str, contract: Any, model: Any, tolerance: float | None = No
     else:
         rival = next((e for e in able if e not in (name, "monte_carlo")), name)
         expected = _own_greeks(
-            rival, contract, model, (tolerance or 1e-6) / (1 + 4 * (rival == name))
+            rival,
+            contract,
+            model,
+            1e-8 if rival == "trinomial" else (tolerance or 1e-6) / (1 + 4 * (rival == name)),
         )
     greeks, scales = _own_greeks(name, contract, model, tolerance), natural_scales(contract, model)
     return max((abs(greeks[k] - expected[k]) / scales[k], k) for k in GREEKS)

@@ -17,6 +17,7 @@ from .contracts import (
 from .curves import Curve
 from .errors import (
     AccuracyWarning,
+    BookNotice,
     FlattenedMarketWarning,
     InputError,
     LookbackError,
@@ -75,6 +76,7 @@ from .results import Result
 if TYPE_CHECKING:
     from .book.files.reading import read_book
     from .book.pricing import price_book
+    from .book.scenarios import price_scenarios
     from .hooks import hookimpl
     from .live.calibration import calibrate
     from .live.validation import cross_validate
@@ -88,6 +90,7 @@ _ON_DEMAND = {
     "hookimpl": "hooks",
     "calibrate": "live.calibration",
     "price_book": "book.pricing",
+    "price_scenarios": "book.scenarios",
     "read_book": "book.files.reading",
     "cross_validate": "live.validation",
 }
@@ -109,6 +112,7 @@ __all__ = [
     "Asian",
     "Barrier",
     "BarrierLookbackOption",
+    "BookNotice",
     "CEVKouProcess",
     "CEVMertonProcess",
     "CEVProcess",
@@ -172,5 +176,6 @@ __all__ = [
     "make_engine",
     "models",
     "price_book",
+    "price_scenarios",
     "read_book",
 ]

@@ -18,7 +18,7 @@ _MOVED = {
     "registry": "pricing.registry live.registry discovery",
     "report": "pricing.report",
     "validation": "live.validation",
-    "book.row": "live.instruments.row",
+    "book.row": "live.instruments.row live.instruments.cells",
     "files": "book.files",
     **{f"files.{name}": f"book.files.{name}" for name in _FILES},
     "live.adapters": "live.processes.adapters",

@@ -1,6 +1,7 @@
 """Argument checks whose errors name the argument and its value, and the framework's limits."""
 
 import math
+import reprlib
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -8,9 +9,25 @@ import numpy as np
 
 from .errors import InputError
 
+_BRIEF = reprlib.Repr()
+_BRIEF.maxstring = _BRIEF.maxother = 60
+
 MAX_FIXINGS = 100_000
 MAX_YEARS = 100.0
 MIN_TOLERANCE = 1e-12
+MAX_REGIMES = 100
+MAX_NESTING = 8
+MAX_CELL = 1 << 22
+"""Characters in one cell: room for `MAX_FIXINGS` dates written out."""
+MAX_ENTRY = 100
+"""Characters in one number or date."""
+
+
+def brief(value: Any) -> str:
+    """A value for a message, however long or deep it is."""
+    if isinstance(value, int) and value.bit_length() > 1000:
+        return "an integer of hundreds of digits"
+    return _BRIEF.repr(value)
 
 
 def finite(name: str, value: Any) -> float:
@@ -21,7 +38,7 @@ def finite(name: str, value: Any) -> float:
                 raise TypeError
             value = float(value)
         except (TypeError, ValueError, OverflowError):
-            raise InputError(f"{name} must be a number, not {value!r}") from None
+            raise InputError(f"{name} must be a number, not {brief(value)}") from None
     if not math.isfinite(value):
         raise InputError(f"{name} must be finite, not {value!r}")
     return value
@@ -74,7 +91,9 @@ def numbers(name: str, values: Any) -> tuple[float, ...]:
 
 def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:
     if value not in list(choices):
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+        raise InputError(
+            f"{name} must be one of {', '.join(map(repr, choices))}, not {brief(value)}"
+        )
     return value
 
 

@@ -25,6 +25,10 @@ class FlattenedMarketWarning(UserWarning):
     """Curves or a smile were replaced by constants, because the engine needs constants."""
 
 
+class BookNotice(UserWarning):
+    """How a book or a market was read, where that might surprise: a column that was not used."""
+
+
 class SmileFitWarning(UserWarning):
     """The local volatility misses the smile by over 0.001, or the quotes hold arbitrage."""
 

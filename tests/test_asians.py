@@ -107,14 +107,6 @@ def test_an_attached_asian_outlives_its_fixings():
         assert option.NPV() == pytest.approx(twin.NPV(), rel=1e-10)
 
 
-def test_a_geometric_average_is_refused():
-    with pytest.raises(lb.UnsupportedError, match="Arithmetic"):
-        lb.DiscreteAveragingAsianOption(ql.Average.Geometric, AHEAD, CALL, european(180))
-    native = ql.DiscreteAveragingAsianOption(ql.Average.Geometric, AHEAD, CALL, european(180))
-    with pytest.raises(lb.InputError, match="Arithmetic"):
-        lb.attach(native, lb.make_engine("auto", market()), fixingDates=AHEAD)
-
-
 def test_a_frozen_asian_is_checked_against_choi():
     needs("ChoiAsianEngine")
     assert lb.cross_validate(*frozen("an_t1_k100"), engines=["quadrature"])["quantlib"].agrees

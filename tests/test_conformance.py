@@ -1,5 +1,6 @@
 """Every bundled engine and process passes the conformance kit."""
 
+import numpy as np
 import QuantLib as ql
 from support import CALL, PUT, flat_volatility, piecewise_heston, skew
 
@@ -137,7 +138,7 @@ INSTRUMENTS = {
     ),
     "ladder": (
         lambda today: lb.PayoffLookbackOption(
-            101.0, lambda s, m: m - 0.5 * s, half_year(today), fixingDates=months(today)
+            101.0, np.subtract, half_year(today), fixingDates=months(today)
         ),
         None,
     ),

@@ -228,7 +228,7 @@ class CountsTodayAgainAndAgain(SoundDrawdown):
 
 @dataclass(frozen=True, kw_only=True)
 class CappedInSilence(lb.Lookback):
-    cap: float = 10.0
+    ceiling: float = 10.0
 
 
 def capped(expiry, record=105.0):

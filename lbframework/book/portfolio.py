@@ -8,12 +8,9 @@ from ..contracts import Contract
 from ..live.instruments.valuation import EXPIRED, freeze_process, freeze_terms
 from ..live.native import twin_of
 from ..live.processes.adapters import as_process
-from ..live.processes.conversion import Conversion
 from ..models import Model
 from ..results import Result
-
-Position = tuple[Contract, Model, float, Conversion]
-"""A contract, a model, a quantity, and how the model's Greeks give the position's."""
+from .schema import Position
 
 
 def is_portfolio(rows: Any) -> bool:
@@ -30,7 +27,7 @@ class Freezer:
     def __call__(self, pair: Any) -> Position | Result:
         instrument, process = pair
         if isinstance(instrument, Contract) and isinstance(process, Model):
-            return instrument, process, 1.0, Conversion()
+            return Position(instrument, process)
         twin = twin_of(instrument)
         if twin.isExpired():
             return EXPIRED
@@ -39,4 +36,4 @@ class Freezer:
         process = self._processes[id(process)]
         timeline, contract = freeze_terms(twin.terms, process)
         model = freeze_process(twin.terms, process, timeline, contract)
-        return contract, model, 1.0, process.conversion(timeline, model)
+        return Position(contract, model, conversion=process.conversion(timeline, model))

@@ -2,33 +2,36 @@
 
 from __future__ import annotations
 
-import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from functools import partial
+from typing import Any, final
 
 import numpy as np
 
+from ..contracts import Contract
 from ..errors import AccuracyWarning, InputError, LookbackError, PluginWarning
-from ..live.instruments.row import Expired
-from ..live.instruments.valuation import EXPIRED
-from ..live.processes.conversion import Conversion
+from ..models import Model
 from ..numerics import Array
 from ..pricing.auto import AutoEngine
 from ..pricing.columns import ColumnEngine
 from ..pricing.engine import PricingEngine
 from ..pricing.registry import blame, default_engines, make_engine
 from ..results import GREEKS, Result
-from .files.reading import read_book
-from .portfolio import Freezer, Position, is_portfolio
-from .schema import read_row
-from .table import Table, as_table
-from .vectorised import plain_rows
-from .work import price_ladders
+from .files.interpreting import Options
+from .schema import Position
+from .sources import Source
+from .vectorised import in_years, plain_rows
+from .work import run
+
+Problems = list[tuple[Contract, Model]]
+"""Contracts under models that an engine may solve together, and that therefore stay together."""
 
 # Columns of this many rows stay in the processor's cache.
 _BLOCK = 8192
+# Rows are priced once their schedules hold this many dates, which take some 200 MB.
+_MOST_DATES = 5_000_000
+_LARGEST_BATCH = 256
 
 
 def price_book(
@@ -36,134 +39,169 @@ def price_book(
     engine: str | PricingEngine = "auto",
     tolerance: float | None = None,
     greeks: bool = False,
-    executor: Executor | None = None,
+    executor: Any = None,
+    *,
+    market: Any = None,
+    valuation_date: Any = None,
+    columns: Mapping[str, str] | None = None,
+    keep: Iterable[str] = (),
+    percent: Collection[str] = (),
+    as_written: bool = False,
     **settings: Any,
 ) -> dict[str, Array]:
     """Price every row, and return columns in input order.
 
-    `rows` is an iterable of dicts or of (instrument, process) pairs, a mapping of columns, a pandas
-    frame, a path, or what `read_book` returns. `executor` is any `concurrent.futures` executor.
-    A row that cannot be priced has `npv` NaN and a `message`; a missed tolerance also sets
-    `message`. `tolerance` defaults to the engine's, which is 1e-6 for all but `monte_carlo`.
+    `rows` is an iterable of dicts or of (instrument, process) pairs, a mapping of columns, a frame
+    of pandas or polars, an Arrow table, a path, or what `read_book` returns. A row that cannot be
+    priced has `npv` NaN and a `message`; a missed tolerance also sets `message`. A `BookNotice`
+    names every column that was not used.
+
+    tolerance: by default the engine's, which is 1e-6 for all but `monte_carlo`.
+    executor: any `concurrent.futures` executor, or a Dask client.
+    market: a folder or a workbook, from which rows take their `underlying`.
+    valuation_date: for the rows that have none of their own.
+    columns: your names for our columns, as in {"Nominal": "quantity"}.
+    keep: columns to pass through to the output.
+    percent, as_written: as in `read_book`, for a frame or a path.
     Further keywords go to the engine.
     """
-    if not isinstance(engine, PricingEngine):
-        engine = make_engine(engine, tolerance=tolerance, **settings)
-    elif settings or tolerance is not None:
-        raise InputError("give settings with an engine's name, or an engine that already has them")
-    if isinstance(rows, str | os.PathLike):
-        rows = read_book(rows)
-    elif isinstance(rows, Iterator | tuple | list):
-        rows = list(rows)
-    if not (isinstance(rows, list) and is_portfolio(rows)):
-        rows = as_table(rows)
-    output, missed = price_rows(rows, engine, greeks, executor)
-    if missed:
-        message = f"{missed} of {len(output['npv'])} rows missed the tolerance; see their message"
+    options = Options(percent=percent, as_written=as_written)
+    book = {"market": market, "valuation_date": valuation_date, "columns": columns, "keep": keep}
+    engine, source = engine_from(engine, tolerance, settings), Source(rows, **book, options=options)
+    pricing = Pricing(source, engine, greeks)
+    pricing.run(executor)
+    source.give_notice()
+    if pricing.missed:
+        message = (
+            f"{pricing.missed} of {source.length} rows missed the tolerance; see their message"
+        )
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return output
+    return pricing.output
 
 
-def price_rows(
-    book: Table | list[Any],
-    engine: PricingEngine,
-    greeks: bool,
-    executor: Executor | None,
-    progress: Callable[[int], None] = lambda done: None,
-) -> tuple[dict[str, Array], int]:
-    """Price a table or a list of pairs; return the columns, and the count of missed tolerances."""
-    output = _blank(book if isinstance(book, Table) else Table(len(book)), greeks)
-    read: Callable[[Any], Position | Result] = Freezer()
-    pending: Iterable[tuple[int, Any]]
-    if isinstance(book, Table):
-        read = _position
-        pending = _general_rows(book, engine, greeks, output)
-    else:
-        pending = enumerate(book)
-    ladders: dict[Any, list[tuple[int, Position]]] = {}
-    for index, source in pending:
-        try:
-            position = read(source)
-        except Exception as error:  # a plugin's fault must cost its own row only
-            if isinstance(error, Expired):
-                _record(output, index, EXPIRED, 1.0, Conversion())
-            ours = isinstance(error, LookbackError)
-            output["message"][index] = str(error) if ours else f"{type(error).__name__}: {error}"
-            continue
-        if isinstance(position, Result):
-            _record(output, index, position, 1.0, Conversion())
-        else:
-            key = position[1], position[0].ladder
-            ladders.setdefault(key, []).append((index, position))
-    rungs = list(ladders.values())
-    work = [(rows[0][1][1], [position[0] for _, position in rows]) for rows in rungs]
-    missed, done = 0, len(output["npv"]) - sum(map(len, rungs))
-    for number, outcomes in price_ladders(engine, work, greeks, executor):
-        for (index, position), outcome in zip(rungs[number], outcomes):
-            missed += _record(output, index, outcome, *position[2:])
-        done += len(outcomes)
-        progress(done)
-    return output, missed
+def engine_from(
+    engine: str | PricingEngine, tolerance: float | None, settings: dict[str, Any]
+) -> PricingEngine:
+    if not isinstance(engine, PricingEngine):
+        return make_engine(engine, tolerance=tolerance, **settings)
+    if settings or tolerance is not None:
+        raise InputError("give settings with an engine's name, or an engine that already has them")
+    return engine
 
 
-def _position(cells: dict[str, Any]) -> Position:
-    return *read_row(cells), Conversion()
+@final
+class Pricing:
+    """`output` fills as `run` goes. `finished` marks its rows, so an interruption loses none."""
 
+    def __init__(self, source: Source, engine: PricingEngine, greeks: bool) -> None:
+        self._source, self._engine, self._greeks = source, engine, greeks
+        self.output = {"id": source.ids}
+        for name in ("npv", "error_estimate", "engine", "message", *(GREEKS if greeks else ())):
+            text = name in ("engine", "message")
+            self.output[name] = np.full(
+                source.length, "" if text else np.nan, object if text else float
+            )
+        if clashes := source.kept.keys() & self.output.keys() - {"id"}:
+            raise InputError(f"cannot keep {min(clashes)!r}: the output has a column of that name")
+        self.output |= source.kept
+        self.finished = np.zeros(source.length, dtype=bool)
+        self.missed = 0
 
-def _blank(table: Table, greeks: bool) -> dict[str, Array]:
-    ids = table.columns.get("id")
-    output = {"id": np.arange(table.length) if ids is None else np.resize(ids, table.length)}
-    for name in ("npv", "error_estimate", "engine", "message", *(GREEKS if greeks else ())):
-        text = name in ("engine", "message")
-        output[name] = np.empty(table.length, dtype=object if text else float)
-        output[name].fill("" if text else np.nan)
-    return output
+    def run(self, executor: Any, progress: Callable[[int], None] = lambda done: None) -> None:
+        for pending in self._parts():
+            done = int(self.finished.sum())
+            batches = self._batches(pending)
+            work = [[position[:2] for _, position in batch] for batch in batches]
+            task = partial(price_batch, self._engine, self._greeks)
+            for number, outcomes in run(task, work, executor):
+                for place, (index, position) in enumerate(batches[number]):
+                    self._record(
+                        index, outcomes if isinstance(outcomes, str) else outcomes[place], position
+                    )
+                done += len(batches[number])
+                progress(done)
 
+    def _parts(self) -> Iterator[list[tuple[int, Position]]]:
+        """The rows that need an engine, in parts that fit in memory."""
+        pending: list[tuple[int, Position]] = []
+        dates = 0
+        for indices in self._general_rows():
+            for index, position in zip(indices.tolist(), self._source.positions(indices)):
+                if not isinstance(position, Position):
+                    self._record(index, position, None)
+                    continue
+                pending.append((index, position))
+                dates += len(getattr(position.contract, "fixings", None) or ())
+                if dates > _MOST_DATES:
+                    yield pending
+                    pending, dates = [], 0
+        yield pending
 
-def _general_rows(
-    table: Table, engine: PricingEngine, greeks: bool, output: dict[str, Array]
-) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Price what can be priced as columns, straight into `output`, and yield the other rows."""
-    choices = default_engines(engine.tolerance) if isinstance(engine, AutoEngine) else [engine]
-    fast = next((choice for choice in choices if isinstance(choice, ColumnEngine)), None)
-    for start in range(0, table.length, _BLOCK):
-        block = table.slice(start, start + _BLOCK)
-        plain = np.zeros(block.length, dtype=bool)
-        if fast is not None and table.length > 2:  # for a row or two, sorting them costs more
-            plain, columns, quantity = plain_rows(block)
-            if plain.any():
-                where: Any = slice(start, start + block.length)
-                if not plain.all():
-                    where = start + np.flatnonzero(plain)
+    def _batches(self, pending: list[tuple[int, Position]]) -> list[list[tuple[int, Position]]]:
+        """They depend on the book alone, so that no price depends on the number of workers."""
+        alike: dict[Any, list[tuple[int, Position]]] = {}
+        for row in pending:
+            alike.setdefault(self._engine.batch_of(*row[1][:2]), []).append(row)
+        size = _LARGEST_BATCH
+        return [rows[i : i + size] for rows in alike.values() for i in range(0, len(rows), size)]
+
+    def _general_rows(self) -> Iterator[Array]:
+        """Price what can be priced as columns, straight into `output`, and yield the other rows."""
+        table, engine = self._source.table, self._engine
+        choices = default_engines(engine.tolerance) if isinstance(engine, AutoEngine) else [engine]
+        fast = next((choice for choice in choices if isinstance(choice, ColumnEngine)), None)
+        if table is None or table.length <= 2:  # for a row or two, sorting them costs more
+            fast = None
+        elif fast:
+            labels = () if self._source.market else self._source.groups
+            table = in_years(table, labels)
+        for start in range(0, self._source.length, _BLOCK):
+            indices = np.arange(start, min(start + _BLOCK, self._source.length))
+            if fast and table:
+                plain, columns, quantity = plain_rows(table.slice(start, start + _BLOCK))
+                where: Any = slice(start, start + _BLOCK) if plain.all() else indices[plain]
                 try:
-                    for name, values in fast.solve_columns(columns, greeks).items():
-                        scale = abs(quantity) if "error" in name else quantity
-                        output[name][where] = values * scale
-                    output["engine"][where] = fast.name
+                    solved = fast.solve_columns(columns, self._greeks) if plain.any() else {}
+                    for name, values in solved.items():
+                        self.output[name][where] = values * (
+                            abs(quantity) if "error" in name else quantity
+                        )
+                    self.output["engine"][where], self.finished[where] = fast.name, True
+                    indices = indices[~plain]
                 except Exception as cause:  # the rows can still be priced one by one
                     warnings.warn(str(blame(fast, cause)), PluginWarning, stacklevel=2)
-                    fast, plain = None, np.zeros_like(plain)
-        rest = np.flatnonzero(~plain)
-        if rest.size:
-            yield from zip((start + rest).tolist(), block.rows(rest))
+                    fast = None
+            if indices.size:
+                yield indices
+
+    def _record(self, index: int, result: Result | str, position: Position | None) -> None:
+        output = self.output
+        if isinstance(result, str):
+            output["message"][index] = result
+        else:
+            result = result.scaled(position.quantity) if position else result
+            output["npv"][index], output["engine"][index] = result.value, result.engine
+            output["error_estimate"][index] = result.error_estimate
+            if result.warnings:
+                output["message"][index] = "; ".join(map(str, result.warnings))
+                self.missed += any(isinstance(w, AccuracyWarning) for w in result.warnings)
+            if self._greeks:
+                greeks = position.conversion(result.greeks) if position else result.greeks
+                for name in GREEKS:
+                    output[name][index] = greeks[name]
+        self.finished[index] = True
 
 
-def _record(
-    output: dict[str, Array],
-    index: int,
-    result: Result | str,
-    quantity: float,
-    conversion: Conversion,
-) -> bool:
-    """Write one row's outcome; return whether it missed the tolerance."""
-    if isinstance(result, str):
-        output["message"][index] = result
-        return False
-    result = result.scaled(quantity)
-    output["npv"][index], output["engine"][index] = result.value, result.engine
-    output["error_estimate"][index] = result.error_estimate
-    output["message"][index] = "; ".join(map(str, result.warnings))
-    greeks = conversion(result.greeks)
-    for name in output.keys() & greeks.keys():
-        output[name][index] = greeks[name]
-    return any(isinstance(warning, AccuracyWarning) for warning in result.warnings)
+def price_batch(engine: PricingEngine, greeks: bool, problems: Problems) -> list[Result | str]:
+    """For each problem, its result or the reason that it has none."""
+    try:
+        results = engine.evaluate_batch(problems, GREEKS if greeks else ())
+    except Exception as error:  # a plugin's fault must cost its own rows only
+        if len(problems) > 1:
+            return [price_batch(engine, greeks, [problem])[0] for problem in problems]
+        return [reason(engine, error)]
+    return [result.but(grid=None, details={}) for result in results]
+
+
+def reason(engine: PricingEngine, error: Exception) -> str:
+    return str(error if isinstance(error, LookbackError) else blame(engine, error))

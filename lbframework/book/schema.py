@@ -1,75 +1,57 @@
-"""The columns of a book, and how a row becomes a contract and a model."""
+"""How a row becomes a contract and a model."""
 
 from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import checks, discovery
 from ..contracts import Contract
 from ..errors import InputError, LookbackError, PluginError
-from ..live.instruments.row import SCHEDULES, TIMES, Row
-from ..live.registry import available_instruments, available_processes, book_kinds
-from ..models import Dividends, Model
+from ..live.instruments.row import Row
+from ..live.processes.conversion import Conversion
+from ..live.registry import available_processes, book_kinds
+from ..models import BlackScholes, Dividends, Model
 from ..models.dividends import with_dividends
 from ..models.ex_dates import checked_sizes
+from .columns import DIVIDEND_SIZES, is_list, model_columns
+from .columns import known_columns as known_columns
+from .markets import Market, Overrides, Underlying
 
-WORDS = (
-    "kind",
-    "type",
-    "exercise",
-    "barrier_type",
-    "model",
-    "day_count",
-    "monitoring",
-    "average",
-    "in_statistic",
-    "out_statistic",
-    "relative",
+# Ordinary words, which a book may have used for something of its own before we gave them a meaning.
+# In a row that has no use for one, it gets a notice where any other column gets an error.
+_COMMON_WORDS = frozenset(
+    [
+        "underlying",
+        "calendar",
+        "fixing_start",
+        "fixing_end",
+        "fixing_frequency",
+        "rebate",
+        "average",
+        "relative",
+        "monitoring",
+        "past_time",
+        "past_average",
+        "cap",
+        "payment_time",
+    ]
 )
-NUMBERS = (
-    "quantity",
-    "strike",
-    "multiplier",
-    "extremum",
-    "fixing_count",
-    "barrier",
-    "rebate",
-    "cap",
-)
-AVERAGES = ("past_sum", "past_count")
-LISTS = ("dividend_amounts", "dividend_fractions")
 
 
-@cache
-def model_columns(model: type[Model]) -> dict[str, dataclasses.Field[Any]]:
-    return {f.name: f for f in dataclasses.fields(model) if f.metadata.get("column", True)}
+class Position(NamedTuple):
+    """So many of a contract under a model, and how that model's Greeks give the position's."""
 
-
-def is_list(field: dataclasses.Field[Any]) -> bool:
-    return str(field.type).startswith("tuple")
-
-
-@cache
-def known_columns() -> frozenset[str]:
-    """Every column that the framework or a plugin reads."""
-    known = {"id", "valuation_date", *WORDS, *TIMES, *NUMBERS, *AVERAGES, *LISTS}
-    known.update(*(model_columns(process.model) for process in available_processes().values()))
-    known.update(*(instrument.columns for instrument in available_instruments().values()))
-    return frozenset(known)
-
-
-@cache
-def list_columns() -> frozenset[str]:
-    """The columns whose cells are lists."""
-    models = [model_columns(process.model) for process in available_processes().values()]
-    return frozenset(
-        {*SCHEDULES, *LISTS, "fixing_weights"}
-        | {k for m in models for k, field in m.items() if is_list(field)}
-    )
+    contract: Contract
+    model: Model
+    quantity: float = 1.0
+    conversion: Conversion = Conversion()
+    underlying: str = ""
+    currency: str = ""
+    remarks: tuple[str, ...] = ()
+    """What had to be assumed or left out."""
 
 
 @contextmanager
@@ -86,43 +68,82 @@ def _plugin_named(cls: type) -> Iterator[None]:
         ) from cause
 
 
-def _with_dividends(model: Model, row: Row, expiry: float) -> Model:
-    if "dividend_times" not in row.unread:
-        return model
-    times = row.times("dividend_times")
-    if times == [0.0] and not any(name in row for name in LISTS):  # a zero that fills the cell
-        return model
-    amounts, fractions = (row.numbers(name) if name in row else None for name in LISTS)
-    sizes = checked_sizes(len(times), amounts, fractions)
-    return with_dividends(model, Dividends.of(zip(times, *sizes)), expiry)
-
-
 def read_row(cells: Mapping[str, Any]) -> tuple[Contract, Model, float]:
     """The contract, the model and the quantity stated by a row's non-empty cells."""
-    row = Row(cells)
-    kinds = book_kinds()
+    return read_position(cells)[:3]
+
+
+def read_position(cells: Mapping[str, Any], market: Market | None = None) -> Position:
+    row, kinds = Row(cells), book_kinds()
     kind = checks.one_of("kind", row.word("kind"), kinds)
+    underlying = market.underlying(row) if market and "underlying" in row else None
+    row.history = underlying.history if underlying else None
     with _plugin_named(kinds[kind]):
         contract = kinds[kind].from_row(row)
         hash(contract)
     processes = available_processes()
     process = processes[checks.one_of("model", row.word("model", "black_scholes"), processes)]
-    cls: Any = process.model
     with _plugin_named(process):
-        model = cls(
-            **{
-                name: row.numbers(name) if is_list(field) else row.number(name)
-                for name, field in model_columns(cls).items()
-                if name in row or field.default is dataclasses.MISSING
-            }
-        )
+        model = _model(row, process.model, contract, underlying)
         hash(model)
-    model = _with_dividends(model, row, contract.expiry)
     quantity = row.number("quantity", 1.0)
-    for column in sorted(row.unread):
-        cell = row.cell(column)
-        if str(cell) not in ("0", "0.0"):  # spreadsheets fill unused cells with zeros
+    labels = [str(row.cell(name)) if name in row else "" for name in ("underlying", "currency")]
+    if underlying:
+        if labels[1].upper() not in ("", underlying.currency):
             raise InputError(
-                f"{column} is {cell}, but has no meaning in this {kind} row under {cls.name}"
+                f"currency is {labels[1]}, but {underlying.name} is in {underlying.currency}"
             )
-    return contract, model, quantity
+        labels = [underlying.name, underlying.currency]
+    for column in sorted(row.unread):
+        if column in _COMMON_WORDS:
+            row.remarks.append(f"not used: column {column!r}")
+        elif str(cell := row.cell(column)) not in ("0", "0.0"):  # spreadsheets fill with zeros
+            raise InputError(
+                f"{column} is {cell}, but has no meaning in this {kind} row under {model.name}"
+            )
+    return Position(
+        contract,
+        model,
+        quantity,
+        underlying=labels[0],
+        currency=labels[1].upper(),
+        remarks=tuple(row.remarks),
+    )
+
+
+def _model(row: Row, cls: Any, contract: Contract, underlying: Underlying | None) -> Model:
+    """A cell of the row overrides the market."""
+    columns = model_columns(cls)
+    given: dict[str, Any] = {
+        name: row.numbers(name) if is_list(field) else row.number(name)
+        for name, field in columns.items()
+        if name in row
+    }
+    dividends = _dividends(row)
+    if underlying:
+        if "spot" in given:
+            checks.positive("spot", given["spot"])
+        overrides = Overrides(
+            given.get("spot"), given.get("rate"), given.get("dividend"), dividends
+        )
+        timeline = underlying.timeline(getattr(contract, "payment", None) or contract.expiry)
+        dividends = underlying.dividends(overrides)
+        if cls is BlackScholes and "sigma" not in given:
+            model = underlying.model(overrides, timeline, contract.smile_strike)
+            return with_dividends(model, dividends, contract.expiry)
+        given = underlying.fields(overrides, timeline) | given
+    for name, field in columns.items():
+        if name not in given and field.default is dataclasses.MISSING:
+            hint = ", and no market was given" * ("underlying" in row and not underlying)
+            raise InputError(f"{name} is missing{hint}")
+    return with_dividends(cls(**given), dividends, contract.expiry) if dividends else cls(**given)
+
+
+def _dividends(row: Row) -> Dividends | None:
+    if "dividend_times" not in row.unread:
+        return None
+    times = row.times("dividend_times")
+    if times == [0.0] and not any(name in row for name in DIVIDEND_SIZES):  # a zero that fills
+        return None
+    amounts, fractions = (row.numbers(name) if name in row else None for name in DIVIDEND_SIZES)
+    return Dividends.of(zip(times, *checked_sizes(len(times), amounts, fractions)))

@@ -2,19 +2,87 @@
 
 from __future__ import annotations
 
+import datetime
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..live.instruments.row import is_absent, normal_word
+from ..errors import InputError
+from ..live.instruments.cells import as_date, day_counter, is_absent, normal_word
+from ..live.markets.dates import Clock
 from ..numerics import Array
 from ..pricing.columns import ColumnEngine as ColumnEngine
 from ..pricing.columns import LookbackColumns
-from .table import Table
+from .table import Table, cells_of
 
+_SERIAL_OF_1970, _ORDINAL_OF_0, _FIRST_DAY, _LAST_DAY = 25_569, 693_594, 366, 109_575
 _READ = {"id", "quantity", "kind", "type", "spot", "rate", "dividend", "sigma", "expiry", "strike"}
 _READ |= {"multiplier", "extremum", "model", "exercise", "valuation_date", "day_count"}
+
+
+def in_years(table: Table, labels: Collection[str]) -> Table:
+    """The table without its `labels`, and with each expiry date as years.
+
+    An expiry that is neither a number nor a sound date becomes infinite, and so not plain.
+    """
+    columns = {name: cells for name, cells in table.columns.items() if name not in labels}
+    expiries = columns.get("expiry")
+    if expiries is not None and expiries.dtype.kind not in "fiu" and "valuation_date" in columns:
+        days, today = _serials(expiries), _serials(columns["valuation_date"])
+        years = _between(today, days, columns.get("day_count"))
+        undated = np.isnan(np.broadcast_to(days, years.shape))
+        years[undated] = _floats(np.broadcast_to(expiries, years.shape)[undated])
+        columns["expiry"] = np.where(np.isnan(years), np.inf, years)
+    return replace(table, columns=columns)
+
+
+def _serials(column: Array) -> Array:
+    """QuantLib's serial number of each date, or NaN."""
+    if column.dtype.kind == "M":
+        days = column.astype("datetime64[D]")
+        return np.where(np.isnat(days), np.nan, days.astype(float) + _SERIAL_OF_1970)
+    cells = column.tolist()
+    if set(map(type, cells)) == {datetime.date}:
+        return np.fromiter(map(datetime.date.toordinal, cells), float, len(cells)) - _ORDINAL_OF_0
+    try:
+        known = {cell: _serial(cell) for cell in set(cells)}
+    except TypeError:  # a cell holds a list
+        return np.full(len(cells), np.nan)
+    return np.fromiter(map(known.__getitem__, cells), float, len(cells))
+
+
+def _serial(cell: Any) -> float:
+    try:
+        return date.serialNumber() if (date := as_date(cell)) else np.nan
+    except (ValueError, RuntimeError):
+        return np.nan
+
+
+def _between(today: Array, days: Array, counters: Array | None) -> Array:
+    """The years from `today` to `days`, by each row's day count."""
+    years = np.where((today > _FIRST_DAY) & (days < _LAST_DAY), (days - today) / 365, np.nan)
+    if counters is None:
+        return years
+    today, days, years = (
+        np.array(a) for a in np.broadcast_arrays(today, days, years, counters)[:3]
+    )
+    names = np.broadcast_to(
+        np.array(["" if is_absent(c) else str(c) for c in cells_of(counters)]), years.shape
+    )
+    for name in set(names.tolist()) - {""}:
+        rows = np.flatnonzero((names == name) & (years > 0))
+        try:
+            counter = day_counter(name)
+        except InputError:
+            years[rows] = np.nan
+            continue
+        pairs, places = np.unique(today[rows] * _LAST_DAY + days[rows], return_inverse=True)
+        spans = (divmod(int(pair), _LAST_DAY) for pair in pairs.tolist())
+        years[rows] = np.array([Clock(a, [b], counter).years(b) for a, b in spans])[places]
+    return years
 
 
 def plain_rows(table: Table) -> tuple[Array, LookbackColumns, Any]:

@@ -1,37 +1,31 @@
-"""Pricing frozen contracts in chunks, in this process or on an executor."""
+"""Running a task on many items, in this process or in chunks on an executor."""
 
 from __future__ import annotations
 
-import multiprocessing
 import pickle
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import (
+    FIRST_COMPLETED,
     BrokenExecutor,
     Executor,
     Future,
     ProcessPoolExecutor,
-    ThreadPoolExecutor,
-    as_completed,
+    wait,
 )
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
-from typing import Any, final
+from typing import Any, TypeVar
 
-from ..contracts import Contract
-from ..errors import LookbackError
-from ..models import Model
-from ..pricing.engine import PricingEngine
-from ..pricing.registry import blame
-from ..results import GREEKS, Result
+from .executors import ClusterWatch, dask_client
+from .executors import LocalProcesses as LocalProcesses
 
-Ladder = tuple[Model, list[Contract]]
-"""A model, and contracts that differ only in strike. They share a grid, so they stay together."""
-Outcomes = list[Result | str]
-"""For each contract of a ladder, its result or the reason that it has none."""
+X = TypeVar("X")
+T = TypeVar("T")
 
 _CHUNKS = 128
 _LARGEST_CHUNK = 200
+# Seconds between looks at a cluster that returns nothing.
+_POLL = 1.0
 
 
 @cache
@@ -56,82 +50,75 @@ def _one_thread() -> Iterator[None]:
             library.set_num_threads(threads)
 
 
-def price_chunk(engine: PricingEngine, ladders: Sequence[Ladder], greeks: bool) -> list[Outcomes]:
+def run_chunk(task: Callable[[X], T], items: Sequence[X]) -> list[T]:
     """With one BLAS thread: workers do not fight over cores, and every run rounds alike."""
     with _one_thread():
-        return [_price_ladder(engine, *ladder, greeks) for ladder in ladders]
+        return [task(item) for item in items]
 
 
-def _price_ladder(
-    engine: PricingEngine, model: Model, contracts: list[Contract], greeks: bool
-) -> Outcomes:
-    try:
-        results = engine.evaluate_many(contracts, model)
-        if greeks:
-            results = [engine.add_greeks(c, model, r, GREEKS) for c, r in zip(contracts, results)]
-    except Exception as error:  # a plugin's fault must cost its own rows only
-        if len(contracts) > 1:
-            return [_price_ladder(engine, model, [contract], greeks)[0] for contract in contracts]
-        return [str(error if isinstance(error, LookbackError) else blame(engine, error))]
-    return [result.but(grid=None, details={}) for result in results]
+def run(task: Callable[[X], T], items: Sequence[X], executor: Any) -> Iterator[tuple[int, T | str]]:
+    """Yield each item's index and its outcome, or why it has none, in the order of finishing."""
+    with _one_thread():  # threads of this process then all restore the same setting
+        if executor is None:
+            yield from enumerate(map(task, items))
+        else:
+            yield from _shared_out(task, items, executor)
 
 
-def price_ladders(
-    engine: PricingEngine, ladders: Sequence[Ladder], greeks: bool, executor: Executor | None
-) -> Iterator[tuple[int, Outcomes]]:
-    """Yield each ladder's index and outcomes, in the order in which they finish."""
-    size = min(-(-len(ladders) // _CHUNKS), _LARGEST_CHUNK)
-    count = -(-len(ladders) // size) if ladders else 0
-    # Dealing the ladders out spreads a run of slow rows over the chunks.
-    chunks = [list(range(first, len(ladders), count)) for first in range(count)]
-    if executor is None:
-        for chunk in chunks:
-            yield from zip(chunk, price_chunk(engine, [ladders[i] for i in chunk], greeks))
-        return
+def _shared_out(
+    task: Callable[[X], T], items: Sequence[X], executor: Any
+) -> Iterator[tuple[int, T | str]]:
+    client = dask_client(executor)
+    lost = ClusterWatch(client) if client else lambda: None
+    executor = client.get_executor(pure=False) if executor is client else executor
     failed: dict[int, BaseException] = {}
 
-    def attempt(on: Executor, chunks: list[list[int]]) -> Iterator[tuple[int, Outcomes]]:
-        futures = {
-            _submit(on, engine, [ladders[i] for i in chunk], greeks): chunk for chunk in chunks
-        }
+    def attempt(on: Executor, chunks: list[list[int]]) -> Iterator[tuple[int, T | str]]:
+        futures = {_submit(on, task, [items[i] for i in chunk]): chunk for chunk in chunks}
         try:
-            for future in as_completed(futures):
-                error = RuntimeError("cancelled") if future.cancelled() else future.exception()
-                if error is None:
-                    yield from zip(futures[future], future.result())
-                else:
-                    failed.update(dict.fromkeys(futures[future], error))
+            while futures:
+                ready, _ = wait(futures, _POLL, FIRST_COMPLETED)
+                errors = {
+                    f: RuntimeError("cancelled") if f.cancelled() else f.exception() for f in ready
+                }
+                for future in (future for future in ready if errors[future] is None):
+                    yield from zip(futures.pop(future), future.result())
+                if (not ready or any(errors.values())) and (cause := lost()):
+                    yield from ((index, cause) for chunk in futures.values() for index in chunk)
+                    return
+                for future, error in errors.items():
+                    if error is not None:
+                        failed.update(dict.fromkeys(futures.pop(future), error))
         finally:
             for future in futures:
-                future.cancel()
+                with suppress(Exception):  # a lost cluster cannot be told
+                    future.cancel()
 
-    with _one_thread():  # threads of this process then all restore the same setting
-        yield from attempt(executor, chunks)
-        # Try the ladders of a failed chunk one by one, so that only the culprit is lost.
-        local = [index for index in failed if not _travels((engine, ladders[index]))]
-        yield from zip(local, price_chunk(engine, [ladders[index] for index in local], greeks))
-        again = [[index] for index in failed.keys() - set(local)]
-        broken = any(isinstance(error, BrokenExecutor) for error in failed.values())
-        failed.clear()
-        if broken and isinstance(executor, ProcessPoolExecutor):  # one death ends such a pool
-            with LocalProcesses(
-                getattr(executor, "_max_workers", 1), getattr(executor, "_mp_context", None)
-            ) as fresh:
-                yield from attempt(fresh, again)
-        else:
-            yield from attempt(executor, again)
+    # Neighbours stay together, since they often share a smile and its bumps.
+    size = min(-(-len(items) // _CHUNKS), _LARGEST_CHUNK) or 1
+    everything = list(range(len(items)))
+    yield from attempt(executor, [everything[i : i + size] for i in everything[::size]])
+    # Try the items of a failed chunk one by one, so that only the culprit is lost.
+    local = [index for index in failed if not _travels((task, items[index]))]
+    yield from ((index, task(items[index])) for index in local)
+    again = [[index] for index in failed.keys() - set(local)]
+    broken = any(isinstance(error, BrokenExecutor) for error in failed.values())
+    failed.clear()
+    if broken and isinstance(executor, ProcessPoolExecutor):  # one death ends such a pool
+        settings = getattr(executor, "_max_workers", 1), getattr(executor, "_mp_context", None)
+        with LocalProcesses(*settings) as fresh:
+            yield from attempt(fresh, again)
+    else:
+        yield from attempt(executor, again)
     for index, error in failed.items():
-        yield (
-            index,
-            [f"the worker failed: {type(error).__name__}: {error}"] * len(ladders[index][1]),
-        )
+        yield index, f"the worker failed: {type(error).__name__}: {error}"
 
 
-def _submit(executor: Executor, *arguments: Any) -> Future[list[Outcomes]]:
+def _submit(executor: Executor, *arguments: Any) -> Future[Any]:
     try:
-        return executor.submit(price_chunk, *arguments)
+        return executor.submit(run_chunk, *arguments)
     except Exception as error:
-        future: Future[list[Outcomes]] = Future()
+        future: Future[Any] = Future()
         future.set_exception(error)
         return future
 
@@ -143,34 +130,3 @@ def _travels(work: Any) -> bool:
     except Exception:
         return False
     return True
-
-
-@final
-class LocalProcesses(ThreadPoolExecutor):
-    """Worker processes that fail one at a time: each is a pool of one, replaced if it dies."""
-
-    def __init__(self, workers: int, context: Any = None) -> None:
-        super().__init__(workers)
-        self._context = context or multiprocessing.get_context("spawn")
-        self._pools: dict[int, ProcessPoolExecutor] = {}
-        self._starting = threading.Lock()
-
-    def submit(self, function: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future[Any]:
-        def run() -> Any:
-            thread = threading.get_ident()
-            try:
-                with self._starting:  # a sibling started meanwhile would inherit this one's pipes
-                    if thread not in self._pools:
-                        self._pools[thread] = ProcessPoolExecutor(1, self._context)
-                    future = self._pools[thread].submit(function, *arguments, **named)
-                return future.result()
-            except BrokenExecutor:
-                self._pools.pop(thread).shutdown()
-                raise
-
-        return super().submit(run)
-
-    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        super().shutdown(wait, cancel_futures=cancel_futures)
-        for pool in list(self._pools.values()):
-            pool.shutdown(wait)

@@ -3,141 +3,179 @@
 from __future__ import annotations
 
 import contextlib
-import sys
 from argparse import Namespace
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from pathlib import Path
+from collections import Counter
+from collections.abc import Callable, Iterable
 from typing import IO, Any
 
 import numpy as np
 
 from .. import checks
-from ..book.files.reading import read_book
-from ..book.files.writing import WRITERS, printable, replacing
-from ..book.pricing import price_rows
-from ..book.schema import read_row
-from ..book.table import Table
-from ..book.work import LocalProcesses
+from ..book.columns import MEANINGS, book_vocabulary, plugin_columns
+from ..book.files.writing import WRITERS, format_for
+from ..book.pricing import Pricing
+from ..book.risk import Trade, totals_of, trades_of
+from ..book.scenarios import Shifts
+from ..book.schema import Position
+from ..book.sources import Source
 from ..catalogue import declarations
 from ..discovery import installed
-from ..errors import InputError, LookbackError
+from ..errors import AccuracyWarning, InputError, LookbackError
 from ..live.validation import cross_validate
 from ..plotting import new_figure
 from ..pricing.registry import available_engines, default_engines, make_engine
 from ..pricing.report import Report, plot_reports
+from ..text_tables import printable, wrapped
+from .ladders import as_columns, write_ladders
+from .page import write_page
 from .progress import progress_bar
+from .resources import executor_of, keeping, located, opened, say, source_of
 
 _MOST_MESSAGES = 20
 
 
-def say(message: str) -> None:
-    print(f"lbframework: {message}", file=sys.stderr)
+def _show(text: str, indent: str = "", first: str | None = None) -> None:
+    print("\n".join(wrapped(text, indent, first)))
 
 
-def _book(options: Namespace) -> Table:
-    names = ("decimal", "date_order", "percent", "as_written", "repeated", "sheet", "encoding")
-    book = read_book(options.book, **{name: getattr(options, name) for name in names})
-    if not book.length:
-        raise InputError(f"{options.book} has no rows")
-    return book
+def _notify(source: Source, totalled: bool = False) -> None:
+    if notices := source.notices(totalled):
+        say(f"notice: {'; '.join(notices)}")
 
 
-@contextlib.contextmanager
-def _output(path: Path, book: Path, binary: bool = False) -> Iterator[IO[Any]]:
-    """Opened before the work, so that a place that cannot be written is known at once."""
-    if path.exists() and path.samefile(book):
-        raise InputError(f"{path} is the book itself; write to another file")
-    try:
-        with replacing(path, binary) as file:
-            yield file
-    except OSError as cause:
-        raise InputError(f"cannot write {path}: {cause.strerror or cause}") from None
-
-
-@contextlib.contextmanager
-def _executor(options: Namespace) -> Iterator[Executor | None]:
-    if options.scheduler:
-        try:
-            from distributed import Client
-
-            client = Client(options.scheduler, timeout=10)
-        except ImportError:
-            raise InputError("--scheduler needs Dask, which the dask extra installs") from None
-        except (OSError, ValueError, TypeError) as cause:
-            raise InputError(f"cannot reach a scheduler at {options.scheduler}: {cause}") from None
-        with client:
-            if not client.nthreads():
-                say(f"waiting for a worker to join {options.scheduler}")
-            yield client.get_executor(pure=False)
-    elif options.workers is not None and checks.whole("--workers", options.workers, 1, 1024) > 1:
-        with LocalProcesses(options.workers) as executor:
-            yield executor
-    else:
-        yield None
-
-
-def _located(book: Table, index: int, message: str) -> str:
-    assert book.lines is not None
-    place = f"row {book.lines[index]}"
-    return printable(message if message.startswith(place) else f"{place}: {message}")
+def _verdict(source: Source, failures: Iterable[tuple[int, str]], missed: int) -> int:
+    """Say what went wrong; a cause that many rows share is said once."""
+    counts: Counter[str] = Counter()
+    first: dict[str, int] = {}
+    for index, message in failures:
+        counts[message] += 1
+        first.setdefault(message, index)
+    for message, index in list(first.items())[:_MOST_MESSAGES]:
+        more = f" (and {counts[message] - 1:,} more rows)" * (counts[message] > 1)
+        say(located(source, index, message) + more)
+    if counts:
+        say(f"{counts.total():,} of {source.length:,} rows were not priced")
+    if missed:
+        say(f"{missed:,} of {source.length:,} rows missed the tolerance; see their message")
+    return int(bool(counts))
 
 
 def price(options: Namespace) -> int:
     """Price every row of a book."""
-    engine, book = make_engine(options.engine, tolerance=options.tolerance), _book(options)
-    suffix = options.output.suffix.lower() if options.output else ".txt"
-    if suffix in (".xlsx", ".xls"):
-        raise InputError(f"cannot write {suffix}; write .csv, which spreadsheets open")
-    write = WRITERS[options.format or {".json": "json", ".txt": "table"}.get(suffix, "csv")]
-    target = (
-        _output(options.output, options.book)
-        if options.output
-        else contextlib.nullcontext(sys.stdout)
-    )
-    with target as file:
-        with _executor(options) as executor, progress_bar(book.length) as progress:
-            prices, missed = price_rows(book, engine, options.greeks, executor, progress)
-        write(prices, file)
+    engine, source = make_engine(options.engine, tolerance=options.tolerance), source_of(options)
+    kind = format_for(options.output, options.format, source.length)
+    pricing, binary = Pricing(source, engine, options.greeks), kind == "xlsx"
+
+    def write(file: IO[Any]) -> None:
+        WRITERS[kind]({name: cells[pricing.finished] for name, cells in prices.items()}, file)
+
+    prices = pricing.output
+    with (
+        keeping(options.output, binary, lambda: int(pricing.finished.sum()), write),
+        opened(options.output, options, binary) as file,
+    ):
+        with executor_of(options) as executor, progress_bar(source.length) as progress:
+            pricing.run(executor, progress)
+        WRITERS[kind](prices, file)
+    _notify(source)
     failed = np.flatnonzero(np.isnan(prices["npv"]))
-    for index in failed[:_MOST_MESSAGES]:
-        say(_located(book, index, prices["message"][index]))
-    if failed.size:
-        say(f"{failed.size:,} of {book.length:,} rows were not priced")
-    if missed:
-        say(f"{missed:,} of {book.length:,} rows missed the tolerance; see their message")
-    return int(bool(failed.size))
+    return _verdict(source, zip(failed.tolist(), prices["message"][failed]), pricing.missed)
+
+
+def risk(options: Namespace) -> int:
+    """Total a book by underlying, with Greeks and spot and volatility ladders."""
+    kind = format_for(options.output, options.format, 0)
+
+    def write(source: Source, trades: list[Trade], shifts: Shifts, file: IO[Any]) -> None:
+        if kind == "table":
+            write_ladders(trades, totals_of(trades, shifts), shifts, file)
+        else:
+            WRITERS[kind](as_columns(totals_of(trades, shifts), shifts), file)
+
+    return _assess(options, write, binary=kind == "xlsx")
+
+
+def report(options: Namespace) -> int:
+    """Write one page with a book's totals, trades, scenarios and smile fits."""
+    if options.output.suffix.lower() not in (".html", ".htm", ""):
+        raise InputError(f"cannot write {options.output}: a report's name ends in .html")
+
+    def write(source: Source, trades: list[Trade], shifts: Shifts, file: IO[Any]) -> None:
+        facts = {
+            "Market": options.market and options.market.resolve().name,
+            "Valuation date": options.valuation_date,
+            "Tolerance": f"{make_engine(options.engine, tolerance=options.tolerance).tolerance:g}"
+            " of spot",
+            "Trades": f"{len(trades):,}" + f" of {source.length:,}" * (len(trades) < source.length),
+        }
+        write_page(options.book.name, facts, source.notices(True), trades, shifts, file)
+
+    return _assess(options, write, opinions=True)
+
+
+def _assess(
+    options: Namespace,
+    write: Callable[[Source, list[Trade], Shifts, IO[Any]], None],
+    binary: bool = False,
+    opinions: bool = False,
+) -> int:
+    shifts = Shifts.checked(options.spot_shifts, options.volatility_shifts)
+    engine, source = make_engine(options.engine, tolerance=options.tolerance), source_of(options)
+    trades: dict[int, Trade] = {}
+
+    def finish(file: IO[Any]) -> None:
+        write(source, [trades[index] for index in sorted(trades)], shifts, file)
+
+    with (
+        keeping(options.output, binary, trades.__len__, finish),
+        opened(options.output, options, binary) as file,
+    ):
+        with executor_of(options) as executor, progress_bar(source.length) as progress:
+            for index, trade in trades_of(source, shifts, engine, executor, opinions):
+                trades[index] = trade
+                progress(len(trades))
+        finish(file)
+    _notify(source, totalled=True)
+    failures = [(i, trade.message) for i, trade in sorted(trades.items()) if not trade.is_whole]
+    raised = [trade.result.warnings for trade in trades.values() if trade.result]
+    missed = sum(any(isinstance(w, AccuracyWarning) for w in each) for each in raised)
+    disputed = sum(trade.agrees is False for trade in trades.values())
+    if disputed:
+        say(f"a second engine disagrees on {disputed:,} of {source.length:,} rows")
+    return max(_verdict(source, failures, missed), int(bool(disputed)))
 
 
 def validate(options: Namespace) -> int:
     """Price each row with every engine that applies, and compare."""
     make_engine("auto", tolerance=options.tolerance)
-    book = _book(options)
+    source = source_of(options)
     if options.plot:
         kind = options.plot.suffix.lower().lstrip(".")
         checks.one_of("the ending of --plot", kind, new_figure().canvas.get_supported_filetypes())
     reports: list[Report] = []
-    with (
-        _output(options.plot, options.book, binary=True)
-        if options.plot
-        else contextlib.nullcontext() as picture
-    ):
-        for index, cells in enumerate(book.rows(np.arange(book.length))):
-            print(_located(book, index, str(cells.get("id", ""))).rstrip(": "))
+    labels = source.ids if source.table and "id" in source.table.columns else [""] * source.length
+    target = opened(options.plot, options, True) if options.plot else contextlib.nullcontext()
+    with target as picture:
+        for index, position in enumerate(source.positions(np.arange(source.length))):
+            _show(located(source, index, str(labels[index] or "")).rstrip(": "))
             try:
-                reports.append(cross_validate(*read_row(cells)[:2], tolerance=options.tolerance))
-                print(reports[-1], end="\n\n", flush=True)
+                if not isinstance(position, Position):
+                    raise InputError(position if isinstance(position, str) else "it has expired")
+                reports.append(cross_validate(*position[:2], tolerance=options.tolerance))
+                print(reports[-1], flush=True)
             except LookbackError as error:
-                print(f"NOT PRICED: {printable(error)}\n")
+                _show(f"NOT PRICED: {printable(error)}")
+            print()
         if picture:
             try:
                 plot_reports(reports).savefig(picture, format=kind)
             except (RuntimeError, ValueError) as cause:  # some formats need outside programs
                 raise InputError(f"cannot draw {options.plot}: {cause}") from None
+    _notify(source)
     wrong = sum(not report.agree for report in reports)
     alone = sum(report.agree and report.witnesses < 2 for report in reports)
-    unpriced = book.length - len(reports)
-    print(
+    unpriced = source.length - len(reports)
+    _show(
         f"{len(reports) - wrong - alone} rows agree, {wrong} disagree, {alone} have only one "
         f"engine, {unpriced} could not be priced"
     )
@@ -145,15 +183,27 @@ def validate(options: Namespace) -> int:
 
 
 def engines(options: Namespace) -> int:
-    """List the installed engines, what each can price, and any plugin that failed to load."""
+    """List the engines, what each can price, and any plugin that failed to load."""
     registry = installed()
     default_engines()  # an engine may fail only when it is built
     for name, cls in available_engines().items():
-        summary = " ".join((cls.__doc__ or "").split("\n\n")[0].split())
-        print(f"{name} ({registry.origins['engine', name]})\n  {summary}")
+        _show(f"{name} ({registry.origins['engine', name]})")
+        _show(" ".join((cls.__doc__ or "").split("\n\n")[0].split()), "  ")
         for models, features in declarations(cls):
-            print(f"  - {', '.join(models)}: {', '.join(features)}")
+            _show(f"{', '.join(models)}: {', '.join(features)}", "    ", "  - ")
         print()
     for failure in registry.failures.values():
-        print(failure)
+        _show(str(failure), "  ", "")
+    return 0
+
+
+def columns(options: Namespace) -> int:
+    """List the columns of a book, and the other names that are read as them."""
+    synonyms, indent = book_vocabulary().synonyms, " " * (max(map(len, MEANINGS)) + 2)
+    for name, meaning in MEANINGS.items():
+        others = f". Also read: {', '.join(synonyms[name].split())}" if name in synonyms else ""
+        _show(meaning.replace("`", "") + others, indent, name.ljust(len(indent)))
+    print("\nFurther columns, by model or kind")
+    for name, further in plugin_columns().items():
+        _show(", ".join(further), indent, f"{name} ".ljust(len(indent)))
     return 0

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..book.files.writing import WRITERS, printable
+from ..book.files.writing import WRITERS
 from ..errors import LookbackError
 from . import commands
+from .resources import Interrupted, say
 
 _EXIT = (
     "Exit status: 0 if all is well; 1 if some rows were not priced, or engines disagree (the rest "
@@ -40,21 +45,24 @@ def _parser() -> argparse.ArgumentParser:
         return sub
 
     price = command(commands.price)
-    price.add_argument("--engine", default="auto", help="see 'lbframework engines' (default: auto)")
-    price.add_argument("--tolerance", type=float, help="absolute error over spot (default: 1e-6)")
     price.add_argument(
         "--greeks", action="store_true", help="add delta, gamma, vega, theta, rho and dividend_rho"
     )
-    price.add_argument(
-        "--format", choices=WRITERS, help="default: table, or by the name of --output"
-    )
-    price.add_argument(
-        "--output", type=Path, metavar="FILE", help="replaced only when it is complete"
-    )
-    where = price.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, metavar="N", help="price in N local processes")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="price on an existing Dask cluster")
-    _add_book(price)
+    risk, report = command(commands.risk), command(commands.report)
+    for sub in (price, risk):
+        sub.add_argument("--format", choices=WRITERS, help="default: table, or by --output's name")
+    for sub in (risk, report):
+        _add_shifts(sub)
+    for sub in (price, risk, report):
+        sub.add_argument(
+            "--output",
+            type=Path,
+            metavar="FILE",
+            required=sub is report,
+            help="replaced only when it is complete",
+        )
+        _add_pricing(sub)
+        _add_book(sub)
 
     validate = command(commands.validate)
     validate.add_argument(
@@ -66,13 +74,59 @@ def _parser() -> argparse.ArgumentParser:
     _add_book(validate)
 
     command(commands.engines)
+    command(commands.columns)
     return parser
+
+
+def _add_pricing(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--engine", default="auto", help="see 'lbframework engines' (default: auto)"
+    )
+    parser.add_argument("--tolerance", type=float, help="absolute error over spot (default: 1e-6)")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="price in N local processes")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="price on an existing Dask cluster")
+
+
+def _add_shifts(parser: argparse.ArgumentParser) -> None:
+    def shifts(text: str) -> list[float]:
+        entries = text.replace(",", " ").split()
+        return [float(entry.removesuffix("%")) / (100 if "%" in entry else 1) for entry in entries]
+
+    for name, default, meaning in (
+        ("--spot-shifts", "-10%,-5%,0,5%,10%", "relative"),
+        ("--volatility-shifts", "-2%,0,2%", "absolute"),
+    ):
+        described = f"{meaning}, as decimals or percentages (default: {default})".replace("%", "%%")
+        parser.add_argument(name, type=shifts, default=default, metavar="LIST", help=described)
+
+
+def _mapping(text: str) -> list[tuple[str, str]]:
+    """THEIRS=OURS, or several with commas between. A label of theirs may hold a comma."""
+    if not re.fullmatch(r".+=[^=,]+", text):
+        raise argparse.ArgumentTypeError(f"write THEIRS=OURS, as in Nominal=quantity, not {text!r}")
+    return re.findall(r"(.+?)=([^=,]+)(?:,|$)", text)
 
 
 def _add_book(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "book", type=Path, metavar="BOOK", help="a CSV, TSV, JSON or xlsx file, a contract a row"
+        "book",
+        type=Path,
+        metavar="BOOK",
+        help="a trade a row: CSV, TSV, JSON, JSON Lines, Parquet, xlsx, xls or ods; - for stdin",
     )
+    parser.add_argument(
+        "--market", type=Path, metavar="PATH", help="a folder or workbook, for rows' underlyings"
+    )
+    parser.add_argument(
+        "--valuation-date", metavar="DATE", help="as in 2027-01-04, for rows that have none"
+    )
+    several: dict[str, Any] = {"action": "extend", "default": []}
+    parser.add_argument(
+        "--map", **several, type=_mapping, metavar="THEIRS=OURS", help="rename a column"
+    )
+    several |= {"type": lambda names: names.split(","), "metavar": "COLUMNS"}
+    parser.add_argument("--keep", **several, help="columns to pass through to the prices")
     group = parser.add_argument_group("settling what is ambiguous in the book")
     group.add_argument(
         "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,"
@@ -80,10 +134,7 @@ def _add_book(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--date-order", choices=("dmy", "mdy"), help="how to read 03/04/2027")
     group.add_argument(
         "--percent",
-        action="extend",
-        type=lambda names: names.split(","),
-        default=[],
-        metavar="COLUMNS",
+        **several,
         help="columns whose bare numbers are percentages, as in sigma,rate",
     )
     group.add_argument(
@@ -98,13 +149,36 @@ def _add_book(parser: argparse.ArgumentParser) -> None:
     )
 
 
+@contextmanager
+def _ending_gently() -> Iterator[None]:
+    """SIGTERM acts as Ctrl-C does. After either, both are ignored while the rows are saved."""
+
+    def interrupt(number: int, frame: Any) -> None:
+        for each in before:
+            signal.signal(each, signal.SIG_IGN)
+        raise Interrupted(128 + number)
+
+    numbers = (signal.SIGINT, signal.SIGTERM)
+    ours = threading.current_thread() is threading.main_thread()
+    before = {number: signal.signal(number, interrupt) for number in numbers if ours}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = _parser().parse_args(arguments)
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    for place in range(1, len(words)):  # argparse would take -5%,5% for an option
+        if words[place - 1].endswith("-shifts"):
+            words[place] = " " + words[place]
+    options = _parser().parse_args(words)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _ending_gently():
         warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: commands.say(f"warning: {message}")
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         try:
             status = int(options.run(options))
             sys.stdout.flush()
@@ -113,8 +187,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 141
         except (LookbackError, OSError) as error:
-            commands.say(f"error: {printable(error)}")
+            say(f"error: {error}")
             return 2
-        except KeyboardInterrupt:
-            commands.say("interrupted; no file was changed")
-            return 130
+        except KeyboardInterrupt as cause:
+            ending = cause if isinstance(cause, Interrupted) else Interrupted()
+            say(f"interrupted; {ending.kept}")
+            return ending.status

@@ -96,6 +96,11 @@ class Barrier:
         return replace(self, barrier_type=name, rebate=0.0)
 
     @property
+    def once_touched(self) -> Barrier | None:
+        """What stands for it after a touch in the past: none, or a knock-in with no date left."""
+        return replace(self, barrier_type="up_in", times=()) if self.knocks_out else None
+
+    @property
     def statistic(self) -> Extremum:
         """The furthest price towards it that is seen."""
         if self.times is None:

@@ -31,7 +31,7 @@ class ContinuousAsian(PathOption):
     past_average: float | None = None
     past_time: float = 0.0
     geometric: bool = False
-    latest: float | None = field(default=None, repr=False)
+    latest: float | None = field(default=None, repr=False, compare=False)
     """The spot that was last `observed`, which accrues as time passes."""
 
     def __post_init__(self) -> None:

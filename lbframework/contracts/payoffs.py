@@ -23,6 +23,8 @@ from .statistics import FinalPrice, Statistic
 
 # Evaluations of the function in one `mean_payoff`: a second or two.
 _EVALUATIONS = 1e7
+# The quadrature cannot go below the noise of the density, as a share of the spot.
+_FINEST = 3e-10
 
 
 @final
@@ -118,7 +120,9 @@ class PayoffLookback(Contract):
         levels = side * np.log(np.array(self.breakpoints) / spot)
         breaks = np.append(levels, side * np.log(record / spot)) if record else levels
         known = breaks, lambda rise: rise[:, None] - levels
-        return joint_mean(payoff, scales, tails, known, tolerance, Budget(_EVALUATIONS))
+        return joint_mean(
+            payoff, scales, tails, known, max(tolerance, _FINEST * spot), Budget(_EVALUATIONS)
+        )
 
     @property
     def statistics(self) -> tuple[Statistic, ...]:

@@ -74,18 +74,16 @@ class _BarrierTerms(Terms):
         )
 
     def _as_of(self, timeline: Timeline) -> Barrier | None:
-        """A knock-in with no date left stands for any barrier that has barred the option."""
         barrier = self._barrier
-        barred = replace(barrier, barrier_type="up_in", times=())
         if self._dates:
             past, ahead = self._dates.split(timeline)
             seen = [] if self._dates.index is None else self._dates.values(past, "")
             if any(map(barrier.touched, seen)):
-                return barred if barrier.knocks_out else None
+                return barrier.once_touched
             return replace(barrier, times=tuple(ahead))
         if self._end >= timeline.today:
             return replace(barrier, end=timeline.time(self._end))
-        return None if barrier.knocks_out else barred
+        return None if barrier.knocks_out else replace(barrier, times=())
 
 
 @final

@@ -81,7 +81,7 @@ class RegimeSwitching(Regimes, PathSampler):
         super().__post_init__()
         sigmas = tuple(checks.positive("sigmas", s) for s in checks.numbers("sigmas", self.sigmas))
         flat = checks.numbers("generator", self.generator)
-        count = len(sigmas)
+        count = checks.whole("the number of regimes", len(sigmas), high=checks.MAX_REGIMES)
         if not count or len(flat) != count**2:
             raise InputError(f"generator has {len(flat)} entries; {count} sigmas need {count**2}")
         for i, row in enumerate(np.reshape(flat, (count, count))):

@@ -27,7 +27,7 @@ _INNER = 1 / 8
 @final
 @dataclass(frozen=True)
 class Scale:
-    """`size` nodes from `low` to `high`, at Chebyshev's points in asinh(x / `width`).
+    """Chebyshev's points in asinh(x / `width`) from `low` to `high`, for natural `digits`.
 
     Whatever lies below the first node is taken to be at `floor`. An angle from -1 to 0 stands for
     that atom, and the angles from 0 to pi for the rest.
@@ -37,12 +37,12 @@ class Scale:
     high: float
     width: float
     floor: float
-    size: int
+    digits: float
 
-    @staticmethod
-    def of_distances(least: float, high: float, size: int) -> Scale:
-        """For a variable that is not negative, and may have an atom or a singularity at 0."""
-        return Scale(least, high, least / 10, 0.0, size)
+    @cached_property
+    def size(self) -> int:
+        """A density that is spread over more e-folds of `width` needs more nodes."""
+        return round(self.digits * (1.5 + 0.45 * self._ends[1]))
 
     @cached_property
     def _ends(self) -> tuple[float, float]:

@@ -162,10 +162,13 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
         faults = dict.fromkeys(map(str, search.faults))
         return best.but(warnings=(*best.warnings, *map(PluginWarning, faults))) if faults else best
 
+    def _that_gave(self, result: Result) -> PricingEngine:
+        return self.engines[result.engine]
+
     def _add_whole_greeks(
         self, contract: Contract, model: Model, result: Result, names: Iterable[str]
     ) -> Result:
-        engine = self.engines[result.engine]
+        engine = self._that_gave(result)
         try:
             return engine.add_greeks(contract, model, result, names)
         except LookbackError:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from functools import singledispatch
 from typing import Any, final
 
@@ -86,6 +86,48 @@ class PricingEngine(Method[C, M, G]):
                 for contract in contracts
             ]
         return self._evaluate_whole(contracts, model)
+
+    def batch_of(self, contract: Contract, model: Model) -> Hashable:
+        """A key that problems share if `evaluate_batch` gains from having them together."""
+        return model, contract.ladder
+
+    def evaluate_batch(
+        self, problems: Sequence[tuple[Contract, Model]], greeks: Collection[str] = ()
+    ) -> list[Result]:
+        """`evaluate` for any pairs of a contract and a model, with the named Greeks."""
+        ladders: dict[Hashable, list[int]] = {}
+        for index, (contract, model) in enumerate(problems):
+            ladders.setdefault((model, contract.ladder), []).append(index)
+        results: dict[int, Result] = {}
+        for indices in ladders.values():
+            contracts, model = [problems[i][0] for i in indices], problems[indices[0]][1]
+            results.update(zip(indices, self.evaluate_many(contracts, model)))
+        return [
+            self.add_greeks(*pair, results[i], greeks) if greeks else results[i]
+            for i, pair in enumerate(problems)
+        ]
+
+    def evaluate_near(
+        self, contract: Contract, model: Model, others: Sequence[Model]
+    ) -> list[Result]:
+        """The contract under each of `others`, which are close to `model`, all on one grid.
+
+        The differences between these prices are smooth, as those between refined ones are not.
+        """
+        result = self.evaluate(contract, model)
+        prices = self._on_the_grid(contract, model, result, [model, *others])
+        return [result.but(value=result.value + price - prices[0]) for price in prices[1:]]
+
+    def _on_the_grid(
+        self, contract: Contract, model: Model, result: Result, others: Sequence[Model]
+    ) -> list[float]:
+        if self._takes_apart(contract, model):
+            return legs.on_their_grids(self._on_the_grid, contract, model, result, others)
+        price = pipeline.repricer(self._that_gave(result), contract, model, result)
+        return [price(contract.observed(other.spot), other) for other in others]
+
+    def _that_gave(self, result: Result) -> PricingEngine:
+        return self
 
     def _evaluate_whole(self, contracts: Sequence[Contract], model: Model) -> list[Result]:
         return pipeline.evaluate_many(self, contracts, model)

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ..contracts import Contract, Leg
 from ..models import Model
 from ..results import Result
@@ -67,3 +69,18 @@ def add_greeks(
     pairs = zip(shares, result.grid or ())
     summed = _total(shares, [add(_priced(*s, model), model, own, names) for s, own in pairs])
     return result.but(greeks=summed.greeks, grid=summed.grid)
+
+
+def on_their_grids(
+    reprice: Callable[..., list[float]],
+    contract: Contract,
+    model: Model,
+    result: Result,
+    others: Sequence[Model],
+) -> list[float]:
+    """The contract's price under each of `others`, whose rates are those of `model`."""
+    totals = np.zeros(len(others))
+    for (leg, factor), own in zip(_shares(contract, model), result.grid or ()):
+        prices = reprice(_priced(leg, factor, model), model, own, others)
+        totals += math.copysign(1 / factor, leg.weight) * np.array(prices)
+    return totals.tolist()

@@ -18,7 +18,7 @@ from ..errors import (
 from ..models import Model
 from ..results import GREEKS, Result
 from .coverage import line_for, why_not_covered
-from .greeks import bumped_greeks
+from .greeks import Pricer, bumped_greeks
 from .method import Method, Request
 
 
@@ -146,36 +146,51 @@ def _finished(
     ).scaled(terms.notional)
 
 
+def _as_solved(method: Method, terms: Contract, model: Model) -> tuple[Method, Model, Model]:
+    """The method that did the work, the model that it saw, and the model that is to be bumped."""
+    if terms.known_value(model) is not None:
+        return method, model, model
+    used, flattened = market_for(method, terms, model)
+    return _solver(method, terms, used), used, used if flattened else model
+
+
+def repricer(method: Method, contract: Contract, model: Model, result: Result) -> Pricer:
+    """Prices observed contracts under bumped models, on the grid that `result` settled on."""
+    first = terms_of(contract, model)
+    solver = _as_solved(method, first, model)[0]
+    unit = first.tolerance_unit(model.spot)
+    request = Request(tolerance=method.tolerance * unit, grid=result.grid)
+
+    def price(observed: Contract, bumped: Model) -> float:
+        terms = observed.simplified(bumped)
+        value = terms.known_value(bumped)
+        if value is None:
+            bumped = market_for(method, terms, bumped)[0]
+            # A bump may knock it in, or unsettle a settled contract as vega does at no volatility.
+            knocked_in = len(terms.statistics) != len(first.statistics)
+            if knocked_in or (request.grid is None and objection(solver, terms, bumped)):
+                auto = discovery.engine_class("auto")(tolerance=method.tolerance)
+                return auto.evaluate(observed, bumped).value
+            value = _solver(solver, terms, bumped).solve(terms, bumped, request).value
+        return value * terms.notional
+
+    return price
+
+
 def add_greeks(
     method: Method, contract: Contract, model: Model, result: Result, names: Iterable[str]
 ) -> Result:
     wanted = {checks.one_of("greek", name, GREEKS) for name in names} - set(result.greeks)
     if not wanted:
         return result
-    terms, solver = terms_of(contract, model), method
+    terms, price = terms_of(contract, model), repricer(method, contract, model, result)
+    solver, used, model = _as_solved(method, terms, model)
     greeks: dict[str, float] = {}
     if terms.known_value(model) is None:
-        used, flattened = market_for(method, terms, model)
-        model, solver = used if flattened else model, _solver(method, terms, used)
         own = solver.own_greeks(terms, used, result)
         greeks = {name: float(greek) * terms.notional for name, greek in own.items()}
         if contract.fixes_today(model.spot) or model.moves_with_spot:
             greeks = {k: v for k, v in greeks.items() if k not in ("delta", "gamma")}
-    request = Request(
-        tolerance=method.tolerance * terms.tolerance_unit(model.spot), grid=result.grid
-    )
-
-    def price(observed: Contract, bumped: Model) -> float:
-        terms = observed.simplified(bumped)
-        value = terms.known_value(bumped)
-        if value is None:
-            bumped = with_yield_for(method, terms, bumped)
-            if request.grid is None and objection(solver, terms, bumped):
-                # A bump has unsettled a settled contract, as vega does at zero volatility.
-                return discovery.engine_class("auto")().evaluate(observed, bumped).value
-            value = _solver(solver, terms, bumped).solve(terms, bumped, request).value
-        return value * terms.notional
-
     known = {"value": result.value, **greeks, **result.greeks}
     bumped = bumped_greeks(price, contract, model, wanted - set(greeks), solver.bump, known)
     return result.but(

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any, final
 
 from ..plotting import new_figure
+from ..text_tables import table_lines, wrapped
 
 
 @final
@@ -74,16 +75,8 @@ class Report:
         return f"all {count} engines agree" if count > 1 else "only one engine applies: not checked"
 
     def __repr__(self) -> str:
-        rows = self._cells()
-        widths = [max(map(len, column)) for column in zip(*rows)]
-        lines = [
-            "  ".join(
-                cell.ljust(width) if i in (0, 6) else cell.rjust(width)
-                for i, (cell, width) in enumerate(zip(row, widths))
-            ).rstrip()
-            for row in rows
-        ]
-        return "\n".join([*lines, self.verdict])
+        header, *rows = self._cells()
+        return "\n".join([*table_lines(header[:-1], lambda: rows), *wrapped(self.verdict)])
 
     def _repr_html_(self) -> str:
         rows = "".join(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import math
 import pickle
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
@@ -132,7 +131,7 @@ class InstrumentChecks:
             spot.setValue(price)
             frozen = engine.evaluate(contract, replace(BLACK_SCHOLES, spot=price))
             assert abs(option.NPV() - frozen.value) <= 2 * margin(frozen, engine.tolerance)
-        ql.Settings.instance().evaluationDate = today + math.ceil(360 * contract.expiry) + 2
+        ql.Settings.instance().evaluationDate = ql.Date(option.terms.last_day + 1)
         assert option.isExpired() and option.NPV() == 0
 
     def test_a_row_states_the_same_contract(self, contract: Contract, today: Any) -> None:

@@ -87,7 +87,7 @@ class TrinomialEngine(_AmericanEngine[Plan]):
         ),
         Coverage(Lognormal, "floating continuous multiplier early_exercise", contracts=[Lookback]),
     )
-    bump = 0.09
+    bump = 0.06
 
     def cost(self, contract: Lookback, model: Lognormal) -> float:
         return 15 + 0.1 * len(contract.events)

@@ -19,7 +19,7 @@ from lbframework.numerics.refinement import ErrorModel, refine
 from lbframework.numerics.transform import Contour, contour
 
 from .refining import Settled
-from .walk import Walk, is_normal
+from .walk import Walk
 
 # Fixings squared times nodes squared, in one pass: a few seconds.
 _WORK_LIMIT = 3e10
@@ -41,13 +41,10 @@ def any_payoff(contract: PayoffLookback, model: LevyModel, request: Request[Sett
     width = 6 / frequency
 
     def line_at(level: int) -> Contour:
-        return contour(2 ** (round(2 * math.log2(1.5 / digits) - level) / 2), 30 * frequency)
+        return contour(2 ** (round(2 * math.log2(0.85 / digits) - level) / 2), 1000 / wanted)
 
     def price(level: int) -> Array:
-        line, size = (
-            line_at(level),
-            round((2.5 if is_normal(model) else 4) * digits * 2 ** (level / 2)),
-        )
+        line, size = line_at(level), 0.7 * digits * 2 ** (level / 2)
         before, after = _around_the_extremum(walk, line, side)
         distances = Scale(wanted / 30, far, width, 0.0, size)
         if whole[-1] > walk.times[-1]:
@@ -55,7 +52,7 @@ def any_payoff(contract: PayoffLookback, model: LevyModel, request: Request[Sett
             distances = Scale(-reach[side], far, width, -reach[side], size)
         scales = Scale(-first_reach, reach[side], width, -first_reach, size), distances
         joint = _tails(line, before, side, scales[0]).T @ _tails(line, after, -side, scales[1])
-        return discount * contract.mean_payoff(spot, scales, joint, tolerance / discount / 8)
+        return discount * contract.mean_payoff(spot, scales, joint, tolerance / discount / 20)
 
     rows = len(walk) * (1 if walk.is_regular else len(walk))
     last = sum(rows * len(line_at(level).z) ** 2 < _WORK_LIMIT for level in range(5)) - 1

@@ -24,6 +24,7 @@ _FINE_STEP, _STEP = 0.38, 0.5
 _STEPS_IN_A_LIFE = {True: 5.5, False: 7.0}  # for an average, and for an extremum
 # Curves with more knots than this are taken as smooth.
 _MOST_KNOTS = 16
+_FEW_DATES = 10
 # Levels are interpolated to sixth order, so they can grow more slowly than the rest. Those of an
 # average cross the exercise boundary, and need more.
 _EXTREMUM_GROWTH, _AVERAGE_GROWTH = 1.3, 1.5
@@ -136,8 +137,12 @@ def window_plan(
     side: int,
     levels: tuple[float, ...],
     tolerance: float,
+    one_way: bool = False,
 ) -> Plan:
-    """For one window of two, from `start`. Its levels are near the spot times exp of `levels`."""
+    """For one window of two, from `start`. Its levels are near the spot times exp of `levels`.
+
+    After the first event they may move only `one_way`, as an extremum does.
+    """
     base, horizon = model.between_dividends, schedule[-1].time
     reach = _reach(model, horizon, tolerance)
     rate = math.sqrt(base.narrowest_volatility(horizon) * base.volatility(horizon))
@@ -145,10 +150,20 @@ def window_plan(
     periods = np.diff([start, *(event.time for event in schedule)])
     step = rate * math.sqrt(max(np.median(periods), 0.02 * periods.mean()))
     far, centre = max(reach.values()) + max(map(abs, levels)), sum(levels) / len(levels)
-    spots = Axis.covering(-far, far, [(0.0, min(step, own)), (side * centre, own)], _STEP, -side)
+    spans = dict(reach)
+    if one_way:
+        spans[-side] = _reach(model, schedule[0].time, tolerance)[-side]
+    foci = [(0.0, min(step, own)), (side * centre, own)]
+    spots = Axis.covering(-far, far, foci, _FINE_STEP, -side)
     foci = [(centre, spread / 2)] * 2
-    ladder = Axis.covering(min(levels) - reach[-1], max(levels) + reach[1], foci, _STEP, 1)
-    shares = _shares(schedule, base, _pace(base, capability, horizon, spread, True), False, start)
+    ladder = Axis.covering(min(levels) - spans[-1], max(levels) + spans[1], foci, _STEP, 1)
+    shares = _shares(
+        schedule,
+        base,
+        _pace(base, capability, horizon, spread, len(periods) >= _FEW_DATES),
+        False,
+        start,
+    )
     return Plan(spots, ladder, _EXTREMUM_GROWTH, far, schedule, shares, False, start)
 
 

@@ -56,8 +56,9 @@ class WindowPlans:
         early = None
         if turn:
             events = tuple(event for event in schedule if event.time <= turn)
+            one_way = hasattr(first, "side") and events[0].fixing
             early = window_plan(
-                model, capability, events, 0.0, _side(first), (record, 0.0), tolerance
+                model, capability, events, 0.0, _side(first), (record, 0.0), tolerance, one_way
             )
         events = tuple(event for event in schedule if turn < event.time <= second.fixings[-1])
         strikes = tuple(math.log(contract.multiplier) + level for level in (record, 0.0))

@@ -31,16 +31,17 @@ def any_payoff(contract: PayoffLookback, model: LevyModel, request: Request) -> 
     digits, least = -math.log(wanted), wanted / 30
     # A payoff may grow like the price, so the upper tail is weighted by it.
     reach = {s: model.reach(times, s, wanted / 300, float(s > 0)) for s in (1, -1)}
+    # Near 0 the tails bend over the diffusion's layer; without one, on every scale.
+    variance, drift = model.variance(expiry), abs(model.carry(expiry) + expiry * model.jump_drift)
+    width = max(variance / (3 * math.sqrt(variance) + 2 * drift + least), least / 10)
     tolerance = (request.tolerance if held is None else spot * wanted / 300) / discount
 
     def price(level: int) -> Array:
         finer = 2 ** (level / 2)
-        line = contour(2 ** (round(2 * math.log2(1.5 / digits / finer)) / 2), 300 / least)
-        size = round(4 * digits * finer)
-        scales = (
-            Scale.of_distances(least, reach[side], size),
-            Scale.of_distances(least, reach[-side] + reach[side] / 2, size),
-        )
+        line = contour(2 ** (round(2 * math.log2(0.7 / digits / finer)) / 2), 300 / least)
+        farthest = reach[side], reach[-side] + reach[side] / 2
+        rising, falling = (Scale(least, far, width, 0.0, digits * finer) for far in farthest)
+        scales = rising, falling
         q, weights = laplace.euler(expiry, round((6 + digits) * finer**0.75), wanted / 1000)
         kappa = model.cumulant(np.append(line.z, 1.0), 1.0)
         growth = max(kappa[-1].real, 0.0)
@@ -50,7 +51,7 @@ def any_payoff(contract: PayoffLookback, model: LevyModel, request: Request) -> 
             for factor, sign, scale in zip(factors, (side, -side), scales)
         )
         joint = ((rises.T * (weights[0] * math.exp(growth * expiry) / (q + growth))) @ falls).real
-        return discount * contract.mean_payoff(spot, scales, joint, tolerance / 8)
+        return discount * contract.mean_payoff(spot, scales, joint, tolerance / 20)
 
     refined = refine(price, 0.7 * request.tolerance, _LAST_LEVEL, errors=_ERRORS, held=held)
     value, quadrature = refined.values

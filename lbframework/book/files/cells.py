@@ -8,31 +8,41 @@ import re
 from collections.abc import Iterable
 from typing import Any, final
 
+from ... import checks
 from ...errors import InputError
+from ...live.instruments.cells import TENOR
 
 _SPACES = "[ \u00a0\u202f\u2009'\u2019]"
 _GROUPED = re.compile(rf"[-+]?[1-9]\d{{0,2}}({_SPACES}\d{{3}})+([.,]\d*)?")
-_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_CURRENCY = re.compile(
+    r"(?:US|[ACHS]K?|R)?[$\u20ac\u00a3\u00a5\u20b9]|\b(?:USD|EUR|GBP|JPY|CHF|[ACHNS][AGKUZ]D)\b"
+)
+_PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _THOUSANDS = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d\d\d?)*\{mark}\d{{3}}(\{other}\d*)?")
     for mark, other in (",.", ".,")
 }
-_TIME_OF_DAY = re.compile(r"[T ]+\d\d?:\d\d(:\d\d(\.\d+)?)? ?([AP]M|Z|[-+]00:?00)?$", re.I)
+_TIME_OF_DAY = re.compile(r"[T ]+\d\d?:\d\d(:\d\d(\.\d+)?)? ?([AP]M|Z|UTC|[-+]\d\d:?\d\d)?$", re.I)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(19\d\d|2[01]\d\d)(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _DAY, _MONTH = r"\d\d?(?:st|nd|rd|th)?", "[A-Za-z]{3,9}"
 _NAMED = rf"{_DAY}[-./ ]*{_MONTH}[-./, ]*\d{{2,4}}|{_MONTH}[-./ ]+{_DAY}[-/, ]+\d{{4}}"
 ONE_DATE = re.compile(f"{_YEAR_FIRST.pattern}|{_YEAR_LAST.pattern}|{_NAMED}")
-_ITEM = re.compile(rf"{_NAMED}|[^\s;|\[\]]+")
+_ITEM = re.compile(
+    rf"{_NAMED}|(?:\d{{4}}-\d\d-\d\d|\d\d?/\d\d?/\d{{4}}|\d+\.\d+)(?=,)|[^\s,;|\[\]][^\s;|\[\]]*"
+)
 _MONTHS = "january february march april may june july august september october november december"
 # Spreadsheets count days from here; as years, these serial numbers would be far past the limit.
 _EPOCH, SERIALS = datetime.date(1899, 12, 30), (20_000, 110_000)
+_DAYS_TO_1904 = 1462
+# pandas writes a date to JSON as milliseconds since 1970.
+_MILLISECONDS, _UNIX = 86_400_000, datetime.date(1970, 1, 1)
 
 
 def items(text: str) -> list[str]:
     """The entries of a cell that holds a list."""
-    return [item.rstrip(",") for item in _ITEM.findall(text)]
+    return [item.rstrip(",").strip("'\"") for item in _ITEM.findall(re.sub(r"\s+", " ", text))]
 
 
 def may_be_a_pair(text: str) -> bool:
@@ -40,8 +50,17 @@ def may_be_a_pair(text: str) -> bool:
     return bool(re.fullmatch(r"[1-9]\d*,\d+", text.strip()))
 
 
+def _short(text: str) -> str:
+    if len(text := text.strip()) > checks.MAX_ENTRY:
+        raise InputError(
+            f"{checks.brief(text)} has {len(text):,} characters; the limit is {checks.MAX_ENTRY}"
+        )
+    return text
+
+
 def _bare(text: str) -> str:
-    text = text.strip().replace("\u2212", "-").removesuffix("%").strip()
+    text = text.strip().replace("\u2212", "-").removesuffix("%")
+    text = re.sub(r"(?<=[-(]) +", "", _CURRENCY.sub("", text, count=1).strip())
     if text[:1] + text[-1:] == "()":
         text = "-" + text[1:-1]
     elif text.endswith("-"):
@@ -53,13 +72,16 @@ def _bare(text: str) -> str:
 class Dialect:
     """What a file's marks mean: from the options, or from cells that can mean only one thing."""
 
-    def __init__(self, decimal: str | None, date_order: str | None, semicolons: bool) -> None:
+    def __init__(
+        self, decimal: str | None, date_order: str | None, semicolons: bool, from_1904: bool = False
+    ) -> None:
+        self._epoch = _EPOCH + datetime.timedelta(_DAYS_TO_1904 * from_1904)
         self._decimal, self._order, self._semicolons = decimal, date_order, semicolons
         self._roles: dict[str, set[str]] = {",": set(), ".": set()}
         self._orders: set[str] = set()
 
     def learn(self, texts: Iterable[str]) -> None:
-        for text in map(_bare, texts):
+        for text in (_bare(text) for text in texts if len(text) <= checks.MAX_ENTRY):
             if date := _YEAR_LAST.fullmatch(_TIME_OF_DAY.sub("", text)):
                 first, second = int(date[1]), int(date[2])
                 if (first > 12) != (second > 12):
@@ -97,7 +119,7 @@ class Dialect:
         return items(cell)
 
     def number(self, cell: str) -> float:
-        text = _bare(cell)
+        text = _bare(_short(cell))
         grouping = next(
             (mark for mark, pattern in _THOUSANDS.items() if pattern.fullmatch(text)), None
         )
@@ -119,11 +141,15 @@ class Dialect:
         return float(text) / 100 if "e" in text.lower() else float(text + "e-2")
 
     def time(self, cell: Any) -> Any:
-        """A date, or a number of years."""
+        """A date, a tenor, or a number of years."""
         if isinstance(cell, str):
-            cell = self._date(cell) or self.number(cell)
+            if TENOR.fullmatch(cell.strip()):
+                return cell.strip()
+            cell = self._date(_short(cell)) or self.number(cell)
+        if isinstance(cell, int | float) and 1e11 < cell < 7e12 and not cell % _MILLISECONDS:
+            return _UNIX + datetime.timedelta(cell // _MILLISECONDS)
         if isinstance(cell, int | float) and SERIALS[0] < cell < SERIALS[1]:
-            return _EPOCH + datetime.timedelta(int(cell))
+            return self._epoch + datetime.timedelta(int(cell))
         return cell
 
     def _date(self, cell: str) -> datetime.date | None:

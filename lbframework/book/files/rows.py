@@ -4,24 +4,25 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, final
 
 import numpy as np
 
 from ...errors import InputError
-from ...live.instruments.row import is_absent, normal_word
+from ...live.instruments.cells import is_absent, normal_word
 from ...numerics import Array
-from ..schema import known_columns
 from ..table import objects
+from ..vocabulary import Vocabulary
 
 MAX_BYTES = 1 << 30
 """The largest book, after unpacking: some ten million rows."""
 TITLE_ROWS = 200
 _CHUNK = 20_000
 _SPLIT_NUMBER = re.compile(r"\|-?[1-9]\d{0,2}\|\d{3}(\.\d*)?\|")
-NO_HEADER = "no header was found; it must name the columns kind, type, spot, rate and expiry"
+Rows = Iterator[tuple[int, Sequence[Any]]]
+_TOTAL = re.compile(r"(grand |sub ?-?)?(totals?|sum)\b.*", re.I)
 
 
 @final
@@ -35,6 +36,9 @@ class Sheet:
     faults: dict[int, str] = field(default_factory=dict)
     """What is wrong with a row as a whole, by index."""
     delimiter: str | None = None
+    notices: list[str] = field(default_factory=list)
+    counts_from_1904: bool = False
+    """Whether a bare serial date counts its days from 1904, as in some workbooks."""
 
 
 def check_size(size: int) -> None:
@@ -42,36 +46,77 @@ def check_size(size: int) -> None:
         raise InputError(f"the book is over the limit of {MAX_BYTES:,} bytes; split it")
 
 
-def header_score(cells: Iterable[Any]) -> int:
-    """How many of our columns a row names; three make it a header."""
-    return len({normal_word(cell) for cell in cells} & known_columns())
+def no_header(vocabulary: Vocabulary) -> InputError:
+    names = " and ".join(vocabulary.required)
+    return InputError(
+        f"no header was found; that of {vocabulary.name} names columns such as {names}"
+    )
 
 
-def find_header(rows: Iterator[tuple[int, Sequence[Any]]]) -> Sequence[Any] | None:
-    near_the_top = itertools.islice(rows, TITLE_ROWS)
-    return next((row for _, row in near_the_top if header_score(row) >= 3), None)
+def listed(lines: Sequence[int]) -> str:
+    """Some row numbers, for a notice."""
+    more = f" and {len(lines) - 5:,} more" * (len(lines) > 5)
+    return f"row{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:5]))}{more}"
+
+
+def find_header(rows: Rows, vocabulary: Vocabulary) -> list[Any] | None:
+    """The first row that names enough columns. A blank in it takes the label above it."""
+    above: Sequence[Any] = ()
+    for _, row in itertools.islice(rows, TITLE_ROWS):
+        merged = [
+            high if is_absent(low) and vocabulary.score([high]) else low
+            for low, high in itertools.zip_longest(row, above[: len(row)])
+        ]
+        if vocabulary.score(row) and vocabulary.score(merged) >= vocabulary.least_known:
+            return merged
+        above = row
+    return None
 
 
 def from_rows(
-    rows: Iterator[tuple[int, Sequence[Any]]], delimiter: str | None = None, ended: bool = True
+    rows: Rows, vocabulary: Vocabulary, delimiter: str | None = None, ended: bool = True
 ) -> Sheet:
     """Find the header and gather the rows below it, which are all text under a `delimiter`."""
-    header = find_header(rows)
+    header = find_header(rows, vocabulary)
     if header is None:
-        raise InputError(NO_HEADER)
+        raise no_header(vocabulary)
     labels, shapes = list(header), _Shapes(len(header))
     lines: list[int] = []
-    while is_absent(labels[-1]):
+    while delimiter and is_absent(labels[-1]):
         labels.pop()
-    width = len(labels)
+    width, names = len(labels), [normal_word(label) for label in labels]
+    totals: list[int] = []
+    refused: dict[int, str] = {}
+    unnamed: list[int] = []
+    # A row whose key has been seen in an ordinary row is neither a header nor a total.
+    key = names.index(vocabulary.required[0]) if vocabulary.required[0] in names else 0
+    ordinary: set[Any] = set()
 
     def body() -> Iterator[Sequence[Any]]:
+        order: list[int | None] | None = None
+        fault = ""
         for line, row in rows:
-            if row == header or all(map(is_absent, row)) or (delimiter and "".join(row) == "\x1a"):
-                continue
+            cell = row[key] if len(row) > key and not order else None
+            if not (isinstance(cell, str) and cell in ordinary):
+                if all(map(is_absent, row)) or (delimiter and "".join(row) == "\x1a"):
+                    continue
+                if vocabulary.score(row) >= vocabulary.least_known:
+                    order, fault = _reordering(names, row, line)
+                    continue
+                if _is_total(row):
+                    totals.append(line)
+                    continue
+                if not is_absent(cell) and not vocabulary.score([cell]) and len(ordinary) < 1000:
+                    ordinary.add(cell)
             shapes.note(row)
-            if len(row) != width:
+            if not all(map(is_absent, row[width:])):
+                unnamed.append(line)
+            if order:
+                row = ["" if at is None or at >= len(row) else row[at] for at in order]
+            elif len(row) != width:
                 row = [*row[:width], *[""] * (width - len(row))]
+            if fault:
+                refused[len(lines)] = fault
             lines.append(line)
             yield row
 
@@ -82,7 +127,31 @@ def from_rows(
             part.append(np.array(cells, dtype="T") if delimiter else objects(cells))
     columns = [np.concatenate(parts.pop(0) or [objects([])]) for _ in labels]
     faults = shapes.faults(delimiter, ended) if delimiter else {}
-    return Sheet(labels, columns, np.array(lines, dtype=int), faults, delimiter)
+    notices = [f"skipped as totals: {listed(totals)}"] * bool(totals)
+    notices += [f"not used: cells under no label in {listed(unnamed)}"] * bool(unnamed)
+    return Sheet(labels, columns, np.array(lines, dtype=int), faults | refused, delimiter, notices)
+
+
+def _reordering(
+    names: list[str], header: Sequence[Any], line: int
+) -> tuple[list[int | None] | None, str]:
+    """Where each of the first header's `names` stands in a later `header`, or why that fails."""
+    later = [normal_word(label) for label in header]
+    if later[: len(names)] == names and not any(later[len(names) :]):
+        return None, ""
+    named = [name for name in later if name]
+    if not set(named) <= set(names) or len(set(named)) < len(named):
+        return (
+            None,
+            f"it is under the header of row {line}, which has other columns; split the file",
+        )
+    return [later.index(name) if name and name in later else None for name in names], ""
+
+
+def _is_total(row: Sequence[Any]) -> bool:
+    """A label such as Total, and nothing else but numbers."""
+    texts = [c.strip() for c in row if isinstance(c, str) and re.search("[A-Za-z]{2}", c[:99])]
+    return len(texts) == 1 and bool(_TOTAL.fullmatch(texts[0]))
 
 
 @final

@@ -11,10 +11,12 @@ from numbers import Real
 from statistics import fmean
 from typing import Any, final
 
+import numpy as np
 import QuantLib as ql
 
 from ... import checks
 from ...contracts import Asian, ContinuousAsian
+from ...contracts.averages import mean_of
 from ...errors import InputError
 from ..markets.dates import Timeline, serial
 from .base import LookbackInstrument
@@ -230,38 +232,58 @@ class DiscreteAveragingAsianOption(LookbackInstrument):
         fields["geometric"] = style == "geometric"
         if row.monitoring(fields["fixings"]) == "continuous":
             return _continuous_row(row, fields)
-        count, total = row.number("past_count", 0), 0.0
+        weights, past = None, len(row.past_fixings)
         if "fixing_weights" in row:
-            weights, past = row.numbers("fixing_weights"), len(row.past_fixings)
-            if past and len(weights) == past + len(fields["fixings"]):
-                weights = weights[past:]
-            fields["weights"] = weights
-        else:
-            count = checks.whole("past_count", count)
-        if len(row.past_fixings) > count and not (count and "weights" in fields):
+            weights = row.numbers("fixing_weights")
+            has_all = len(weights) == past + len(fields["fixings"] or ())
+            fields["weights"], weights = (
+                (weights[past:], weights[:past]) if has_all else (weights, None)
+            )
+        total, count = _stated_past(row, fields)
+        if past and not count and row.history:
+            if "weights" in fields and weights is None:
+                raise InputError("fixing_weights needs an entry for each past fixing too")
+            shares = np.array(weights or np.ones(past))
+            prices = np.array(row.past_prices("fixing_times", "past_sum"))
+            count = float(shares.sum())
+            total = count * float(mean_of(prices, shares, fields["geometric"]))
+        elif past > count and not (count and "weights" in fields):
             raise InputError(
                 f"the past fixing of {row.past_fixings[int(count)]} is missing: count it in "
                 f"{'past_product' if fields['geometric'] else 'past_sum'} and past_count"
             )
-        if not fields["geometric"]:
-            total = row.number("past_sum", 0.0)
-        elif count > 0:
-            total = count * checks.positive("past_product", row.number("past_product")) ** (
-                1 / count
-            )
-        elif row.number("past_product", 1.0) not in (0, 1):
-            raise InputError("past_product needs past_count")
         return Asian(**fields, past_sum=total, past_count=count)
+
+
+def _stated_past(row: Row, fields: dict[str, Any]) -> tuple[float, float]:
+    """The frozen `past_sum` and `past_count`, from the row's own cells."""
+    count = row.number("past_count", 0)
+    count = count if "weights" in fields else checks.whole("past_count", count)
+    if not fields["geometric"]:
+        total = row.number("past_sum", 0.0)
+        if total and not count:
+            raise InputError(f"past_sum is {total:g}, but past_count is missing")
+        return total, count
+    if count > 0:
+        return count * checks.positive("past_product", row.number("past_product")) ** (
+            1 / count
+        ), count
+    if row.number("past_product", 1.0) not in (0, 1):
+        raise InputError("past_product needs past_count")
+    return 0.0, count
 
 
 def _continuous_row(row: Row, fields: dict[str, Any]) -> ContinuousAsian:
     start = row.time("window_start", 0.0, past=True)
     past_time = row.number("past_time", max(-start, 0.0))
+    mean = row.number("past_average", 0.0) or None
+    if past_time and mean is None:
+        closes = np.array(row.closes_since("window_start", "expiry", "past_average"))
+        mean = (
+            float(mean_of(closes, np.ones(len(closes)), fields["geometric"]))
+            if closes.size
+            else None
+        )
     return ContinuousAsian(
-        **fields,
-        window_start=max(start, 0.0),
-        past_time=past_time,
-        past_average=row.number("past_average")
-        if past_time
-        else row.number("past_average", 0) or None,
+        **fields, window_start=max(start, 0.0), past_time=past_time, past_average=mean
     )

@@ -6,11 +6,12 @@ from typing import Any, final
 
 import QuantLib as ql
 
-from ...contracts import ContinuousAsian
+from ...contracts import ContinuousAsian, Contract
 from ...errors import InputError
 from ..markets.dates import Timeline, iso
-from .asians import average_fields
+from .asians import DiscreteAveragingAsianOption, average_fields
 from .base import LookbackInstrument
+from .row import Row
 from .terms import Terms
 
 _REQUIRED = {"payoff", "exercise"}
@@ -79,6 +80,10 @@ class ContinuousAveragingAsianOption(LookbackInstrument):
     """
 
     terms: ContinuousAsianTerms
+
+    @classmethod
+    def from_row(cls, row: Row) -> Contract:
+        return DiscreteAveragingAsianOption.from_row(row)
 
     def __init__(
         self,

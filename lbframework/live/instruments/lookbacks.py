@@ -132,9 +132,12 @@ class _Lookback(LookbackInstrument):
         start = row.time("window_start", 0.0, past=True)
         end = row.time("window_end", None, past=True)
         extremum = row.number("extremum", None)
-        if extremum is None and (row.past_fixings or min(start, end or 0.0) < 0):
-            what = f"the fixing of {row.past_fixings[0]}" if row.past_fixings else "the window"
-            raise InputError(f"extremum is missing, though {what} lies in the past")
+        if extremum is None:
+            past = row.past_prices("fixing_times", "extremum")
+            if fields["fixings"] is None and min(start, end or 0.0) < 0:
+                past = row.closes_since("window_start", "window_end", "extremum")
+            highest = (fields["option_type"] == "call") == (fields["kind"] == "fixed")
+            extremum = (max if highest else min)(past, default=None)
         if end is not None and end < 0 and fields["fixings"] is None:
             fields["fixings"], start, end = (), 0.0, None
         return Lookback(

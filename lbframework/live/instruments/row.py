@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import datetime
-import re
-import unicodedata
 from collections.abc import Iterator, Mapping
-from functools import cache, cached_property, lru_cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any, final
 
 import numpy as np
@@ -15,15 +13,12 @@ import QuantLib as ql
 from ... import checks
 from ...contracts import Barrier, EarlyExercise, Fixings
 from ...errors import InputError
-from ..markets.dates import Clock
+from ..markets.dates import Clock, iso
+from .cells import TENOR, as_date, as_number, day_counter, leaves, normal_word
+from .schedules import by_rule
 
-SCHEDULES = (
-    "fixing_times",
-    "exercise_times",
-    "barrier_times",
-    "dividend_times",
-    "in_times",
-    "out_times",
+SCHEDULES = tuple(
+    f"{name}_times" for name in ("fixing", "exercise", "barrier", "dividend", "in", "out")
 )
 TIMES = (
     "expiry",
@@ -32,63 +27,21 @@ TIMES = (
     "exercise_from",
     "barrier_end",
     "payment_time",
+    "fixing_start",
+    "fixing_end",
     *SCHEDULES,
 )
 
-_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True)
-_FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0"), False)
+FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True)
+FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0"), False)
+# Other words for our own, where they can mean only one thing.
+_SPELLINGS = {
+    "type": {"c": "call", "p": "put"},
+    "kind": {"floating_strike": "floating", "fixed_strike": "fixed", "average_price": "asian"},
+    "barrier_type": {f"{a}_and_{b}": f"{a}_{b}" for a in ("up", "down") for b in ("in", "out")},
+}
+_TENORS_A_YEAR = {"d": 365.0, "w": 365 / 7, "m": 12.0, "y": 1.0}
 _REQUIRED: Any = object()
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
-
-
-@cache
-def _day_counters() -> dict[str, Any]:
-    counters = {
-        "actual/365 fixed": ql.Actual365Fixed(),
-        "actual/365": ql.Actual365Fixed(),
-        "actual/365f": ql.Actual365Fixed(),
-        "actual/360": ql.Actual360(),
-        "actual/actual": ql.ActualActual(ql.ActualActual.ISDA),
-        "actual/actual isda": ql.ActualActual(ql.ActualActual.ISDA),
-        "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
-        "30e/360": ql.Thirty360(ql.Thirty360.European),
-    }
-    return {_letters(name): counter for name, counter in counters.items()}
-
-
-def _letters(name: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", name.lower()).replace("actual", "act")
-
-
-def normal_word(text: Any) -> str:
-    """Lower case, with underscores for spaces and hyphens."""
-    return _normal(str(text))
-
-
-@lru_cache(maxsize=4096)
-def _normal(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("\u200b", "")
-    return "_".join(text.lower().replace("-", " ").split())
-
-
-def is_absent(cell: Any) -> bool:
-    """Whether a cell is empty: None, blank text, or the NaN or NaT by which arrays say so."""
-    if isinstance(cell, str):
-        return not cell.strip()
-    if isinstance(cell, float | np.floating | np.datetime64 | datetime.date):
-        return bool(cell != cell)
-    return cell is None or type(cell).__name__ == "NAType"
-
-
-def as_date(cell: Any) -> Any:
-    """The cell as a `ql.Date`, or None if it is not a date."""
-    if isinstance(cell, str) and _ISO_DATE.fullmatch(cell.strip()):
-        cell = datetime.date.fromisoformat(cell.strip())
-    elif isinstance(cell, np.datetime64):
-        cell = cell.astype("datetime64[D]").item()
-    if isinstance(cell, datetime.date):
-        return ql.Date(cell.day, cell.month, cell.year)
-    return cell if isinstance(cell, ql.Date) else None
 
 
 @final
@@ -97,14 +50,32 @@ class Expired(InputError):
 
 
 @final
+@dataclass(frozen=True)
+class History:
+    """What a market knows of an underlying's past: its `closes` by serial number of the day."""
+
+    underlying: str
+    closes: Mapping[int, float]
+    calendar: str | None
+
+    def on(self, day: int) -> float:
+        if day not in self.closes:
+            raise InputError(f"the fixing of {self.underlying} on {iso(day)} is missing")
+        return self.closes[day]
+
+
+@final
 class Row:
     """Typed access to the cells of a row that are not empty. It notes which ones were read."""
 
-    def __init__(self, cells: Mapping[str, Any]) -> None:
-        self._cells = cells
+    def __init__(self, cells: Mapping[str, Any], history: History | None = None) -> None:
+        self._cells, self.history = cells, history
         self.unread = set(cells) - {"id", "valuation_date", "day_count"}
         self.past_fixings: list[str] = []
         """Fixing dates before the valuation date, once `fixings` has run."""
+        self.remarks: list[str] = []
+        """What had to be assumed, for the book's notice."""
+        self._past: dict[str, list[Any]] = {}
 
     def __contains__(self, column: str) -> bool:
         return column in self._cells
@@ -123,20 +94,27 @@ class Row:
         """The cell in lower case, with underscores for spaces."""
         if column not in self and default is not _REQUIRED:
             return default
-        return normal_word(self.cell(column))
+        word = normal_word(self.cell(column))
+        return _SPELLINGS[column].get(word, word) if column in _SPELLINGS else word
 
     def number(self, column: str, default: Any = _REQUIRED) -> Any:
         """The cell as a finite float."""
         if column not in self and default is not _REQUIRED:
             return default
-        return _number(column, self.cell(column))
+        return as_number(column, self.cell(column))
 
     def numbers(self, column: str) -> tuple[float, ...]:
         """A cell that holds a list of numbers."""
-        return tuple(_number(column, item) for item in self._items(column))
+        return tuple(as_number(column, item) for item in self._items(column))
+
+    def flag(self, column: str) -> bool:
+        """A cell that says yes or no; no if it is empty."""
+        return FLAGS[checks.one_of(column, self.word(column, "false"), FLAGS)]
+
+    # Times.
 
     def time(self, column: str, default: Any = _REQUIRED, past: bool = False) -> Any:
-        """Years from today, from a number or a date; negative only if `past` allows it."""
+        """Years from today, from a number, a tenor or a date; negative only if `past` allows it."""
         if column not in self and default is not _REQUIRED:
             return default
         years = self._years(column, self.cell(column))
@@ -149,19 +127,61 @@ class Row:
         return [self._years(column, item) for item in self._items(column)]
 
     def times_ahead(self, column: str) -> tuple[float, ...]:
-        """Those of `times` that are not past."""
-        return tuple(time for time in self.times(column) if time >= 0)
+        """Those of `times` that are to come. Today's is past if the market has its fixing."""
+        if column == "fixing_times" and column not in self:
+            items: list[Any] = list(map(ql.Date, self._by_rule()))
+        else:
+            items = self._items(column)
+        times = [self._years(column, item) for item in items]
+        fixed = column != "exercise_times" and self.history and self.today in self.history.closes
+        gone = [time < 0 or (time == 0 and bool(fixed)) for time in times]
+        self._past[column] = [item for item, is_past in zip(items, gone) if is_past]
+        return tuple(time for time, is_past in zip(times, gone) if not is_past)
+
+    def past_prices(self, column: str, record: str) -> list[float]:
+        """The market's prices on the dates that `times_ahead` left out. Without a market, any such
+        date is an error that asks for the column `record`."""
+        prices = []
+        for item in self._past.get(column, ()):
+            if self.history is None or (date := self._date(column, item)) is None:
+                raise InputError(
+                    f"{record} is missing, though the fixing of {_as_text(item)} lies in the past"
+                )
+            prices.append(self.history.on(date.serialNumber()))
+        return prices
+
+    def closes_since(self, start: str, end: str, record: str) -> list[float]:
+        """The market's closing prices in the past part of a window, on its calendar."""
+        first = self._date(start, self._cells.get(start))
+        if self.history is None or self.history.calendar is None or first is None:
+            raise InputError(f"{record} is missing, though the window lies in the past")
+        closed = self._date(end, self._cells.get(end))
+        last = min(closed.serialNumber() if closed else self.today, self.today - 1)
+        days = by_rule(first.serialNumber(), last, "daily", self.history.calendar)
+        self.remarks.append(f"the {record} of a continuous window is taken from closing prices")
+        return [self.history.on(day) for day in days if day <= last]
 
     def expiry(self) -> float:
         """The years to the `expiry` column. Once its date has passed, the row is worth 0."""
-        if self._date("expiry", self.cell("expiry")) and self.time("expiry", past=True) < 0:
+        years = self.time("expiry", past=True)
+        if years < 0 and self._date("expiry", self.cell("expiry")):
             if self.time("payment_time", -1.0, past=True) > 0:
                 raise InputError(
                     f"expired on {self.cell('expiry')}, and a known sum is due on "
                     f"{self.cell('payment_time')}: book it as cash"
                 )
             raise Expired(f"expired on {self.cell('expiry')}")
-        return self.time("expiry")
+        return years if years >= 0 else self.time("expiry")
+
+    @cached_property
+    def today(self) -> int:
+        """The serial number of the valuation date."""
+        today = self._date("valuation_date", self.cell("valuation_date"))
+        if today is None:
+            raise InputError(f"valuation_date must be a date, not {self.cell('valuation_date')!r}")
+        return int(today.serialNumber())
+
+    # The terms that contracts share.
 
     def option_fields(self) -> dict[str, Any]:
         """The fields that lookbacks and Asians share."""
@@ -177,29 +197,14 @@ class Row:
             "exercise": self._exercise(),
         }
 
-    def _exercise(self) -> EarlyExercise | None:
-        styles = "european", "american", "bermudan"
-        style = checks.one_of("exercise", self.word("exercise", "european"), styles)
-        if style == "bermudan":
-            return EarlyExercise(times=self.times_ahead("exercise_times"))
-        if style == "american":
-            return EarlyExercise(start=max(self.time("exercise_from", 0.0, past=True), 0.0))
-        return None
-
     def further_terms(self, expiry: float) -> dict[str, Any]:
         """The fields that a lookback or an Asian may add to `option_fields`."""
         return {"barrier": self._barrier(expiry), **self.settlement()}
 
     def settlement(self) -> dict[str, Any]:
         """The `cap` and the `payment` of a call or a put."""
-        return {
-            "cap": self.number("cap", 0.0) or None,
-            "payment": self.time("payment_time", 0.0) or None,
-        }
-
-    def flag(self, column: str) -> bool:
-        """A cell that says yes or no; no if it is empty."""
-        return _FLAGS[checks.one_of(column, self.word(column, "false"), _FLAGS)]
+        cap, payment = self.number("cap", 0.0), self.time("payment_time", 0.0)
+        return {"cap": cap or None, "payment": payment or None}
 
     def monitoring(self, fixings: Any) -> str | None:
         """The `monitoring` column, which must agree with whether there are `fixings`."""
@@ -211,30 +216,8 @@ class Row:
                 raise InputError(f"monitoring is {stated}, but the row has {have}")
         return stated
 
-    def past_prices(self, column: str, record: str) -> list[float]:
-        """The prices on those dates of a schedule that are past. `record` would stand for them."""
-        for item, time in zip(self._items(column), self.times(column)):
-            if time < 0:
-                raise InputError(
-                    f"{record} is missing, though the fixing of {item} lies in the past"
-                )
-        return []
-
-    def _barrier(self, expiry: float) -> Barrier | None:
-        if not ("barrier_type" in self or self.number("barrier", 0.0)):
-            return None
-        if "barrier_times" in self and "barrier_end" in self:
-            raise InputError("give barrier_times or barrier_end, not both")
-        return Barrier(
-            barrier_type=self.word("barrier_type"),
-            level=self.number("barrier"),
-            end=self.time("barrier_end", expiry),
-            times=self.times_ahead("barrier_times") if "barrier_times" in self else None,
-            rebate=self.number("rebate", 0.0),
-        )
-
     def fixings(self, expiry: float, record: str | None = None) -> Fixings | None:
-        """Those to come, of `fixing_count` or `fixing_times`; None if the row has neither.
+        """Those to come, by count, by list or by rule; None if the row has none.
 
         Past fixings are an error, unless the row fills the column that holds their `record`.
         """
@@ -244,72 +227,114 @@ class Row:
             raise InputError(f"{missing}the fixing of {self.past_fixings[0]} lies in the past")
         return None if times is None else Fixings(times)
 
+    def _exercise(self) -> EarlyExercise | None:
+        styles = "european", "american", "bermudan"
+        style = checks.one_of("exercise", self.word("exercise", "european"), styles)
+        if style == "bermudan":
+            return EarlyExercise(times=self.times_ahead("exercise_times"))
+        if style == "american":
+            return EarlyExercise(start=max(self.time("exercise_from", 0.0, past=True), 0.0))
+        return None
+
+    def _barrier(self, expiry: float) -> Barrier | None:
+        if not ("barrier_type" in self or self.number("barrier", 0.0)):
+            return None
+        if "barrier_times" in self and "barrier_end" in self:
+            raise InputError("give barrier_times or barrier_end, not both")
+        barrier = Barrier(
+            barrier_type=self.word("barrier_type"),
+            level=self.number("barrier"),
+            end=self.time("barrier_end", expiry),
+            times=self.times_ahead("barrier_times") if "barrier_times" in self else None,
+            rebate=self.number("rebate", 0.0),
+        )
+        if self._past.get("barrier_times") and self.history is None:
+            self.remarks.append("a barrier is taken as not touched on its past dates")
+        elif any(map(barrier.touched, self.past_prices("barrier_times", "a market"))):
+            return barrier.once_touched
+        return barrier
+
     def _fixing_times(self, expiry: float) -> Any:
         if "fixing_count" in self:
             if "fixing_times" in self:
                 raise InputError("give fixing_count or fixing_times, not both")
             count = checks.whole("fixing_count", self.number("fixing_count"), 0, checks.MAX_FIXINGS)
-            if not (expiry and count):
-                return (0.0,)[:count]
-            return expiry * (np.arange(1, count + 1) / count)
-        if "fixing_times" not in self:
+            return expiry * _fractions(count) if expiry and count else (0.0,)[:count]
+        if "fixing_times" not in self and "fixing_frequency" not in self:
             return None
-        items = self._items("fixing_times")
-        times = self.times("fixing_times")
-        past = next((i for i, time in enumerate(times) if time >= 0), len(times))
-        self.past_fixings = [str(item) for item in items[:past]]
-        return times[past:]
+        times = self.times_ahead("fixing_times")
+        self.past_fixings = [_as_text(item) for item in self._past["fixing_times"]]
+        return times
+
+    def _by_rule(self) -> tuple[int, ...]:
+        calendar = (
+            self.cell("calendar")
+            if "calendar" in self or not self.history
+            else self.history.calendar
+        )
+        if calendar is None:
+            raise InputError("calendar is missing, in the row and in the market's spots")
+        days = []
+        for column in (
+            "fixing_start",
+            "fixing_end" if "fixing_end" in self else "expiry",
+            "expiry",
+        ):
+            if (date := self._date(column, self.cell(column))) is None:
+                raise InputError(f"{column} must be a date, for a schedule by rule")
+            days.append(date.serialNumber())
+        schedule = by_rule(days[0], days[1], self.word("fixing_frequency"), str(calendar))
+        if schedule[-1] > days[2]:
+            raise InputError(
+                f"the last fixing rolls to {iso(schedule[-1])}, after expiry on {iso(days[2])}"
+            )
+        return schedule
 
     def _items(self, column: str) -> list[Any]:
-        return _leaves(self.cell(column))
+        items = leaves(column, self.cell(column))
+        checks.whole(f"the length of {column}", len(items), high=checks.MAX_FIXINGS)
+        return items
 
     def _years(self, column: str, cell: Any) -> float:
-        date = self._date(column, cell)
-        if date is None:
-            return _number(column, cell)
-        return self._clock.years(date.serialNumber())
+        if date := self._date(column, cell):
+            return self._clock.years(date.serialNumber())
+        if isinstance(cell, str) and (tenor := TENOR.fullmatch(cell.strip())):
+            return int(tenor[1]) / _TENORS_A_YEAR[tenor[2].lower()]
+        return as_number(column, cell)
 
     @cached_property
     def _clock(self) -> Clock:
-        today = self._date("valuation_date", self.cell("valuation_date"))
-        if today is None:
-            raise InputError(f"valuation_date must be a date, not {self.cell('valuation_date')!r}")
-        name = str(self.cell("day_count")) if "day_count" in self else "Actual/365 Fixed"
-        counter = _day_counters().get(_letters(name))
-        if counter is None:
-            raise InputError(
-                f"day_count {name!r} is not one of Actual/365 Fixed, Actual/360, Actual/Actual, "
-                "30/360, 30E/360"
-            )
-        return Clock(today.serialNumber(), self._days(), counter)
+        name = self.cell("day_count") if "day_count" in self else "Actual/365 Fixed"
+        return Clock(self.today, self._days(), day_counter(name))
 
     def _days(self) -> Iterator[int]:
         """The serial number of every date in the row's columns of times."""
         for column in TIMES:
-            for item in _leaves(self._cells.get(column)):
+            for item in leaves(column, self._cells.get(column)):
                 if date := self._date(column, item):
                     yield date.serialNumber()
+        if "fixing_frequency" in self and not ("fixing_times" in self or "fixing_count" in self):
+            yield from self._by_rule()
 
-    @staticmethod
-    def _date(column: str, cell: Any) -> Any:
+    def _date(self, column: str, cell: Any) -> Any:
+        """None if the cell is no date. A tenor is one if the row has a valuation date."""
         try:
-            return None if type(cell) is float else as_date(cell)
+            if type(cell) is float:
+                return None
+            dated = column != "valuation_date" and "valuation_date" in self
+            if dated and isinstance(cell, str) and (tenor := TENOR.fullmatch(cell.strip())):
+                return ql.Date(self.today) + ql.Period(tenor[1] + tenor[2].upper())
+            return as_date(cell)
+        except InputError:
+            raise
         except (ValueError, RuntimeError) as cause:
             raise InputError(f"{column} is not a valid date: {cell} ({cause})") from None
 
 
-def _leaves(cell: Any) -> list[Any]:
-    if isinstance(cell, str):
-        return cell.split()
-    if isinstance(cell, list | tuple | np.ndarray):
-        return [leaf for item in cell for leaf in (item if np.ndim(item) else [item])]
-    return list(cell) if isinstance(cell, ql.Schedule | range) else [cell]
+@lru_cache(maxsize=64)
+def _fractions(count: int) -> Any:
+    return np.arange(1, count + 1) / count
 
 
-def _number(column: str, cell: Any) -> float:
-    if isinstance(cell, str):
-        try:
-            cell = float(cell)
-        except ValueError:
-            raise InputError(f"{column} must be a number, not {cell!r}") from None
-    return checks.finite(column, cell)
+def _as_text(item: Any) -> str:
+    return item.ISO() if isinstance(item, ql.Date) else str(item)

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, final
 
@@ -124,7 +125,8 @@ class Terms(ABC):
                     "give an index that has it"
                 )
             final = self.index.fixing(expiry)
-        still = BlackScholes(spot=final, rate=0.0, sigma=0.0)
+        due: dict[str, Any] = {"payment": None}
+        contract, still = replace(contract, **due), BlackScholes(spot=final, rate=0.0, sigma=0.0)
         owed = contract.notional * (contract.observed(final).known_value(still) or 0.0)
         sum_due: dict[str, Any] = {"strike": 0.0, "fixings": (), "extremum": owed}
         return Lookback(

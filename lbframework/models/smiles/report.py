@@ -5,11 +5,12 @@ from __future__ import annotations
 import datetime
 import os
 from collections.abc import Sequence
-from typing import Any, final
+from typing import Any, NamedTuple, final
 
 import numpy as np
 
 from ...errors import SmileFitWarning
+from ...numerics import Array
 from ...plotting import new_figure
 from ..surfaces import TabulatedVolatility
 from .checking import Errors
@@ -22,6 +23,16 @@ WARNING_LIMIT = 1e-3
 _LEAST_ARBITRAGE = 2e-4
 _MONTH = 30 / 365
 _DATES_DRAWN = 4
+
+
+class Section(NamedTuple):
+    """Black volatilities by strike on one date: the surface's, and the model's."""
+
+    day: float
+    date: str
+    strikes: Array
+    quoted: Array
+    modelled: Array
 
 
 @final
@@ -101,22 +112,31 @@ class SmileFit(dict[str, Any]):
             return (SmileFitWarning(f"the local volatility {self._miss()}"),)
         return ()
 
+    def sections(self) -> list[Section]:
+        """The surface and the model on a few dates, the last of which is the last that counts."""
+        days = np.array([error.quotes.day for error in self._errors])
+        wanted = days[-1] * np.linspace(0.3, 1, _DATES_DRAWN) ** 2
+        found = []
+        for index in np.unique(np.abs(days - wanted[:, None]).argmin(axis=1)):
+            quotes, errors = self._errors[index].quotes, self._errors[index].prices
+            shown = quotes.checked
+            strikes, quoted = quotes.strikes[shown] - quotes.paid, quotes.volatilities[shown]
+            missed = errors[shown] / (quotes.vegas[shown] * np.sqrt(quotes.years))
+            found.append(
+                Section(quotes.day, self._iso(quotes.day), strikes, quoted, quoted + missed)
+            )
+        return found
+
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """Draw the quotes with the model's Black volatilities, and the local volatility, on a few
         dates. Return the figure, saved to `path` if that is given."""
         figure = new_figure()
         black, local = figure.subplots(1, 2, sharex=True)
-        days = np.array([error.quotes.day for error in self._errors])
-        wanted = days[-1] * np.linspace(0.3, 1, _DATES_DRAWN) ** 2
-        for index in np.unique(np.abs(days - wanted[:, None]).argmin(axis=1)):
-            quotes, errors = self._errors[index].quotes, self._errors[index].prices
-            shown = quotes.checked
-            strikes, quoted = quotes.strikes[shown] - quotes.paid, 100 * quotes.volatilities[shown]
-            missed = 100 * errors[shown] / (quotes.vegas[shown] * np.sqrt(quotes.years))
-            (line,) = black.plot(strikes, quoted + missed, label=self._iso(quotes.day))
-            black.plot(strikes, quoted, ".", color=line.get_color(), markersize=5)
+        for day, date, strikes, quoted, modelled in self.sections():
+            (line,) = black.plot(strikes, 100 * modelled, label=date)
+            black.plot(strikes, 100 * quoted, ".", color=line.get_color(), markersize=5)
             prices = np.linspace(strikes[0], strikes[-1], 200)
-            eve = on_day(self._fitted.times, quotes.day) - 1e-4
+            eve = on_day(self._fitted.times, day) - 1e-4
             local.plot(prices, 100 * self._function(eve, prices), color=line.get_color())
         black.set(xlabel="strike", ylabel="%", title="Black volatility: quotes (dots) and model")
         local.set(xlabel="price", title="Local volatility")

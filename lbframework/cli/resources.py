@@ -1,0 +1,132 @@
+"""What a command works with: its book, its workers and its output."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import logging
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from .. import checks
+from ..book.executors import PATIENCE, LocalProcesses
+from ..book.files.interpreting import Options
+from ..book.files.reading import read_book
+from ..book.files.writing import replacing
+from ..book.sources import Source
+from ..errors import InputError
+from ..text_tables import printable
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C or a signal to end. `kept` says what became of the finished rows."""
+
+    def __init__(self, status: int = 130, kept: str = "no file was changed") -> None:
+        super().__init__()
+        self.status, self.kept = status, kept
+
+
+def say(message: str) -> None:
+    print(f"lbframework: {printable(message)}", file=sys.stderr)
+
+
+def source_of(options: Namespace) -> Source:
+    names = ("decimal", "date_order", "percent", "as_written", "repeated", "encoding")
+    settled = {name: getattr(options, name) for name in names}
+    book = read_book(options.book, sheet=options.sheet, columns=dict(options.map), **settled)
+    if not book.length:
+        raise InputError(f"{options.book} has no rows")
+    return Source(
+        book,
+        market=options.market,
+        valuation_date=options.valuation_date,
+        keep=options.keep,
+        options=Options(**settled),
+    )
+
+
+def located(source: Source, index: int, message: str) -> str:
+    """A row's message, with the row's number in its file."""
+    assert source.table is not None and source.table.lines is not None
+    place = f"row {source.table.lines[index]}"
+    return printable(message if message.startswith(place) else f"{place}: {message}")
+
+
+@contextlib.contextmanager
+def opened(path: Path | None, options: Namespace, binary: bool = False) -> Iterator[IO[Any]]:
+    """Opened before the work, so that a place that cannot be written is known at once."""
+    if path is None:
+        yield sys.stdout
+        return
+    market = options.market
+    inputs = [options.book, *(market.iterdir() if market and market.is_dir() else [market])]
+    if path.exists() and any(each and each.exists() and path.samefile(each) for each in inputs):
+        raise InputError(f"{path} is the book itself, or its market; write to another file")
+    try:
+        with replacing(path, binary) as file:
+            yield file
+    except OSError as cause:
+        raise InputError(f"cannot write {path}: {cause.strerror or cause}") from None
+
+
+@contextlib.contextmanager
+def keeping(
+    path: Path | None, binary: bool, finished: Callable[[], int], write: Callable[[IO[Any]], None]
+) -> Iterator[None]:
+    """On an interruption, `write` the rows that are `finished` to a new file beside `path`."""
+    try:
+        yield
+    except KeyboardInterrupt as cause:
+        if not (count := finished()):
+            raise
+        if path is None:
+            write(sys.stdout)
+        else:
+            path = _beside(path) if path.is_file() or not path.exists() else path
+            with replacing(path, binary) as file:
+                write(file)
+        kept = f"the finished rows ({count:,}) are in {path or 'the standard output'}"
+        raise Interrupted(getattr(cause, "status", 130), kept) from None
+
+
+def _beside(path: Path) -> Path:
+    """A name that is free: the rows of an earlier interruption are kept too."""
+    tags = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
+    names = (path.with_name(f"{path.stem}.partial{tag}{path.suffix}") for tag in tags)
+    return next(name for name in names if not name.exists())
+
+
+@contextlib.contextmanager
+def executor_of(options: Namespace) -> Iterator[Any]:
+    if options.scheduler:
+        with _cluster(options.scheduler) as client:
+            yield client
+    elif options.workers is not None and checks.whole("--workers", options.workers, 1, 1024) > 1:
+        with LocalProcesses(options.workers) as executor:
+            yield executor
+    else:
+        yield None
+
+
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+
+        client = Client(address, timeout=10)
+    except ImportError:
+        raise InputError("--scheduler needs Dask, which the dask extra installs") from None
+    except (OSError, ValueError, TypeError) as cause:
+        raise InputError(f"cannot reach a scheduler at {address}: {cause}") from None
+    # What the cluster loses is said in the rows' messages, and needs no tracebacks beside them.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        if not client.nthreads():
+            say(f"waiting up to {PATIENCE:g} s for a worker to join {address}")
+        yield client
+    finally:
+        with contextlib.suppress(Exception):  # a lost scheduler cannot be told
+            client.close(timeout=2)

@@ -2,7 +2,7 @@
 
 import sys
 
-import desk_workloads  # noqa: F401  (it adds its workloads)
+import book_workloads  # noqa: F401  (it adds its workloads, and those of desk_workloads)
 import QuantLib as ql
 from workloads import TODAY, WORKLOADS
 

@@ -2,6 +2,8 @@ import datetime
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from support import frozen
 
@@ -122,5 +124,66 @@ def test_an_expired_row_and_a_row_filled_with_zeros():
 
 
 def test_another_name_for_an_optional_column():
-    with pytest.warns(UserWarning, match="did you mean 'dividend'"):
-        lb.price_book([ROW | {"Dividend Yield": 0.02}])
+    with pytest.warns(lb.BookNotice, match="read 'Dividend Yield' as dividend"):
+        book = lb.price_book([ROW | {"Dividend Yield": 0.02}])
+    assert book["npv"] == lb.price_book([ROW | {"dividend": 0.02}])["npv"]
+
+
+@pytest.mark.parametrize("form", [list, pd.DataFrame, pl.DataFrame, pa.Table.from_pylist])
+def test_every_unused_column_is_named_in_one_notice(form):
+    rows = form([ROW | {"Desk": "EQ", "Notional": 5.0, "Nominal": 3.0, "trader": "x"}])
+    with pytest.warns(lb.BookNotice) as notices:
+        book = lb.price_book(rows, columns={"Nominal": "quantity"}, keep=["Desk"])
+    (notice,) = (str(each.message) for each in notices)
+    assert "'Notional'" in notice and "'trader'" in notice and "Desk" not in notice
+    assert book["npv"] == pytest.approx(3 * lb.price_book([ROW])["npv"]) and book["Desk"] == ["EQ"]
+
+
+def test_a_frame_is_checked_for_percentages_and_its_index_is_read():
+    frame = pd.DataFrame([ROW | {"id": "a", "sigma": 30}]).set_index(["id", "kind"])
+    book = lb.price_book(frame)
+    assert book["id"] == ["a"] and "percent" in book["message"][0]
+    assert lb.price_book(frame, percent=["sigma"])["npv"] == lb.price_book([ROW])["npv"]
+
+
+def test_sides():
+    sides = [("Sell", 2), ("short", -2), ("BUY", 2), (None, -2), ("long", -2), ("both", 2)]
+    book = lb.price_book([ROW | {"side": side, "quantity": size} for side, size in sides])
+    expected = 2 * lb.price_book([ROW])["npv"] * [-1, -1, 1, -1, np.nan, np.nan]
+    np.testing.assert_allclose(book["npv"], expected)
+    assert "quantity" in book["message"][4] and "buy or sell" in book["message"][5]
+
+
+@pytest.mark.parametrize("own", [{"side": "client"}, {"underlying": "SPX"}, {"cap": "large"}])
+def test_a_new_name_that_a_book_used_for_something_else(own):
+    with pytest.warns(lb.BookNotice, match=next(iter(own))):
+        assert lb.price_book([ROW | own])["npv"] == lb.price_book([ROW])["npv"]
+
+
+@pytest.mark.parametrize("day_count", [None, "Actual/360", "30/360", "Actual/Actual"])
+def test_columns_of_dates_agree_with_one_row_at_a_time(day_count):
+    dates = ["2027-01-31", "2027-08-31", "2028-02-29", "2026-12-31", "2027-02-30"]
+    dated = ROW | {"valuation_date": "2027-01-30", "day_count": day_count}
+    alone = [lb.price_book([dated | {"expiry": date}])["npv"][0] for date in dates]
+    np.testing.assert_allclose(lb.price_book(dated | {"expiry": dates})["npv"], alone, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "fault, message",
+    [
+        ({"model": "regime_switching", "sigmas": [0.2] * 101, "generator": [0.0] * 101**2}, "100"),
+        ({"fixing_times": [[[[[[[[[[0.5]]]]]]]]]]}, "nested"),
+        ({"spot": 10**400}, "spot"),
+    ],
+)
+def test_limits(fault, message):
+    row = ROW | fault | ({"sigma": None} if "model" in fault else {})
+    assert message in lb.price_book([row] * 3)["message"][0]
+
+
+@pytest.mark.parametrize("kind", [{"kind": "asian", "strike": 100}, {"kind": "average_strike"}])
+def test_very_many_fixings_are_grouped(kind):
+    row = ROW | kind | {"fixing_times": np.linspace(0.0, 0.5, 4001)[1:] ** 1.5 * 2**0.5}
+    grouped, whole = (lb.price_book([row], engine) for engine in ("auto", "quadrature"))
+    assert grouped["engine"] == ["fixing_limit"]
+    assert abs(grouped["npv"] - whole["npv"]) <= grouped["error_estimate"] + whole["error_estimate"]

@@ -1,8 +1,12 @@
 import csv
 import errno
+import io
 import json
 import os
+import signal
+import sys
 
+import openpyxl
 import pytest
 from support import ROOT
 
@@ -57,6 +61,13 @@ def test_a_bad_row_is_exit_1_and_formulas_stay_text(book, capsys):
         ["--workers", "0"],
         ["--output", "no/such/folder.csv"],
         ["--percent", "vol"],
+        ["--output", "prices.html"],
+        ["--output", "prices.xls"],
+        ["--format", "xlsx"],
+        ["--keep", "desk"],
+        ["--map", "desk=quantity"],
+        ["--valuation-date", "04/01/2027"],
+        ["--market", "nowhere"],
     ],
 )
 def test_an_unusable_call_is_exit_2(book, more, capsys):
@@ -98,3 +109,50 @@ def test_engines(capsys):
     assert main(["engines"]) == 0
     out = capsys.readouterr().out
     assert all(f"{name} (lbframework " in out for name in lb.available_engines())
+
+
+def test_tables_fit_a_terminal(capsys):
+    for arguments in (["engines"], ["columns"], ["price", BOOK, "--greeks", "--tolerance", "1e-4"]):
+        assert main(arguments) == 0
+        assert max(map(len, capsys.readouterr().out.splitlines())) <= 80
+
+
+def test_standard_input_with_columns_kept_and_mapped(capsys, monkeypatch):
+    text = (
+        "Desk,Nominal,kind,type,spot,rate,sigma,expiry,Trader\nEQ,-2,floating,put,100,0,0.3,1,x\n"
+    )
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
+    assert (
+        main(["price", "-", "--map", "Nominal=quantity", "--keep", "Desk", "--format", "tsv"]) == 0
+    )
+    out, err = capsys.readouterr()
+    (row,) = csv.DictReader(out.splitlines(), delimiter="\t")
+    assert row["Desk"] == "EQ" and float(row["npv"]) < 0
+    assert "'Trader'" in err and "Desk" not in err and err.count("\n") == 1
+
+
+def test_in_a_workbook_ids_stay_text(tmp_path):
+    ids = ["007", "1E5", "=1+1", "Société", "12345678901234567890"]
+    lines = [SMALL.splitlines()[0], *(f"{label},floating,put,100,0.05,0.3,1" for label in ids)]
+    (tmp_path / "book.csv").write_text("\n".join(lines), encoding="utf-8")
+    assert main(["price", str(tmp_path / "book.csv"), "--output", str(tmp_path / "out.xlsx")]) == 0
+    rows = list(openpyxl.load_workbook(tmp_path / "out.xlsx").active.iter_rows(min_row=2))
+    assert [(row[0].value, row[0].data_type) for row in rows] == [(label, "s") for label in ids]
+    assert rows[0][1].value == pytest.approx(lb.price_book(tmp_path / "book.csv")["npv"][0])
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interruption_keeps_the_finished_rows(book, tmp_path, capsys, monkeypatch, number):
+    def solve(self, contract, model, request):
+        if model.sigma == 0.2:
+            signal.raise_signal(number)
+        return lb.Result(value=1.0, error_estimate=0.0)
+
+    monkeypatch.setattr(lb.available_engines()["analytic"], "solve", solve)
+    (tmp_path / "out.csv").write_text("old")
+    for name in ("out.partial.csv", "out.partial-2.csv"):
+        assert main(["price", book(), "--output", str(tmp_path / "out.csv")]) == 128 + number
+        (line,) = capsys.readouterr().err.splitlines()
+        (row,) = csv.DictReader((tmp_path / name).read_text().splitlines())
+        assert name in line and row["npv"] == "1.0"
+    assert (tmp_path / "out.csv").read_text() == "old"

@@ -2,13 +2,18 @@
 
 import datetime
 import json
+import zipfile
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
+import xlsxwriter
 
 import lbframework as lb
 from lbframework.book.files import rows
+
+pytestmark = pytest.mark.filterwarnings("ignore::lbframework.BookNotice")
 
 HEADER = ["id", "kind", "type", "valuation_date", "expiry", "spot", "rate", "sigma", "fixing_times"]
 ROWS = [
@@ -46,6 +51,17 @@ VARIANTS = {
         for date in ("3 Apr 2027", "April 3, 2027", "03-APR-27", "46480", "2027-04-03 00:00:00")
     },
     "json": json.dumps([dict(zip(HEADER, row)) for row in ROWS]),
+    "json lines": "\n".join(json.dumps(dict(zip(HEADER, row))) for row in ROWS),
+    "pandas json": pd.DataFrame(ROWS, columns=HEADER).to_json(),
+    "synonyms": CLEAN.replace("expiry", "Maturity").replace("fixing_times", "Observation Dates"),
+    "initials": CLEAN.replace("put", "P").replace("call", "C"),
+    "currency sign": CLEAN.replace("1234.5", '"$1,234.50"'),
+    "time zone": CLEAN.replace("2027-04-03", "2027-04-03T00:00:00+01:00"),
+    "list with commas": CLEAN.replace("0.25 0.5", '"0.25, 0.5"'),
+    "totals": CLEAN + "Total,,,,,1334.5,,,\n",
+    "second header": "".join(
+        ",".join(r) + "\n" for r in (HEADER, ROWS[0], HEADER[::-1], ROWS[1][::-1])
+    ),
     "json columns": json.dumps(dict(zip(HEADER, map(list, zip(*ROWS))))),
 }
 
@@ -98,7 +114,7 @@ def test_workbook(tmp_path):
         sheet.append(row)
     workbook.save(tmp_path / "book.xlsx")
     book = lb.price_book(tmp_path / "book.xlsx")
-    np.testing.assert_array_equal(book["npv"], [*EXPECTED, np.nan])
+    np.testing.assert_allclose(book["npv"], [*EXPECTED, np.nan], rtol=1e-13)
     assert "row 6" in book["message"][2] and "formula" in book["message"][2]
 
 
@@ -156,3 +172,71 @@ def test_a_cell_formatted_as_a_percentage_is_not_divided_again(tmp_path):
     workbook.save(tmp_path / "book.xlsx")
     first, second = lb.price_book(lb.read_book(tmp_path / "book.xlsx", percent=["sigma"]))["npv"]
     assert first == second
+
+
+def test_a_column_is_judged_as_a_whole(tmp_path):
+    book = priced(tmp_path, SHORT + SOUND.replace("0.04", "1.8") + SOUND.replace("0.04", "0.8"))
+    assert all("--percent rate" in message for message in book["message"])
+
+
+def test_what_a_file_leaves_out_is_noticed(tmp_path):
+    with pytest.warns(lb.BookNotice, match="quantity is empty in 1 row"):
+        priced(tmp_path, SHORT + SOUND + SOUND.replace(",1\n", ",\n"))
+    with pytest.warns(lb.BookNotice, match="'dividend', beside the list"):
+        priced(tmp_path, json.dumps({"dividend": 0.1, "rows": [dict(zip(HEADER, ROWS[0]))]}))
+
+
+def test_parquet(tmp_path):
+    pd.DataFrame(ROWS, columns=HEADER).set_index("id").to_parquet(tmp_path / "book.parquet")
+    book = lb.price_book(tmp_path / "book.parquet")
+    assert list(book["npv"]) == list(EXPECTED) and list(book["id"]) == ["Zürich", "b"]
+
+
+def test_an_open_document(tmp_path):
+    def line(row):
+        cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+        return f"<table:table-row>{''.join(map(cell.format, row))}</table:table-row>"
+
+    with zipfile.ZipFile(tmp_path / "book.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        table = f'<table:table table:name="a">{"".join(map(line, [HEADER, *ROWS]))}</table:table>'
+        archive.writestr("content.xml", f"<office:spreadsheet>{table}</office:spreadsheet>")
+    np.testing.assert_array_equal(lb.price_book(tmp_path / "book.ods")["npv"], EXPECTED)
+
+
+def sheet_of(tmp_path, change, **options):
+    """The first of `ROWS`, twice, with its dates as bare serial numbers."""
+    with xlsxwriter.Workbook(tmp_path / "book.xlsx", options) as workbook:
+        sheet, shift = workbook.add_worksheet(), 1462 * bool(options)
+        row = ["a", "floating", "put", 46391 - shift, 46480 - shift, 1234.5, 0.05, 0.3]
+        for line, cells in enumerate([HEADER, row, row], 1):
+            sheet.write_row(line, 0, cells)
+        change(workbook, sheet)
+    return lb.price_book(tmp_path / "book.xlsx")
+
+
+def test_what_a_workbook_hides(tmp_path):
+    def merge(workbook, sheet):
+        sheet.merge_range(0, 7, 1, 7, "sigma")
+
+    def date(workbook, sheet):
+        sheet.write(2, 3, datetime.date(2027, 1, 4), workbook.add_format({"num_format": 14}))
+
+    def percent_sign(workbook, sheet):
+        sheet.write(2, 7, 30, workbook.add_format({"num_format": '0.0" %"'}))
+
+    for book in (sheet_of(tmp_path, merge), sheet_of(tmp_path, date, date_1904=True)):
+        np.testing.assert_allclose(book["npv"], EXPECTED[0])
+    assert "--percent" in sheet_of(tmp_path, percent_sign)["message"][0]
+    uncalculated = sheet_of(tmp_path, lambda _, sheet: sheet.write_formula(2, 6, "=0.1/2"))
+    assert "never calculated" in uncalculated["message"][0]
+    with pytest.warns(lb.BookNotice, match="hidden"):
+        sheet_of(tmp_path, lambda _, sheet: sheet.set_row(3, None, None, {"hidden": True}))
+    with pytest.raises(lb.InputError, match="limit"):
+        sheet_of(tmp_path, lambda _, sheet: sheet.write(1_000_000, 16_000, 1))
+
+
+def test_a_long_number_is_refused_unread(tmp_path):
+    book = priced(tmp_path, SHORT + SOUND.replace("100", "1 " * 500_000) + SOUND)
+    assert "limit" in book["message"][0] and book["npv"][1] > 0

@@ -11,6 +11,7 @@ from distributed import Client, LocalCluster
 from support import PUT, TODAY, curved_market, european, market, weekdays
 
 import lbframework as lb
+from lbframework.book import executors
 from lbframework.book.work import LocalProcesses
 from lbframework.cli.main import main
 
@@ -125,3 +126,23 @@ def test_a_dask_worker_is_killed_and_every_row_comes_back(tmp_path):
     np.testing.assert_array_equal(
         prices[::30], lb.price_book(book | {"sigma": book["sigma"][::30]})["npv"]
     )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_dask_client_is_an_executor_and_its_losses_are_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(executors, "PATIENCE", 0.5)
+    rows = [BOOK | {"sigma": sigma, "exercise": "american"} for sigma in (0.2, 0.3)]
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False}
+    settings["protocol"] = "tcp://"
+    with (
+        LocalCluster(n_workers=1, local_directory=str(tmp_path), **settings) as cluster,
+        Client(cluster) as client,
+    ):
+        expected = lb.price_book(rows)["npv"]
+        np.testing.assert_array_equal(lb.price_book(rows, executor=client)["npv"], expected)
+        cluster.scale(0)
+        while client.nthreads():
+            time.sleep(0.01)
+        assert "no worker" in lb.price_book(rows, executor=client)["message"][0]
+        cluster.close()
+        assert "scheduler was lost" in lb.price_book(rows, executor=client)["message"][0]

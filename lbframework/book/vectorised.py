@@ -44,6 +44,8 @@ def _serials(column: Array) -> Array:
     if column.dtype.kind == "M":
         days = column.astype("datetime64[D]")
         return np.where(np.isnat(days), np.nan, days.astype(float) + _SERIAL_OF_1970)
+    if column.dtype.kind == "U" and (serials := _iso_serials(column)) is not None:
+        return serials
     cells = column.tolist()
     if set(map(type, cells)) == {datetime.date}:
         return np.fromiter(map(datetime.date.toordinal, cells), float, len(cells)) - _ORDINAL_OF_0
@@ -52,6 +54,27 @@ def _serials(column: Array) -> Array:
     except TypeError:  # a cell holds a list
         return np.full(len(cells), np.nan)
     return np.fromiter(map(known.__getitem__, cells), float, len(cells))
+
+
+def _iso_serials(column: Array) -> Array | None:
+    """`_serials` without a loop, if every cell is a sound date as in 2027-01-04."""
+    letters = np.ascontiguousarray(column).view(np.uint32).reshape(len(column), -1)
+    if letters.shape[1] < 10 or letters[:, 10:11].any():
+        return None
+    digits = letters[:, :10] - np.uint32(ord("0"))
+    dashes = digits[:, 4:8:3] + np.uint32(ord("0")) == ord("-")
+    if not dashes.all() or np.count_nonzero(digits > 9) != dashes.size:
+        return None
+    year, month, day = (
+        (digits[:, start:stop] @ 10 ** np.arange(stop - start, dtype=np.uint32)[::-1]).astype(int)
+        for start, stop in ((0, 4), (5, 7), (8, 10))
+    )
+    starts = np.arange(12 * (year.min() - 1970), 12 * (year.max() - 1969) + 1)
+    starts = starts.astype("datetime64[M]").astype("datetime64[D]").astype(float) + _SERIAL_OF_1970
+    place = 12 * (year - year.min()) + month.clip(1, 12) - 1
+    serials = starts[place] + day - 1
+    sound = (month >= 1) & (month <= 12) & (day >= 1) & (serials < starts[place + 1])
+    return serials if sound.all() else None
 
 
 def _serial(cell: Any) -> float:

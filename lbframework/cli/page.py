@@ -173,7 +173,7 @@ def _smiles(trades: Sequence[Trade]) -> Iterator[str]:
     for name, fit in sorted(fits.items()):
         miss = (
             f"Largest miss {1e4 * fit['max_error']:.1f} bp, on {fit['date']} at strike "
-            f"{fit['strike']:.6g}; root mean square {1e4 * fit['rms_error']:.1f} bp"
+            f"{fit['strike']:.6g}; rms {1e4 * fit['rms_error']:.1f} bp"
         )
         miss += f". The quotes hold {fit['arbitrage']}" * bool(fit["arbitrage"])
         caption = _tag("b", name) + _tag("span", miss, "bad" * bool(fit.warnings))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import partial
-from typing import final
+from typing import cast, final
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from lbframework.numerics.refinement import ErrorModel, refine, richardson
 from lbframework.pricing.auto import AutoEngine
 from lbframework.results import GREEKS
 
+Average = ContinuousAsian | Asian
+
 _ORDERS = (2, 4)
 # Extrapolating twice multiplies the errors of the prices by at most this.
 _AMPLIFICATION = 1.9
@@ -35,32 +38,44 @@ _TERMS = (
     "asian average_strike continuous multiplier barrier lb:continuous_average lb:geometric lb:cap "
     "lb:barrier_dates lb:average_barrier"
 )
+_DISCRETE_TERMS = "asian average_strike discrete multiplier lb:weights lb:cap"
+# With more fixings than this, the average is the limit but for a part in 1e7 of its spread.
+_MANY_FIXINGS = 3000
 
 
 @final
-class FixingLimitEngine(PricingEngine[ContinuousAsian, Model, tuple[Result, ...]]):
+class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]]):
     """A continuous average as the limit of fixings in the middle of ever shorter periods.
 
-    `auto` prices those, so this takes any model under which it does so without simulation.
+    `auto` prices those, so this takes any model under which it does so without simulation. An
+    average of thousands of fixings is the limit of ever smaller groups of them.
     """
 
     name = "fixing_limit"
-    coverage = (Coverage(Model, _TERMS, contracts=[ContinuousAsian], parts="dividends"),)
+    coverage = (
+        Coverage(Model, _TERMS, contracts=[ContinuousAsian], parts="dividends"),
+        Coverage(Model, _DISCRETE_TERMS, contracts=[Asian]),
+    )
 
     @property
     def _auto(self) -> AutoEngine:
         return AutoEngine(tolerance=max(_SHARE * self.tolerance, MIN_TOLERANCE))
 
-    def objection(self, contract: ContinuousAsian, model: Model) -> str | None:
+    def objection(self, contract: Average, model: Model) -> str | None:
+        if "discrete" in contract.features:
+            if len(contract.fixings or ()) <= _MANY_FIXINGS:
+                return f"needs a continuous average, or over {_MANY_FIXINGS:,} fixings"
+            if model.dated_dividends or not _is_dense(cast(Asian, contract)):
+                return "needs fixings and weights without gaps or peaks, and no dated dividends"
         engines = self._auto.candidates(_sampled(contract, model, 0), model)
         if engines and not engines[0].keeps_own_tolerance():
             return None
         return "needs an engine other than simulation for the same average on fixings"
 
-    def cost(self, contract: ContinuousAsian, model: Model) -> float:
+    def cost(self, contract: Average, model: Model) -> float:
         return 20.0
 
-    def solve(self, contract: ContinuousAsian, model: Model, request: Request) -> Result:
+    def solve(self, contract: Average, model: Model, request: Request) -> Result:
         auto, results = self._auto, []
 
         def price(level: int) -> float:
@@ -76,16 +91,18 @@ class FixingLimitEngine(PricingEngine[ContinuousAsian, Model, tuple[Result, ...]
             held=request.grid and len(request.grid) - 1,
         )
         inherited = max(result.error_bound or 0.0 for result in results[-3:]) / contract.notional
+        # The fixings themselves lie short of the limit by about what groups of one would miss.
+        count = len(contract.fixings or ()) or math.inf
+        coarse = abs(results[0].value / contract.notional - refined.values[0])
+        short = 2 * coarse * (_FIRST_PARTS / count) ** 2
         return Result(
             value=refined.values[0],
-            error_estimate=refined.error + _AMPLIFICATION * inherited,
+            error_estimate=refined.error + _AMPLIFICATION * inherited + short,
             notes=(f"extrapolated from fixings that {results[-1].engine} priced",),
             grid=tuple(results),
         )
 
-    def own_greeks(
-        self, contract: ContinuousAsian, model: Model, result: Result
-    ) -> dict[str, float]:
+    def own_greeks(self, contract: Average, model: Model, result: Result) -> dict[str, float]:
         """The Greeks have the same limit. That of theta includes today's share of the average."""
         rows = [
             self._auto.add_greeks(_sampled(contract, model, level), model, each, GREEKS).greeks
@@ -96,8 +113,11 @@ class FixingLimitEngine(PricingEngine[ContinuousAsian, Model, tuple[Result, ...]
         }
 
 
-def _sampled(contract: ContinuousAsian, model: Model, level: int) -> Asian:
+def _sampled(contract: Average, model: Model, level: int) -> Asian:
     """No period holds a dividend or, if they are few, a knot or a barrier's date."""
+    if "discrete" in contract.features:
+        return _grouped(cast(Asian, contract), _FIRST_PARTS << level)
+    contract = cast(ContinuousAsian, contract)
     start, end = contract.window_start, contract.expiry
     knots = model.knots[(model.knots > start) & (model.knots < end)]
     looks = contract.barrier.events if contract.barrier else ()
@@ -111,3 +131,18 @@ def _sampled(contract: ContinuousAsian, model: Model, level: int) -> Asian:
     sampled = contract.sampled(np.interp(np.arange(places[-1] + 1), places, cuts))
     even = len(cuts) == 2 and not contract.past_time
     return replace(sampled, weights=None) if even else sampled
+
+
+def _is_dense(contract: Asian) -> bool:
+    """Whether no step and no weight is over ten times the mean, so that groups can be even."""
+    steps, weights = np.diff(contract.fixings), contract.fixing_weights
+    return bool(steps.max() < 10 * steps.mean() and weights.max() < 10 * weights.mean())
+
+
+def _grouped(contract: Asian, count: int) -> Asian:
+    """Each of `count` runs of fixings as one, with their weight and at their mean time."""
+    weights = contract.fixing_weights
+    starts = np.linspace(0, len(weights), count, endpoint=False).round().astype(int)
+    totals = np.add.reduceat(weights, starts)
+    times = np.add.reduceat(weights * contract.fixings, starts) / totals
+    return replace(contract, fixings=tuple(times), weights=tuple(totals))

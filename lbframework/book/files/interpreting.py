@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from typing import Any, final
@@ -152,7 +153,8 @@ def _evidence(cells: Array, values: Array | None, lists: bool) -> Iterable[str]:
     if values is not None:  # plain numbers, of which a few with a fraction are enough
         some = cells[np.flatnonzero(values % 1 > 0)[:200]].tolist()
         return [cell for cell in some if isinstance(cell, str)]
-    texts = {c for c in cells.tolist() if isinstance(c, str) and len(c) <= checks.MAX_CELL}
+    texts = set(filter(str.__instancecheck__, cells.tolist()))
+    texts = {text for text in texts if len(text) <= checks.MAX_CELL}
     if not lists:
         return texts
     return {item for text in texts if not may_be_a_pair(text) for item in items(text)}
@@ -189,23 +191,27 @@ def _text(cell: Any) -> Any:
 
 def _converted(name: str, cells: Array, lines: Array, parse: Callable[[Any], Any]) -> Array:
     """Parse each cell. One that cannot be read becomes an error, which its row will report."""
-    known: dict[str, Any] = {}
 
-    def convert(cell: Any, line: int) -> Any:
-        if type(cell) is str and cell in known:
-            return known[cell]
+    def convert(cell: Any) -> Any:
         try:
-            if isinstance(cell, InputError):
-                raise cell
             if isinstance(cell, str) and len(cell) > checks.MAX_CELL:
                 raise InputError(
                     f"it has {len(cell):,} characters; the limit is {checks.MAX_CELL:,}"
                 )
-            value = None if is_absent(cell) else parse(cell)
+            return (
+                cell if isinstance(cell, InputError) else None if is_absent(cell) else parse(cell)
+            )
         except InputError as cause:
-            return InputError(f"row {line}, column {name}: {cause}")
-        if type(cell) is str and len(known) < 10_000:
-            known[cell] = value
-        return value
+            return cause
 
-    return objects(map(convert, cells_of(cells), lines.tolist()))
+    raw = cells_of(cells)
+    if set(map(type, raw)) <= {str, datetime.date, type(None)}:  # words and dates repeat
+        known = {cell: convert(cell) for cell in set(raw)}
+        values, distinct = objects(map(known.__getitem__, raw)), list(known.values())
+    else:
+        values = objects(distinct := list(map(convert, raw)))
+    if any(isinstance(value, InputError) for value in distinct):
+        for place, value in enumerate(values.tolist()):
+            if isinstance(value, InputError):
+                values[place] = InputError(f"row {lines[place]}, column {name}: {value}")
+    return values

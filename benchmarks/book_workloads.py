@@ -23,7 +23,7 @@ def book_call(rows: list[dict[str, Any]], checked: int = 12) -> Call:
     """Some rows are checked against another method, each priced alone."""
     some = slice(None, None, len(rows) // checked + 1)
     exact = np.array(
-        [lb.price_book([row], "spectral_element", 1e-8)["npv"][0] for row in rows[some]]
+        [lb.price_book([row], "spectral_element", 1e-7)["npv"][0] for row in rows[some]]
     )
 
     def call(nudge: float) -> float:

@@ -54,14 +54,20 @@ def frozen_call(contract: Any, model: Any, exact: float, tolerance: float, greek
 
 
 def desk_lines(
-    name: str, contract: Any, model: Any, exact: float, most: float, tolerance: float = 1e-5
+    name: str,
+    contract: Any,
+    model: Any,
+    exact: float,
+    most: float,
+    tolerance: float = 1e-5,
+    greeks: float = 4,
 ) -> Iterator[Line]:
-    """The price within `most` U, six Greeks within 4 prices, and at 1e-5 a digit more within 5."""
+    """The price within `most` U, and six Greeks within `greeks` prices; a digit more within 5."""
     price = frozen_call(contract, model, exact, tolerance, False)
     line = against_yardstick(name, price, 1 / most, tolerance)
     yield line
     both, alone = race(frozen_call(contract, model, exact, tolerance, True), price, rounds=5)
-    yield Line("with six Greeks", both, "price alone", alone, 1 / 4, tolerance)
+    yield Line("with six Greeks", both, "price alone", alone, 1 / greeks, tolerance)
     if tolerance > 1e-6:
         finer, alone = race(frozen_call(contract, model, exact, 1e-6, False), price, rounds=5)
         yield Line("at 1e-6", finer, "at 1e-5", alone, 1 / 5, 1e-6)
@@ -206,6 +212,12 @@ def daily_american() -> Iterator[Line]:
 @workload("C3")
 def continuous_american() -> Iterator[Line]:
     yield from american_lines(None, 15.6341222, 0.5)
+
+
+@workload("D3")
+def daily_asian() -> Iterator[Line]:
+    model = lb.models.BlackScholes(**MARKET, sigma=0.25)
+    yield from desk_lines("Asian, 252 fixings", asian(252), model, 6.35636368, 0.75, 1e-6, 2)
 
 
 @workload("E1")

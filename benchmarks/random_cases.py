@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import QuantLib as ql
+from desk_markets import DAYS, PILLARS, process_on
 
 import lbframework as lb
 from lbframework import models
 
 MODELS = {
-    "black_scholes": 0.36,
+    "black_scholes": 0.33,
     "curves": 0.08,
     "merton": 0.07,
     "kou": 0.07,
@@ -21,7 +23,9 @@ MODELS = {
     "cev": 0.07,
     "local_volatility": 0.02,
     "regime_switching": 0.05,
-    "heston": 0.04,
+    "heston": 0.02,
+    "calibrated_heston": 0.03,
+    "fitted_smile": 0.03,
     "bates": 0.02,
     "piecewise_heston": 0.02,
     "cev_merton": 0.01,
@@ -126,7 +130,19 @@ def model_named(
         beta = -uniform(0, 2 if heavy else 1)
         cls = {"cev": models.CEV, "cev_merton": models.CEVMerton, "cev_kou": models.CEVKou}[name]
         return cls(**market, **added, sigma=sigma / market["spot"] ** beta, cev_beta=beta)
-    if name == "local_volatility":
+    if name == "fitted_smile" and expiry <= 5:
+        return _fitted_smile(random, market, min(max(sigma, 0.08), 0.6), expiry)
+    if name == "calibrated_heston":  # Feller's condition fails, as it does on index smiles
+        level = min(max(sigma, 0.1), 0.4) ** 2
+        return models.Heston(
+            **market,
+            heston_v0=level * uniform(0.4, 1.6),
+            heston_kappa=uniform(0.5, 4),
+            heston_theta=level * uniform(0.8, 1.8),
+            heston_xi=uniform(0.5, 1.5),
+            heston_rho=uniform(-0.85, -0.5),
+        )
+    if name in ("local_volatility", "fitted_smile"):
         return models.LocalVolatilityModel(**market, function=_Skew(market["spot"], sigma, expiry))
     if name == "regime_switching":
         a, b = uniform(0.2, 4, 2)
@@ -151,6 +167,25 @@ def model_named(
     return (models.Bates if added else models.Heston)(
         **market, **added, heston_v0=sigma**2, **constants
     )
+
+
+def _fitted_smile(
+    random: np.random.Generator, market: dict[str, Any], sigma: float, expiry: float
+) -> models.Model:
+    """Gatheral and Jacquier's SSVI on a bilinear grid, as the framework fits it."""
+    today, spot = ql.Date(4, 1, 2027), market["spot"]
+    ql.Settings.instance().evaluationDate = today
+    rho, eta = random.uniform(-0.75, 0.1), random.uniform(0.3, 0.9)
+    years, strikes = np.array(PILLARS) / 365, spot * np.exp(sigma * np.linspace(-7, 6, 53))
+    forwards = spot * np.exp((market["rate"] - market["dividend"]) * years)
+    k = eta / np.sqrt(sigma**2 * years + 0.015) * np.log(strikes[:, None] / forwards)
+    quotes = sigma * np.sqrt((1 + rho * k + np.sqrt((k + rho) ** 2 + 1 - rho**2)) / 2)
+    dates, matrix = [today + day for day in PILLARS], ql.Matrix(quotes.tolist())
+    surface = ql.BlackVarianceSurface(today, ql.TARGET(), dates, strikes.tolist(), matrix, DAYS)
+    surface.enableExtrapolation()
+    native = process_on(surface, ql.SimpleQuote(spot), market["rate"], market["dividend"])
+    process, last = lb.SmileProcess(native), today + math.ceil(365 * expiry)
+    return process.freeze(process.timeline(today.serialNumber(), [last.serialNumber()]))
 
 
 @dataclass(frozen=True)

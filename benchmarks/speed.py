@@ -15,7 +15,12 @@ def main() -> int:
     )
     print("|---" * 10 + "|")
     missed = False
-    for number in sys.argv[1:] or WORKLOADS:
+    wanted = set(sys.argv[1:])
+    for number in sorted(
+        WORKLOADS, key=lambda name: (name[0].isalpha(), name.split(",")[0].zfill(2))
+    ):
+        if wanted and wanted.isdisjoint(number.split(", ")):
+            continue
         for line in WORKLOADS[number]():
             missed |= not line.holds
             print(

@@ -105,13 +105,14 @@ def million_columns() -> Iterator[Line]:
     yield Line("a million closed forms", ours, "QuantLib loop", scaled, 50, 1e-12)
 
 
-@workload(2)
+@workload("2, D1")
 def repricing() -> Iterator[Line]:
     for moved, name in enumerate(("spot", "volatility")):
         ours, theirs = (_repricer(module, moved) for module in (lb, ql))
         timings = race(ours, theirs, repeat=400)
+        most = 5 if name == "spot" else 30
         yield Line(
-            f"reprice after a {name} tick", timings[0], "QuantLib", timings[1], 1 / 30, 1e-10
+            f"reprice after a {name} tick", timings[0], "QuantLib", timings[1], 1 / most, 1e-10
         )
 
 
@@ -143,7 +144,7 @@ def seasoned_discrete() -> Iterator[Line]:
     yield against_yardstick("seasoned put, 160 fixings", call, 2, 1e-8)
 
 
-@workload(5)
+@workload("5, D2")
 def business_days() -> Iterator[Line]:
     knots = [0, 90, 216, 360]
     dates, years = [TODAY + day for day in knots], np.diff(knots) / 360
@@ -167,9 +168,11 @@ def business_days() -> Iterator[Line]:
     def with_greeks(nudge: float) -> float:
         return price(nudge) + 0 * (option.delta() + option.gamma())
 
-    yield against_yardstick("258 business days on curves", price, 1 / 1.5, 1e-6)
+    yield against_yardstick("258 business days on curves", price, 1 / 0.3, 1e-6)
     both, alone = race(with_greeks, price)
     yield Line("the same with delta and gamma", both, "price alone", alone, 1 / 1.5, 1e-6)
+    both, alone = race(lambda nudge: price(nudge) + 0 * sum(option.greeks().values()), price)
+    yield Line("the same with six Greeks", both, "price alone", alone, 1 / 2, 1e-6)
 
 
 KOBOL = NEW_PUT | {"rate": 0.05, "dividend": 0.02, "expiry": 1.0, "model": "cgmy"}

@@ -69,7 +69,7 @@ from .live.processes.two_assets import TwoAssetProcess
 from .live.registry import available_instruments, available_processes
 from .pricing.coverage import Coverage
 from .pricing.engine import PricingEngine
-from .pricing.method import Request
+from .pricing.method import Problem, Request
 from .pricing.registry import available_engines, make_engine
 from .results import Result
 
@@ -149,6 +149,7 @@ __all__ = [
     "PluginError",
     "PluginWarning",
     "PricingEngine",
+    "Problem",
     "QuantoProcess",
     "RegimeSwitchingProcess",
     "Request",

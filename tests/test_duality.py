@@ -75,6 +75,7 @@ def test_the_corrections_estimate_covers_its_error(order):
         assert abs(result.value - EXACT.evaluate(*pair).value) <= result.error_estimate
 
 
+@pytest.mark.filterwarnings("ignore::lbframework.BookNotice")
 def test_the_combination_and_auto():
     combined = lb.make_engine("duality", combined=True, tolerance=1e-3)
     assert not combined.calculate(*frozen("al_t4_m80")).notes

@@ -78,7 +78,7 @@ def test_a_portfolio_of_live_objects():
 
 @pytest.mark.filterwarnings("ignore")  # the cluster complains of its lost worker
 def test_a_dask_worker_is_killed_and_every_row_comes_back(tmp_path):
-    book = BOOK | {"fixing_count": 250}
+    book = BOOK | {"exercise": "american", "fixing_count": 3}
     lines = [
         ",".join(book),
         *(",".join(map(str, (book | {"sigma": s}).values())) for s in book["sigma"]),

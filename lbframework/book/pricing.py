@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, final
 
@@ -14,14 +15,15 @@ from ..errors import AccuracyWarning, InputError, LookbackError, PluginWarning
 from ..models import Model
 from ..numerics import Array
 from ..pricing.auto import AutoEngine
-from ..pricing.columns import ColumnEngine
+from ..pricing.columns import ColumnEngine, FixingColumnEngine, FixingColumns
 from ..pricing.engine import PricingEngine
 from ..pricing.registry import blame, default_engines, make_engine
 from ..results import GREEKS, Result
 from .files.interpreting import Options
 from .schema import Position
 from .sources import Source
-from .vectorised import in_years, plain_rows
+from .table import Table
+from .vectorised import fixing_rows, in_years, plain_rows
 from .work import run
 
 Problems = list[tuple[Contract, Model]]
@@ -32,6 +34,8 @@ _BLOCK = 8192
 # Rows are priced once their schedules hold this many dates, which take some 200 MB.
 _MOST_DATES = 5_000_000
 _LARGEST_BATCH = 256
+# A task of equally spaced fixings has about this many in all, which take a second.
+_FIXINGS_IN_A_TASK = 500_000
 
 
 def price_book(
@@ -108,6 +112,15 @@ class Pricing:
         self.missed = 0
 
     def run(self, executor: Any, progress: Callable[[int], None] = lambda done: None) -> None:
+        table, engine = self._source.table, self._engine
+        if table and table.length > 2:  # for a row or two, sorting them costs more
+            table = in_years(table, () if self._source.market else self._source.groups)
+            auto = isinstance(engine, AutoEngine)
+            for choice in default_engines(engine.tolerance) if auto else [engine]:
+                if isinstance(choice, ColumnEngine):
+                    self._closed_forms(table, choice)
+                if isinstance(choice, FixingColumnEngine):
+                    self._equal_fixings(table, choice, executor, progress)
         for pending in self._parts():
             done = int(self.finished.sum())
             batches = self._batches(pending)
@@ -125,7 +138,8 @@ class Pricing:
         """The rows that need an engine, in parts that fit in memory."""
         pending: list[tuple[int, Position]] = []
         dates = 0
-        for indices in self._general_rows():
+        rest = np.flatnonzero(~self.finished)
+        for indices in np.split(rest, range(_BLOCK, len(rest), _BLOCK)):
             for index, position in zip(indices.tolist(), self._source.positions(indices)):
                 if not isinstance(position, Position):
                     self._record(index, position, None)
@@ -141,38 +155,69 @@ class Pricing:
         """They depend on the book alone, so that no price depends on the number of workers."""
         alike: dict[Any, list[tuple[int, Position]]] = {}
         for row in pending:
-            alike.setdefault(self._engine.batch_of(*row[1][:2]), []).append(row)
+            key = self._batch_of(row[1]) if len(pending) > 1 else None
+            alike.setdefault(row[0] if key is None else key, []).append(row)
         size = _LARGEST_BATCH
         return [rows[i : i + size] for rows in alike.values() for i in range(0, len(rows), size)]
 
-    def _general_rows(self) -> Iterator[Array]:
-        """Price what can be priced as columns, straight into `output`, and yield the other rows."""
-        table, engine = self._source.table, self._engine
-        choices = default_engines(engine.tolerance) if isinstance(engine, AutoEngine) else [engine]
-        fast = next((choice for choice in choices if isinstance(choice, ColumnEngine)), None)
-        if table is None or table.length <= 2:  # for a row or two, sorting them costs more
-            fast = None
-        elif fast:
-            labels = () if self._source.market else self._source.groups
-            table = in_years(table, labels)
-        for start in range(0, self._source.length, _BLOCK):
-            indices = np.arange(start, min(start + _BLOCK, self._source.length))
-            if fast and table:
-                plain, columns, quantity = plain_rows(table.slice(start, start + _BLOCK))
-                where: Any = slice(start, start + _BLOCK) if plain.all() else indices[plain]
-                try:
-                    solved = fast.solve_columns(columns, self._greeks) if plain.any() else {}
-                    for name, values in solved.items():
-                        self.output[name][where] = values * (
-                            abs(quantity) if "error" in name else quantity
-                        )
-                    self.output["engine"][where], self.finished[where] = fast.name, True
-                    indices = indices[~plain]
-                except Exception as cause:  # the rows can still be priced one by one
-                    warnings.warn(str(blame(fast, cause)), PluginWarning, stacklevel=2)
-                    fast = None
-            if indices.size:
-                yield indices
+    def _batch_of(self, position: Position) -> Hashable:
+        try:
+            return self._engine.batch_of(position.contract, position.model)
+        except Exception:  # it will fail again when it is priced, and be told then
+            return None
+
+    def _closed_forms(self, table: Table, engine: ColumnEngine) -> None:
+        for start in range(0, table.length, _BLOCK):
+            block: Any = slice(start, start + _BLOCK)
+            plain, columns, quantity = plain_rows(table.slice(start, start + _BLOCK))
+            if not plain.any() or self.finished[block].any():
+                continue
+            try:
+                solved = engine.solve_columns(columns, self._greeks)
+                where = block if plain.all() else start + np.flatnonzero(plain)
+                self._record_columns(where, solved, quantity, engine.name)
+            except Exception as cause:  # the rows can still be priced one by one
+                warnings.warn(str(blame(engine, cause)), PluginWarning, stacklevel=2)
+                return
+
+    def _equal_fixings(
+        self,
+        table: Table,
+        engine: FixingColumnEngine,
+        executor: Any,
+        progress: Callable[[int], None],
+    ) -> None:
+        """A row that the engine leaves, or that costs a worker, goes the general way."""
+        tasks = []
+        for rows, columns, quantity in fixing_rows(table):
+            if len(rows) > 1 and not self.finished[rows].any() and self._chooses(engine, rows[:1]):
+                size = max(min(_FIXINGS_IN_A_TASK // columns.count, _BLOCK), 1)
+                for part in (slice(start, start + size) for start in range(0, len(rows), size)):
+                    arrays = {k: v[part] for k, v in vars(columns).items() if np.ndim(v)}
+                    tasks.append((rows[part], replace(columns, **arrays), quantity[part]))
+        task = partial(_price_fixings, engine, self._greeks)
+        for number, solved in run(task, [columns for _, columns, _ in tasks], executor):
+            rows, columns, quantity = tasks[number]
+            if isinstance(solved, PluginWarning):
+                warnings.warn(solved, stacklevel=2)
+            elif not isinstance(solved, str):
+                met = solved["error_estimate"] <= engine.tolerance * columns.spot
+                solved = {name: values[met] for name, values in solved.items()}
+                self._record_columns(rows[met], solved, quantity[met], engine.name)
+                progress(int(self.finished.sum()))
+
+    def _chooses(self, engine: PricingEngine, sample: Array) -> bool:
+        """Whether `engine` would price the `sample` row if that stood alone."""
+        (position,) = self._source.positions(sample)
+        key: Any = self._batch_of(position) if isinstance(position, Position) else None
+        return bool(key) and key[0] == engine.name
+
+    def _record_columns(
+        self, where: Any, solved: dict[str, Array], quantity: Array, engine: str
+    ) -> None:
+        for name, values in solved.items():
+            self.output[name][where] = values * (abs(quantity) if "error" in name else quantity)
+        self.output["engine"][where], self.finished[where] = engine, True
 
     def _record(self, index: int, result: Result | str, position: Position | None) -> None:
         output = self.output
@@ -190,6 +235,15 @@ class Pricing:
                 for name in GREEKS:
                     output[name][index] = greeks[name]
         self.finished[index] = True
+
+
+def _price_fixings(
+    engine: FixingColumnEngine, greeks: bool, columns: FixingColumns
+) -> dict[str, Array] | PluginWarning:
+    try:
+        return engine.solve_fixing_columns(columns, greeks)
+    except Exception as cause:
+        return PluginWarning(str(blame(engine, cause)))
 
 
 def price_batch(engine: PricingEngine, greeks: bool, problems: Problems) -> list[Result | str]:

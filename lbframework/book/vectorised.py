@@ -1,9 +1,9 @@
-"""Pricing plain continuous Black-Scholes rows a column at a time."""
+"""Finding the plain Black-Scholes rows of a book, which can be priced a column at a time."""
 
 from __future__ import annotations
 
 import datetime
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -15,10 +15,11 @@ from ..live.instruments.cells import as_date, day_counter, is_absent, normal_wor
 from ..live.markets.dates import Clock
 from ..numerics import Array
 from ..pricing.columns import ColumnEngine as ColumnEngine
-from ..pricing.columns import LookbackColumns
+from ..pricing.columns import FixingColumns, LookbackColumns
 from .table import Table, cells_of
 
 _SERIAL_OF_1970, _ORDINAL_OF_0, _FIRST_DAY, _LAST_DAY = 25_569, 693_594, 366, 109_575
+_KINDS = ("floating", "fixed", "asian")
 _READ = {"id", "quantity", "kind", "type", "spot", "rate", "dividend", "sigma", "expiry", "strike"}
 _READ |= {"multiplier", "extremum", "model", "exercise", "valuation_date", "day_count"}
 
@@ -108,39 +109,73 @@ def _between(today: Array, days: Array, counters: Array | None) -> Array:
     return years
 
 
+def _plain(
+    columns: dict[str, Array], further: Collection[str] = ()
+) -> tuple[Array, Array, dict[str, Array]]:
+    """Which rows are sound Black-Scholes Europeans that fill no column beyond `_READ` and
+    `further`; which are calls; and the numbers that every kind has."""
+    if not {"kind", "type", "spot", "rate", "sigma", "expiry"} <= columns.keys():
+        columns = {}
+    call, put = _matches(columns.get("type"), "call", "put")
+    ok = call | put
+    for name, word in (("model", "black_scholes"), ("exercise", "european")):
+        if name in columns:
+            ok = ok & np.logical_or(*_matches(columns[name], word, ""))
+    for name in columns.keys() - _READ - set(further):
+        ok = ok & np.isnan(_floats(columns[name]))
+    defaults = dict.fromkeys(("spot", "rate", "sigma", "expiry", "strike", "extremum"), np.nan)
+    defaults |= {"dividend": 0.0, "multiplier": 1.0, "quantity": 1.0}
+    c = {name: _floats(columns.get(name), default) for name, default in defaults.items()}
+    with np.errstate(invalid="ignore"):
+        ok = ok & (np.minimum(np.minimum(c["spot"], c["sigma"]), c["expiry"]) > 0)
+        ok = ok & (c["expiry"] <= checks.MAX_YEARS) & (c["sigma"] < 100)
+        ok = ok & ~((c["extremum"] <= 0) | (c["extremum"] == np.inf))
+        ok = ok & (np.abs(c["rate"]) + np.abs(c["dividend"]) < 3)
+        ok = ok & np.isfinite(c["spot"] + c["quantity"])
+    return ok, call, c
+
+
+def fixing_rows(table: Table) -> Iterator[tuple[Array, FixingColumns, Array]]:
+    """The plain rows that have a `fixing_count`, by kind: their places, columns and quantities."""
+    columns = table.columns
+    if "fixing_count" not in columns:
+        return
+    ok, call, c = _plain(columns, ("fixing_count", "past_sum", "past_count"))
+    floating, fixed, asian = _matches(columns.get("kind"), *_KINDS)
+    count = _floats(columns["fixing_count"])
+    past_sum, past_count = (_floats(columns.get(name), 0.0) for name in ("past_sum", "past_count"))
+    struck = (c["strike"] > 0) & (c["strike"] < np.inf)
+    ok = ok & ((floating & np.isnan(c["strike"])) | ((fixed | asian) & struck))
+    ok = ok & (c["multiplier"] == 1) & ~(asian & ~np.isnan(c["extremum"]))
+    for number in (count, past_count):
+        ok = ok & (number == np.floor(number)) & (number >= 0) & (number <= checks.MAX_FIXINGS)
+    seasoned = asian & (past_count > 0) & (past_sum > 0) & (past_sum < np.inf)
+    ok = ok & (count > 0) & (seasoned | ((past_sum == 0) & (past_count == 0)))
+    c |= {"past_count": past_count, "record": np.where(asian, past_sum, c["extremum"])}
+    c["strike"] = np.where(floating, 0.0, c["strike"])
+    groups = np.where(ok, 6 * count + 2 * (fixed + 2 * asian) + (call ^ floating), 0.0)
+    groups = np.broadcast_to(groups, table.length)
+    for group in np.unique(groups[groups > 0]).astype(int).tolist():
+        rows = np.flatnonzero(groups == group)
+        cells = {name: np.broadcast_to(c[name], table.length)[rows] for name in c}
+        quantity, _, _ = (cells.pop(name) for name in ("quantity", "multiplier", "extremum"))
+        kind, side = _KINDS[group % 6 // 2], 1 if group % 2 else -1
+        yield rows, FixingColumns(kind=kind, side=side, count=group // 6, **cells), quantity
+
+
 def plain_rows(table: Table) -> tuple[Array, LookbackColumns, Any]:
-    """Mark the rows that are plain and sound; return the marks, their columns, their quantities.
+    """Mark the continuous rows that are plain; return the marks, their columns, their quantities.
 
     Every other row, faulty ones included, goes the general way, which has the messages.
     """
-    columns = table.columns
-    if not {"kind", "type", "spot", "rate", "sigma", "expiry"} <= columns.keys():
-        columns = {}
-    floating, fixed = _matches(columns.get("kind"), "floating", "fixed")
-    call, put = _matches(columns.get("type"), "call", "put")
-    ok = (floating | fixed) & (call | put)
-    for name, default in (("model", "black_scholes"), ("exercise", "european")):
-        if name in columns:
-            ok = ok & np.logical_or(*_matches(columns[name], default, ""))
-    for name in columns.keys() - _READ:
-        ok = ok & np.isnan(_floats(columns[name]))
-    spot, rate, sigma, expiry, strike, extremum = (
-        _floats(columns.get(name))
-        for name in ("spot", "rate", "sigma", "expiry", "strike", "extremum")
-    )
-    dividend, multiplier, quantity = (
-        _floats(columns.get(name), default)
-        for name, default in (("dividend", 0.0), ("multiplier", 1.0), ("quantity", 1.0))
-    )
-    side = np.where(call ^ floating, 1.0, -1.0)
-    ok = ok & ((floating & np.isnan(strike)) | (fixed & (multiplier == 1)))
+    ok, call, c = _plain(table.columns)
+    floating, fixed = _matches(table.columns.get("kind"), "floating", "fixed")
+    spot, strike, side = c["spot"], c["strike"], np.where(call ^ floating, 1.0, -1.0)
+    ok = ok & ((floating & np.isnan(strike)) | (fixed & (c["multiplier"] == 1)))
     with np.errstate(invalid="ignore"):
-        level = side * np.fmax(np.fmax(side * extremum, side * strike), side * spot)
-        strike = np.where(floating, multiplier, strike)
-        ok = ok & (np.minimum(np.minimum(spot, sigma), np.minimum(expiry, strike)) > 0)
-        ok = ok & (expiry <= checks.MAX_YEARS) & ~((extremum <= 0) | (extremum == np.inf))
-        ok = ok & (np.abs(rate) + np.abs(dividend) < 3) & (sigma < 100)
-        ok = ok & np.isfinite(spot + strike + quantity)
+        level = side * np.fmax(np.fmax(side * c["extremum"], side * strike), side * spot)
+        strike = np.where(floating, c["multiplier"], strike)
+        ok = ok & (strike > 0) & (strike < np.inf)
     ok = np.broadcast_to(ok, table.length)
     everything = bool(ok.all())
 
@@ -153,12 +188,9 @@ def plain_rows(table: Table) -> tuple[Array, LookbackColumns, Any]:
         spot=chosen(spot),
         level=chosen(level),
         strike=chosen(strike),
-        expiry=chosen(expiry),
-        rate=chosen(rate),
-        dividend=chosen(dividend),
-        sigma=chosen(sigma),
+        **{name: chosen(c[name]) for name in ("expiry", "rate", "dividend", "sigma")},
     )
-    return ok, plain, chosen(quantity)
+    return ok, plain, chosen(c["quantity"])
 
 
 def _matches(column: Array | None, *words: str) -> list[Array]:
@@ -188,13 +220,19 @@ def _floats(column: Array | None, default: float = np.nan) -> Array:
     if column.dtype.kind in "fiu":
         values = column.astype(float, copy=False)
     elif column.dtype.kind in "UO":
-        values = np.array([c if type(c) is float else _float(c) for c in column.tolist()])
+        cells = column.tolist()
+        plain = set(map(type, cells)) <= {float, np.float64, type(None)}
+        values = np.array(
+            cells if plain else [c if type(c) is float else _float(c) for c in cells], float
+        )
     else:
         values = np.full(len(column), np.inf)
     return values if default != default else np.where(np.isnan(values), default, values)
 
 
 def _float(cell: Any) -> float:
+    if type(cell) is int and abs(cell) < 1e15:
+        return cell
     if is_absent(cell):
         return np.nan
     try:

@@ -71,7 +71,9 @@ class Vocabulary:
 
     def _stem(self, label: Any) -> tuple[str, str]:
         """A label without a harmless unit, and that unit."""
-        word = normal_word(label).replace("/", "_")
+        if (word := normal_word(label)) in self.known:
+            return word, ""
+        word = word.replace("/", "_")
         if (unit := _UNIT.search(word)) and _PLAIN_UNIT.fullmatch(text := unit[1] or unit[2] or ""):
             return (word, "") if text in _SCALES else (word[: unit.start()], text)
         return word, ""

@@ -58,6 +58,8 @@ def run_chunk(task: Callable[[X], T], items: Sequence[X]) -> list[T]:
 
 def run(task: Callable[[X], T], items: Sequence[X], executor: Any) -> Iterator[tuple[int, T | str]]:
     """Yield each item's index and its outcome, or why it has none, in the order of finishing."""
+    if not items:
+        return
     with _one_thread():  # threads of this process then all restore the same setting
         if executor is None:
             yield from enumerate(map(task, items))

@@ -37,6 +37,7 @@ class Contour:
         self.weights = step * np.cosh(self._u) / (4 * math.pi)  # dz / (2 pi i)
         self._above = self.weights / self.z
         self._below = self.weights / (1 - self.z)
+        self._reflections: dict[int, Array] = {}
 
     def shift(self, distance: float, sharp: bool = False) -> Array:
         """The factor that moves a law down by `distance`, without the frequencies that alias.
@@ -49,12 +50,12 @@ class Contour:
             return np.ones(1)
         return self.shifts(distance, sharp)
 
-    def shifts(self, distance: Any, sharp: bool = False) -> Array:
+    def shifts(self, distance: Any, sharp: bool = False, nodes: slice = slice(None)) -> Array:
         """`shift`, for a column of distances too."""
-        cut = math.pi if sharp else math.pi / 2
-        phase = np.abs(self.z.imag * distance) * self.step / cut
+        z, cut = self.z[nodes], math.pi if sharp else math.pi / 2
+        phase = np.abs(z.imag * distance) * self.step / cut
         # This width balances leakage into the pass band against the kernel's tail.
-        return np.exp(-distance * self.z) * 0.5 * erfc((phase - 1) * math.sqrt(cut / 2 / self.step))
+        return np.exp(-distance * z) * 0.5 * erfc((phase - 1) * math.sqrt(cut / 2 / self.step))
 
     def mass_above(self, transform: Array) -> Any:
         """P(U > 0)."""
@@ -119,7 +120,14 @@ class Contour:
         """The law of max(U, 0), or for `side` -1 of min(U, 0), on `points`."""
         if len(self.z) > _DENSE_NODES:
             return self._reflect(law, side)
-        return (law.view(float) @ self._reflections[side > 0]).view(complex)
+        return (law.view(float) @ self.reflection(side)).view(complex)
+
+    def reflection(self, side: int) -> Array:
+        """`reflect` as a matrix, for a law that is viewed as real numbers."""
+        if side not in self._reflections:
+            basis = np.eye(2 * len(self.points)).view(complex)
+            self._reflections[side] = self._reflect(basis, side).view(float)
+        return self._reflections[side]
 
     def restricted(self, law: Array, side: int) -> Array:
         """The part of a law on `points` in which `side` U is positive."""
@@ -135,19 +143,21 @@ class Contour:
         gain = np.concatenate([self.excess(whole)[..., self.half :], at_one, 0 * mass], axis=-1)
         return mass + gain if side > 0 else law - gain
 
-    @cached_property
-    def _reflections(self) -> tuple[Array, Array]:
-        basis = np.eye(2 * len(self.points)).view(complex)
-        return self._reflect(basis, -1).view(float), self._reflect(basis, 1).view(float)
-
     def upsampled(self, law: Array, factor: int) -> tuple[Contour, Array]:
-        """A contour that is `factor` times finer, and on it a law that is given on `points`."""
+        """A contour that is `factor` times finer, and on it laws that are given on `points`."""
         finer = _contour(self.step / factor, self.half * factor)
         # The law may not have decayed by the ends, but times a payoff's kernel it has.
-        whole = np.concatenate([law[-3::-1].conj(), law[:-2]]) / np.cosh(self._u)
-        u = finer._u[finer.half :]
-        upper = _sinc_matrix(self.half, factor) @ whole.view(float).reshape(-1, 2) @ [1, 1j]
-        return finer, np.append(upper * np.cosh(u), law[-2:])
+        upper = law[..., :-2] / np.cosh(self._u[self.half :])
+        even, odd = _sinc_matrices(self.half, factor)
+        upper = (upper.real @ even + 1j * (upper.imag @ odd)) * np.cosh(finer._u[finer.half :])
+        return finer, np.concatenate([upper, law[..., -2:]], axis=-1)
+
+    def capping(self, log_strikes: Array) -> Array:
+        """A row for each strike, whose product with a law short of its last two `points` has
+        E[min(exp(U), strike)] as its real part."""
+        column, upper = log_strikes[:, None], slice(self.half, None)
+        kernel = 2 * (self._above + self._below)[upper]
+        return np.exp(column) * kernel * self.shifts(column, sharp=True, nodes=upper)
 
     def capped(self, law: Array, log_strike: float) -> Any:
         """E[min(exp(U), exp(log_strike))] for a law on `points`."""
@@ -160,18 +170,19 @@ class Contour:
         return whole - self.capped(law, log_strike)
 
 
-@lru_cache(maxsize=8)
-def _sinc_matrix(half: int, factor: int) -> Array:
-    """From all the nodes of a contour to the upper half of a finer one."""
-    fine = (np.arange(half * factor) + 0.5) / factor
-    return np.sinc(fine[:, None] - (np.arange(-half, half) + 0.5))
-
-
 @lru_cache(maxsize=32)
+def _sinc_matrices(half: int, factor: int) -> tuple[Array, Array]:
+    """From the upper half of a contour to that of a finer one, for even and for odd functions."""
+    coarse, fine = np.arange(half)[:, None] + 0.5, (np.arange(half * factor) + 0.5) / factor
+    near, mirrored = np.sinc(fine - coarse), np.sinc(fine + coarse)
+    return near + mirrored, near - mirrored
+
+
+@lru_cache(maxsize=64)
 def _contour(step: float, half: int) -> Contour:
     return Contour(step, half)
 
 
-def contour(step: float, frequency: float) -> Contour:
-    """A shared contour that reaches at least `frequency`."""
-    return _contour(step, 8 * math.ceil(math.asinh(2 * frequency) / step / 8))
+def contour(step: float, frequency: float, multiple: int = 8) -> Contour:
+    """A shared contour that reaches at least `frequency`, in a `multiple` of nodes on each side."""
+    return _contour(step, multiple * math.ceil(math.asinh(2 * frequency) / step / multiple))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property, lru_cache, partial
 from typing import Any, TypeVar, final
 
@@ -20,6 +21,7 @@ from ..models import Model
 from ..results import STANDARD_ERRORS, Result
 from . import pipeline
 from .engine import PricingEngine
+from .greeks import Pair
 from .method import Request
 from .registry import blame, default_engines
 
@@ -52,9 +54,7 @@ class _Search:
             yield next(iter(engines))
             return
         known, found = _covering(auto.tolerance), False
-        key: Any = type(terms), terms.features, type(model), model.parts, model.is_constant
-        if model.dated_dividends:
-            key += type(model.between_dividends), model.dated_dividends.has_cash
+        key = type(terms), terms.features, _kind(model)
         seen = partial(pipeline.with_yield_for, terms=terms, model=model)
         if key not in known:
             covering = [engine for engine in engines if engine.line_for(terms, seen(engine))]
@@ -127,23 +127,42 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
     def solve(self, contract: Contract, model: Model, request: Request[object]) -> Result:
         return self.evaluate(contract, model).scaled(1 / contract.notional)
 
-    def _evaluate_whole(self, contracts: Sequence[Contract], model: Model) -> list[Result]:
-        if len(contracts) > 1:
-            searches = [_Search(self, contract, model) for contract in contracts]
-            first, *others = (next(search.engines, None) for search in searches)
-            if first and all(other is first for other in others):
-                together = partial(first.evaluate_many, contracts, model)
-                if shared := searches[0].attempt(first, together):
-                    pairs = zip(contracts, searches, shared)
-                    return [self._best(c, model, search, [r]) for c, search, r in pairs]
-        return [self._best(c, model, _Search(self, c, model), []) for c in contracts]
+    def batch_of(self, contract: Contract, model: Model) -> Hashable:
+        first = None if contract.legs else next(_Search(self, contract, model).engines, None)
+        return first and first.batch_of(contract, model)
+
+    def _evaluate_whole(self, pairs: Sequence[Pair]) -> list[Result]:
+        if len(pairs) == 1:
+            return [self._best(*pairs[0], _Search(self, *pairs[0]), [])]
+        # One contract's scenarios go to one engine, so that their differences are smooth.
+        firsts: dict[Hashable, PricingEngine | None] = {}
+        groups: dict[PricingEngine | None, list[int]] = {}
+        for place, (contract, model) in enumerate(pairs):
+            if (key := (id(contract), _kind(model))) not in firsts:
+                search = _Search(self, contract, model)
+                first = next(search.engines, None)
+                firsts[key] = None if search.faults else first
+            groups.setdefault(firsts[key], []).append(place)
+        found: list[list[Result]] = [[] for _ in pairs]
+        for first, places in groups.items():
+            with suppress(Exception):  # one at a time, it will show whose fault that was
+                shared = first.evaluate_batch([pairs[i] for i in places]) if first else []
+                for place, result in zip(places, shared):
+                    found[place].append(result)
+        return [
+            some[0]
+            if some and not some[0].warnings
+            else self._best(*pair, _Search(self, *pair), some)
+            for pair, some in zip(pairs, found)
+        ]
 
     def _best(
         self, contract: Contract, model: Model, search: _Search, results: list[Result]
     ) -> Result:
         failure: LookbackError | None = None
         while not results or any(isinstance(w, AccuracyWarning) for w in results[-1].warnings):
-            engine = next(search.engines, None)
+            tried = [result.engine for result in results]
+            engine = next((each for each in search.engines if each.name not in tried), None)
             if not engine or len(results) == _ATTEMPTS or not _may_beat(engine, results, model):
                 break
             try:
@@ -166,21 +185,38 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
         return self.engines[result.engine]
 
     def _add_whole_greeks(
-        self, contract: Contract, model: Model, result: Result, names: Iterable[str]
-    ) -> Result:
-        engine = self._that_gave(result)
-        try:
-            return engine.add_greeks(contract, model, result, names)
-        except LookbackError:
-            raise
-        except Exception as cause:
-            raise blame(engine, cause) from cause
+        self, cases: Sequence[pipeline.Priced], names: Collection[str]
+    ) -> list[Result]:
+        results = [result for *_, result in cases]
+        for name in {result.engine for result in results}:
+            engine = self.engines[name]
+            places = [i for i, result in enumerate(results) if result.engine == name]
+            try:
+                if len(places) > 1:
+                    found = engine._add_whole_greeks([cases[i] for i in places], names)
+                else:
+                    found = [engine.add_greeks(*cases[i], names) for i in places]
+            except LookbackError:
+                raise
+            except Exception as cause:
+                raise blame(engine, cause) from cause
+            for place, result in zip(places, found):
+                results[place] = result
+        return results
 
 
 @lru_cache(maxsize=32)
 def _covering(tolerance: float) -> dict[Any, list[PricingEngine]]:
     """For each kind of problem met so far, the engines that cover it without flattening it."""
     return {}
+
+
+def _kind(model: Model) -> Hashable:
+    """What decides which engines cover a model."""
+    kind = type(model), model.parts, model.is_constant
+    if model.dated_dividends:
+        return *kind, type(model.between_dividends), model.dated_dividends.has_cash
+    return kind
 
 
 def _error(result: Result) -> float:

@@ -1,4 +1,4 @@
-"""The interface of an engine that prices whole columns of closed forms."""
+"""The interfaces of engines that price whole columns of a book."""
 
 from __future__ import annotations
 
@@ -37,3 +37,35 @@ class ColumnEngine(PricingEngine[C, M, G]):
     @abstractmethod
     def solve_columns(self, columns: LookbackColumns, greeks: bool) -> dict[str, Array]:
         """Return `npv`, `error_estimate` and, if asked, the six Greeks."""
+
+
+@final
+@dataclass(frozen=True, kw_only=True)
+class FixingColumns:
+    """European options of one kind under constant Black-Scholes, with `count` equally spaced
+    fixings of which the last is at expiry. The arrays are equally long.
+
+    `kind` is "floating", "fixed" or "asian", and `side` is +1 or -1. `strike` is 0 for a floating
+    one. `record` is the extremum, or NaN if there is none; or the sum of `past_count` fixings.
+    """
+
+    kind: str
+    side: int
+    count: int
+    spot: Array
+    strike: Array
+    record: Array
+    past_count: Array
+    expiry: Array
+    rate: Array
+    dividend: Array
+    sigma: Array
+
+
+class FixingColumnEngine(PricingEngine[C, M, G]):
+    """An engine that prices a book's plainest discrete rows without an object for each."""
+
+    @abstractmethod
+    def solve_fixing_columns(self, columns: FixingColumns, greeks: bool) -> dict[str, Array]:
+        """Return `npv`, `error_estimate` and, if asked, the six Greeks. A row whose estimate is
+        NaN or beyond the tolerance is then priced by `solve`."""

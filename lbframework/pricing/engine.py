@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from functools import singledispatch
 from typing import Any, final
 
@@ -15,6 +15,7 @@ from ..models import Model
 from ..results import GREEKS, Result
 from . import legs, pipeline
 from .coverage import Coverage, line_for
+from .greeks import Pair
 from .method import C, G, M, Method
 
 
@@ -74,38 +75,34 @@ class PricingEngine(Method[C, M, G]):
 
     def evaluate(self, contract: Contract, model: Model) -> Result:
         """`calculate` without Greeks, leaving its warnings in the result and not raising them."""
-        return self.evaluate_many([contract], model)[0]
+        if self._takes_apart(contract, model):
+            return legs.evaluate(self.evaluate, contract, model)
+        return self._evaluate_whole([(contract, model)])[0]
 
     def evaluate_many(self, contracts: Sequence[Contract], model: Model) -> list[Result]:
         """`evaluate` for contracts that differ only in strike."""
-        if any(self._takes_apart(contract, model) for contract in contracts):
-            return [
-                legs.evaluate(self.evaluate, contract, model)
-                if self._takes_apart(contract, model)
-                else self.evaluate(contract, model)
-                for contract in contracts
-            ]
-        return self._evaluate_whole(contracts, model)
+        return self.evaluate_batch([(contract, model) for contract in contracts])
+
+    def evaluate_batch(self, pairs: Sequence[Pair], greeks: Collection[str] = ()) -> list[Result]:
+        """`evaluate` for any pairs of a contract and a model, with the named Greeks. Those that a
+        method can solve together are solved together, and so are their bumps."""
+        whole = {i: pair for i, pair in enumerate(pairs) if not self._takes_apart(*pair)}
+        results = self._evaluate_whole(list(whole.values()))
+        if greeks:
+            cases = [(*pair, result) for pair, result in zip(whole.values(), results)]
+            results = self._add_whole_greeks(cases, greeks)
+        found = dict(zip(whole, results))
+        for i in set(range(len(pairs))) - set(whole):
+            found[i] = self.evaluate(*pairs[i])
+            if greeks:
+                found[i] = self.add_greeks(*pairs[i], found[i], greeks)
+        return [found[i] for i in range(len(pairs))]
 
     def batch_of(self, contract: Contract, model: Model) -> Hashable:
-        """A key that problems share if `evaluate_batch` gains from having them together."""
-        return model, contract.ladder
-
-    def evaluate_batch(
-        self, problems: Sequence[tuple[Contract, Model]], greeks: Collection[str] = ()
-    ) -> list[Result]:
-        """`evaluate` for any pairs of a contract and a model, with the named Greeks."""
-        ladders: dict[Hashable, list[int]] = {}
-        for index, (contract, model) in enumerate(problems):
-            ladders.setdefault((model, contract.ladder), []).append(index)
-        results: dict[int, Result] = {}
-        for indices in ladders.values():
-            contracts, model = [problems[i][0] for i in indices], problems[indices[0]][1]
-            results.update(zip(indices, self.evaluate_many(contracts, model)))
-        return [
-            self.add_greeks(*pair, results[i], greeks) if greeks else results[i]
-            for i, pair in enumerate(problems)
-        ]
+        """A key that pairs share if `evaluate_batch` gains from having them together, or None."""
+        return (
+            None if self._takes_apart(contract, model) else pipeline.batch_of(self, contract, model)
+        )
 
     def evaluate_near(
         self, contract: Contract, model: Model, others: Sequence[Model]
@@ -123,14 +120,33 @@ class PricingEngine(Method[C, M, G]):
     ) -> list[float]:
         if self._takes_apart(contract, model):
             return legs.on_their_grids(self._on_the_grid, contract, model, result, others)
-        price = pipeline.repricer(self._that_gave(result), contract, model, result)
-        return [price(contract.observed(other.spot), other) for other in others]
+        pairs = [(contract.observed(other.spot), other) for other in others]
+        return pipeline.repriced(self._that_gave(result), [((contract, model, result), pairs)])[0]
+
+    def following_the_spot(
+        self, contract: Contract, model: Model, result: Result
+    ) -> Callable[[float], Result] | None:
+        """`evaluate` at other spots, if the method that gave `result` has a quick way."""
+        if contract.legs or result.warnings or contract.notional != 1:
+            return None
+        method = self._that_gave(result)
+        quick = (
+            None if pipeline.objection(method, contract, model) else method.in_spot(contract, model)
+        )
+        if quick is None:
+            return None
+
+        def at(spot: float) -> Result:
+            value, error = quick(spot)
+            return result.but(value=value, error_estimate=error, greeks={})
+
+        return at
 
     def _that_gave(self, result: Result) -> PricingEngine:
         return self
 
-    def _evaluate_whole(self, contracts: Sequence[Contract], model: Model) -> list[Result]:
-        return pipeline.evaluate_many(self, contracts, model)
+    def _evaluate_whole(self, pairs: Sequence[Pair]) -> list[Result]:
+        return pipeline.evaluate_batch(self, pairs)
 
     def _takes_apart(self, contract: Contract, model: Model) -> bool:
         """Whether to price the contract's legs in its place."""
@@ -151,12 +167,12 @@ class PricingEngine(Method[C, M, G]):
         """Return `result`, which `evaluate` gave for these arguments, with the named Greeks."""
         if self._takes_apart(contract, model):
             return legs.add_greeks(self.add_greeks, contract, model, result, list(names))
-        return self._add_whole_greeks(contract, model, result, names)
+        return self._add_whole_greeks([(contract, model, result)], list(names))[0]
 
     def _add_whole_greeks(
-        self, contract: Contract, model: Model, result: Result, names: Iterable[str]
-    ) -> Result:
-        return pipeline.add_greeks(self, contract, model, result, names)
+        self, cases: Sequence[pipeline.Priced], names: Collection[str]
+    ) -> list[Result]:
+        return pipeline.add_greeks(self, cases, names)
 
     def refusal(self, contract: Contract, model: Model) -> str | None:
         """Why this engine cannot price the pair, or None if it can."""

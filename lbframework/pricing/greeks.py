@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, final
 
 import numpy as np
 
 from .. import curves
 from ..contracts import Contract
 from ..models import Model
+from ..numerics import Array
 from ..results import GREEKS
 
+Pair = tuple[Contract, Model]
 Pricer = Callable[[Contract, Model], float]
 
 
@@ -33,64 +35,106 @@ def bumped_greeks(
     step: float,
     known: Mapping[str, float] | None = None,
 ) -> dict[str, float]:
-    """Differentiate `price`, which takes observed contracts.
+    """Differentiate `price`, which takes observed contracts, as `Bumps` describes."""
+    bumps = Bumps(contract, model, names, step, known or {})
+    return bumps.greeks([price(*pair) for pair in bumps.pairs])
+
+
+@final
+class Bumps:
+    """The observed contracts and models whose prices give the named Greeks, as `pairs`.
 
     `step` is the spot's bump as a fraction of the distance over which the price bends. Every other
     parameter moves by a tenth of that fraction of its own natural scale. `known` holds the
     "value" and any Greeks found before, from which others may follow.
     """
-    decided = contract.decided(model.spot)
-    if decided is None:
-        return dict.fromkeys(names, 0.0)
-    contract, observed = decided, decided.observed(model.spot)
-    horizon = min((t for t in observed.events if t > 0), default=0.0)
-    horizon = min((horizon, *model.dated_dividends.times[:1]))
-    greeks: dict[str, float] = {}
-    if "delta" in names or "gamma" in names:
-        greeks["delta"], greeks["gamma"] = _in_spot(price, contract, model, horizon, step)
-    if not horizon:
-        return dict.fromkeys(names, 0.0) | greeks
-    expiry, small = contract.expiry, step / 10
 
-    def slope(bump: Callable[[float], Model], size: float) -> float:
-        size = 2.0 ** round(math.log2(size))  # contracts then share a smile's refitted bumps
-        return (price(observed, bump(size)) - price(observed, bump(-size))) / (2 * size)
+    def __init__(
+        self,
+        contract: Contract,
+        model: Model,
+        names: Collection[str],
+        step: float,
+        known: Mapping[str, float],
+    ) -> None:
+        self.pairs: list[Pair] = []
+        # Each Greek is a constant, plus weights times the prices from some place on.
+        self._sums = dict.fromkeys(names, (0.0, 0, np.empty(0)))
+        if not names or (decided := contract.decided(model.spot)) is None:
+            return
+        observed = decided.observed(model.spot)
+        horizon = min((t for t in observed.events if t > 0), default=0.0)
+        horizon = min((horizon, *model.dated_dividends.times[:1]))
+        if "delta" in names or "gamma" in names:
+            pairs, delta, gamma = _in_spot(decided, model, horizon, step)
+            self._add(pairs, delta=delta, gamma=gamma)
+        if horizon:
+            self._in_parameters(observed, model, horizon, step / 10, known)
 
-    def onward(value: Callable[[float], float], size: float) -> float:
-        return (4 * value(size) - value(2 * size) - 3 * value(0.0)) / (2 * size)
+    def greeks(self, prices: Sequence[float]) -> dict[str, float]:
+        """From the prices of the `pairs`."""
+        return {
+            name: constant + float(weights @ np.array(prices[start : start + len(weights)]))
+            for name, (constant, start, weights) in self._sums.items()
+        }
 
-    if "vega" in names:
-        size = small * model.vega_scale(expiry) / max(1.0, model.volatility(expiry) ** 2 * expiry)
-        if size:
-            greeks["vega"] = slope(model.with_volatility_shift, size)
-        else:
-            greeks["vega"] = onward(lambda h: price(observed, model.with_volatility_shift(h)), 1e-4)
-    spread = model.volatility(expiry) * math.sqrt(expiry)
-    size = small * min(max(spread, 1e-4), 1.0) / expiry
-    known = known or {}
-    for name, shifted, other in (
-        ("rho", model.with_rate_shift, "dividend_rho"),
-        ("dividend_rho", model.with_dividend_shift, "rho"),
-    ):
-        if name not in names:
-            continue
-        partner = greeks.get(other, known.get(other))
-        if partner is not None and "value" in known and contract.pays_only_at_expiry:
-            greeks[name] = -expiry * known["value"] - partner
-        else:
-            greeks[name] = slope(shifted, size)
-    if "theta" in names:
-        drift = abs(model.carry(expiry))
-        size = small * horizon * min(1.0, max(spread / drift, 0.01) if drift else 1.0)
-        size = min(size, model.knots.min(initial=math.inf) / 2)
-        greeks["theta"] = onward(lambda h: price(observed.advanced(h), model.advanced(h)), size)
-    return greeks
+    def _add(self, pairs: list[Pair], **weights: Array) -> None:
+        self._sums |= {name: (0.0, len(self.pairs), each) for name, each in weights.items()}
+        self.pairs += pairs
+
+    def _in_parameters(
+        self,
+        contract: Contract,
+        model: Model,
+        horizon: float,
+        small: float,
+        known: Mapping[str, float],
+    ) -> None:
+        def central(name: str, bump: Callable[[float], Model], size: float) -> None:
+            size = 2.0 ** round(math.log2(size))  # contracts then share a smile's refitted bumps
+            pairs = [(contract, bump(size)), (contract, bump(-size))]
+            self._add(pairs, **{name: np.array([0.5, -0.5]) / size})
+
+        def onward(name: str, moved: Callable[[float], Pair], size: float) -> None:
+            pairs = [moved(n * size) for n in range(3)]
+            self._add(pairs, **{name: np.array([-1.5, 2.0, -0.5]) / size})
+
+        expiry, names = contract.expiry, set(self._sums)
+        spread = model.volatility(expiry) * math.sqrt(expiry)
+        if "vega" in names:
+            if size := small * model.vega_scale(expiry) / max(1.0, spread**2):
+                central("vega", model.with_volatility_shift, size)
+            else:
+                onward("vega", lambda h: (contract, model.with_volatility_shift(h)), 1e-4)
+        # If it pays only at expiry, the two rhos add up to what discounting alone does.
+        linked = "value" in known and contract.pays_only_at_expiry
+        total, size = (
+            -expiry * known.get("value", 0.0),
+            small * min(max(spread, 1e-4), 1.0) / expiry,
+        )
+        for name, shifted, other in (
+            ("rho", model.with_rate_shift, "dividend_rho"),
+            ("dividend_rho", model.with_dividend_shift, "rho"),
+        ):
+            if name not in names:
+                continue
+            if linked and other in known:
+                self._sums[name] = total - known[other], 0, np.empty(0)
+            elif linked and other == "rho" and other in names:
+                self._sums[name] = total, self._sums[other][1], -self._sums[other][2]
+            else:
+                central(name, shifted, size)
+        if "theta" in names:
+            drift = abs(model.carry(expiry))
+            size = small * horizon * min(1.0, max(spread / drift, 0.01) if drift else 1.0)
+            size = min(size, model.knots.min(initial=math.inf) / 2)
+            onward("theta", lambda h: (contract.advanced(h), model.advanced(h)), size)
 
 
 def _in_spot(
-    price: Pricer, contract: Contract, model: Model, horizon: float, step: float
-) -> tuple[float, float]:
-    """Delta and gamma, from a stencil in ln S that stays clear of every kink."""
+    contract: Contract, model: Model, horizon: float, step: float
+) -> tuple[list[Pair], Array, Array]:
+    """A stencil in ln S that stays clear of every kink, with its weights for delta and gamma."""
     spot = model.spot
     observed = contract.observed(spot)
     moving = contract.fixes_today(spot)
@@ -117,15 +161,11 @@ def _in_spot(
         direction = max(room, key=lambda side: room[side])
         points = direction * np.arange(6 if step < 0.1 else 3)
         h = min(h, room[direction] / 6)
-    values = []
-    for point in points:
-        moved = spot * math.exp(point * h)
-        values.append(
-            price(contract.observed(moved) if moving else observed, model.with_spot(moved))
-        )
-    _, first, second = np.linalg.solve(np.vander(points, increasing=True), values)[:3]
+    spots = (spot * np.exp(points * h)).tolist()
+    pairs = [(contract.observed(s) if moving else observed, model.with_spot(s)) for s in spots]
+    _, first, second = np.linalg.inv(np.vander(points, increasing=True))[:3]
     first, second = first / h, 2 * second / h**2
-    return float(first / spot), float((second - first) / spot**2)
+    return pairs, first / spot, (second - first) / spot**2
 
 
 def theta_by_the_equation(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar, final
 
@@ -25,6 +25,16 @@ class Request(Generic[G]):
 
     tolerance: float
     grid: G | None = None
+
+
+@final
+@dataclass(frozen=True)
+class Problem(Generic[C, M, G]):
+    """The arguments of one `solve`, as a member of a batch."""
+
+    contract: C
+    model: M
+    request: Request[G]
 
 
 class Method(ABC, Generic[C, M, G]):
@@ -54,6 +64,17 @@ class Method(ABC, Generic[C, M, G]):
         """Price contracts that differ only in strike. Override this to share one grid."""
         return [self.solve(contract, model, request) for contract in contracts]
 
+    def batch_key(self, contract: C, model: M) -> Hashable | None:
+        """What problems must share to go to `solve_batch` together; None to solve this one alone.
+
+        A book's rows, a contract's scenarios and the bumps for its Greeks all arrive in batches.
+        """
+        return None
+
+    def solve_batch(self, problems: Sequence[Problem[C, M, G]]) -> list[Result[G]]:
+        """`solve` for problems with one `batch_key`. Either all of them have a grid, or none."""
+        return [self.solve(each.contract, each.model, each.request) for each in problems]
+
     def objection(self, contract: C, model: M) -> str | None:
         """Say why a covered contract still cannot be priced, as in "needs equal spacing"."""
         return None
@@ -65,6 +86,13 @@ class Method(ABC, Generic[C, M, G]):
     def own_greeks(self, contract: C, model: M, result: Result[G]) -> dict[str, float]:
         """The Greeks that the method's own formula or grid gives. The rest come from bumps."""
         return {}
+
+    def in_spot(self, contract: C, model: M) -> Callable[[float], tuple[float, float]] | None:
+        """One unit's price and error as a quick function of the spot, which is not yet on record.
+
+        A closed form can offer this, to reprice an instrument whose spot alone has ticked.
+        """
+        return None
 
     def cost(self, contract: C, model: M) -> float:
         """Roughly how many milliseconds a covered contract takes. `auto` goes by this order."""

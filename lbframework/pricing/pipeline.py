@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
+from typing import Any
 
 from .. import checks, discovery
 from ..contracts import Contract
@@ -17,9 +18,12 @@ from ..errors import (
 )
 from ..models import Model
 from ..results import GREEKS, Result
+from .batches import key_of, solved
 from .coverage import line_for, why_not_covered
-from .greeks import Pricer, bumped_greeks
-from .method import Method, Request
+from .greeks import Bumps, Pair
+from .method import Method, Problem, Request
+
+Priced = tuple[Contract, Model, Result]
 
 
 def terms_of(contract: Contract, model: Model) -> Contract:
@@ -67,26 +71,37 @@ def refusal(method: Method, contract: Contract, model: Model) -> str | None:
     return objection(method, terms, market_for(method, terms, model)[0])
 
 
-def evaluate_many(method: Method, contracts: Sequence[Contract], model: Model) -> list[Result]:
-    terms = [terms_of(contract, model) for contract in contracts]
-    values = [contract.known_value(model) for contract in terms]
-    pending = [contract for contract, value in zip(terms, values) if value is None]
-    used, flattened = market_for(method, pending[0], model) if pending else (model, False)
-    if flattened and len(pending) > 1:  # each reads the smile at its own strike
-        return [evaluate_many(method, [contract], model)[0] for contract in contracts]
-    solved: Iterator[Result] = iter(())
-    if pending:
-        if reason := objection(method, pending[0], used):
-            raise UnsupportedError(f"{method.name} {reason}; {_alternatives(contracts[0], model)}")
-        solved = iter(_solve(method, pending, used))
-    return [
-        _finished(method, next(solved), contract, used, flattened)
-        if value is None
-        else _finished(
-            method, Result(value=value, error_estimate=1e-15 * abs(value)), contract, model
-        )
-        for contract, value in zip(terms, values)
-    ]
+def evaluate_batch(method: Method, pairs: Sequence[Pair]) -> list[Result]:
+    results: list[Any] = []
+    pending, problems = [], []
+    for contract, model in pairs:
+        terms = terms_of(contract, model)
+        if (value := terms.known_value(model)) is not None:
+            known: Result = Result(value=value, error_estimate=1e-15 * abs(value))
+            results.append(_finished(method, known, terms, model))
+            continue
+        used, flattened = market_for(method, terms, model)
+        if reason := objection(method, terms, used):
+            raise UnsupportedError(f"{method.name} {reason}; {_alternatives(contract, model)}")
+        unit = terms.tolerance_unit(used.spot) / terms.notional
+        problem: Problem = Problem(terms, used, Request(tolerance=method.tolerance * unit))
+        pending.append((len(results), flattened))
+        problems.append((_solver(method, terms, used), problem))
+        results.append(None)
+    for (place, flattened), (solver, problem), result in zip(pending, problems, solved(problems)):
+        if solver is not method:
+            result = result.but(notes=(*result.notes, f"by the method of {solver.name}"))
+        results[place] = _finished(method, result, problem.contract, problem.model, flattened)
+    return results
+
+
+def batch_of(method: Method, contract: Contract, model: Model) -> Hashable:
+    terms = terms_of(contract, model)
+    if terms.known_value(model) is None:
+        used = market_for(method, terms, model)[0]
+        if not objection(method, terms, used):
+            return key_of(_solver(method, terms, used), terms, used)
+    return None
 
 
 def defers(method: Method, terms: Contract, model: Model) -> bool:
@@ -102,18 +117,6 @@ def _solver(method: Method, terms: Contract, model: Model) -> Method:
         if other.name == name:
             return other
     raise PluginError(f"{method.name} needs the {name} engine, which is not installed")
-
-
-def _solve(method: Method, terms: Sequence[Contract], model: Model) -> list[Result]:
-    solver = _solver(method, terms[0], model)
-    unit = terms[0].tolerance_unit(model.spot) / terms[0].notional
-    request: Request = Request(tolerance=method.tolerance * unit)
-    results = list(solver.solve_many(terms, model, request))
-    if len(results) != len(terms) or not all(isinstance(result, Result) for result in results):
-        raise PluginError(f"{solver.name} returned {results!r}, not a Result for each contract")
-    if solver is method:
-        return results
-    return [r.but(notes=(*r.notes, f"by the method of {solver.name}")) for r in results]
 
 
 def _finished(
@@ -154,48 +157,62 @@ def _as_solved(method: Method, terms: Contract, model: Model) -> tuple[Method, M
     return _solver(method, terms, used), used, used if flattened else model
 
 
-def repricer(method: Method, contract: Contract, model: Model, result: Result) -> Pricer:
-    """Prices observed contracts under bumped models, on the grid that `result` settled on."""
-    first = terms_of(contract, model)
-    solver = _as_solved(method, first, model)[0]
-    unit = first.tolerance_unit(model.spot)
-    request = Request(tolerance=method.tolerance * unit, grid=result.grid)
-
-    def price(observed: Contract, bumped: Model) -> float:
-        terms = observed.simplified(bumped)
-        value = terms.known_value(bumped)
-        if value is None:
+def repriced(method: Method, cases: Sequence[tuple[Priced, Sequence[Pair]]]) -> list[list[float]]:
+    """For each case, the prices of observed contracts under bumped models, on the grid that its
+    result settled on."""
+    values: list[list[float]] = []
+    pending, problems = [], []
+    for (contract, model, result), pairs in cases:
+        first = terms_of(contract, model)
+        solver = _as_solved(method, first, model)[0]
+        unit = first.tolerance_unit(model.spot)
+        request = Request(tolerance=method.tolerance * unit, grid=result.grid)
+        values.append(prices := [])
+        for observed, bumped in pairs:
+            terms = observed.simplified(bumped)
+            if (value := terms.known_value(bumped)) is not None:
+                prices.append(value * terms.notional)
+                continue
             bumped = market_for(method, terms, bumped)[0]
             # A bump may knock it in, or unsettle a settled contract as vega does at no volatility.
-            knocked_in = len(terms.statistics) != len(first.statistics)
+            knocked_in = "barrier" in first.features - terms.features
             if knocked_in or (request.grid is None and objection(solver, terms, bumped)):
                 auto = discovery.engine_class("auto")(tolerance=method.tolerance)
-                return auto.evaluate(observed, bumped).value
-            value = _solver(solver, terms, bumped).solve(terms, bumped, request).value
-        return value * terms.notional
+                prices.append(auto.evaluate(observed, bumped).value)
+                continue
+            pending.append((prices, len(prices)))
+            problems.append((_solver(solver, terms, bumped), Problem(terms, bumped, request)))
+            prices.append(terms.notional)
+    for (prices, place), result in zip(pending, solved(problems, bumped=True)):
+        prices[place] *= result.value
+    return values
 
-    return price
+
+def add_greeks(method: Method, cases: Sequence[Priced], names: Iterable[str]) -> list[Result]:
+    asked = {checks.one_of("greek", name, GREEKS) for name in names}
+    found = [_own_and_bumps(method, case, asked - set(case[2].greeks)) for case in cases]
+    prices = repriced(method, [(case, bumps.pairs) for case, (_, bumps) in zip(cases, found)])
+    return [
+        result.but(greeks={**bumps.greeks(values), **own, **result.greeks})
+        for (*_, result), (own, bumps), values in zip(cases, found, prices)
+    ]
 
 
-def add_greeks(
-    method: Method, contract: Contract, model: Model, result: Result, names: Iterable[str]
-) -> Result:
-    wanted = {checks.one_of("greek", name, GREEKS) for name in names} - set(result.greeks)
-    if not wanted:
-        return result
-    terms, price = terms_of(contract, model), repricer(method, contract, model, result)
+def _own_and_bumps(
+    method: Method, case: Priced, wanted: set[str]
+) -> tuple[dict[str, float], Bumps]:
+    """The Greeks that the method has of its own, and the bumps that give the rest."""
+    contract, model, result = case
+    terms = terms_of(contract, model)
     solver, used, model = _as_solved(method, terms, model)
     greeks: dict[str, float] = {}
-    if terms.known_value(model) is None:
+    if wanted and terms.known_value(model) is None:
         own = solver.own_greeks(terms, used, result)
         greeks = {name: float(greek) * terms.notional for name, greek in own.items()}
         if contract.fixes_today(model.spot) or model.moves_with_spot:
             greeks = {k: v for k, v in greeks.items() if k not in ("delta", "gamma")}
     known = {"value": result.value, **greeks, **result.greeks}
-    bumped = bumped_greeks(price, contract, model, wanted - set(greeks), solver.bump, known)
-    return result.but(
-        greeks={k: float(v) for k, v in {**bumped, **greeks, **result.greeks}.items()}
-    )
+    return greeks, Bumps(contract, model, wanted - set(greeks), solver.bump, known)
 
 
 def _alternatives(contract: Contract, model: Model) -> str:

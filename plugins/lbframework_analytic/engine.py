@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, final
 
 import numpy as np
@@ -54,6 +55,23 @@ class AnalyticEngine(ColumnEngine[Lookback, Lognormal, None]):
                 math.sqrt(model.variance(expiry)),
             )
         return Result(value=value, error_estimate=error + _ROUNDING * (abs(value) + spot))
+
+    def in_spot(
+        self, contract: Lookback, model: Lognormal
+    ) -> Callable[[float], tuple[float, float]] | None:
+        expiry, floating, side = contract.expiry, contract.floating, contract.side
+        if contract.window != (0, expiry) or contract.extremum == 0 or contract.strike == 0:
+            return None
+        discount, carry = model.discount(expiry), model.carry(expiry)
+        deviation, level = math.sqrt(model.variance(expiry)), contract.level
+        strike = float(contract.multiplier if contract.strike is None else contract.strike)
+
+        def price(spot: float) -> tuple[float, float]:
+            furthest = level if level and side * (level - spot) > 0 else spot
+            value = discount * lookback(floating, side, spot, furthest, strike, carry, deviation)
+            return max(value, 0.0), _ROUNDING * (abs(value) + spot)
+
+        return price
 
     def own_greeks(self, contract: Lookback, model: Lognormal, result: Result) -> dict[str, float]:
         if contract.window != (0, contract.expiry):

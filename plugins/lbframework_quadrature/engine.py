@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import cast, final
 
@@ -15,7 +15,7 @@ from lbframework import (
     Curve,
     Lookback,
     PayoffLookback,
-    PricingEngine,
+    Problem,
     Request,
     Result,
     TwoWindow,
@@ -24,8 +24,10 @@ from lbframework.contracts.features import TWO_WINDOW
 from lbframework.models import BlackScholes, LevyModel, Lognormal, Model
 from lbframework.numerics import Array
 from lbframework.numerics.transform import Contour
+from lbframework.pricing.columns import FixingColumnEngine, FixingColumns
+from lbframework.pricing.greeks import theta_by_the_equation
 
-from . import spitzer
+from . import batches, spitzer
 from .payoffs import any_payoff
 from .recursion import by_extremum, by_ratio
 from .refining import Settled, on_contours, on_sum_grids
@@ -34,9 +36,13 @@ from .windows import window_price
 
 Option = Lookback | Asian | PayoffLookback | TwoWindow
 
+_FEW_FIXINGS = 24
+# The digits for bumps of a price that one of the shortcuts gave.
+_HELD = 9.0
+
 
 @final
-class QuadratureEngine(PricingEngine[Option, Model, Settled]):
+class QuadratureEngine(FixingColumnEngine[Option, Model, Settled]):
     """Recursion over any fixing schedule on a one-dimensional state, with whole curves."""
 
     name = "quadrature"
@@ -76,10 +82,51 @@ class QuadratureEngine(PricingEngine[Option, Model, Settled]):
     def solve(self, contract: Option, model: Model, request: Request[Settled]) -> Result[Settled]:
         return self.solve_many([contract], model, request)[0]
 
+    def batch_key(self, contract: Option, model: Model) -> Hashable | None:
+        """Normal walks need only be equally long. With jumps, only spot and strike may differ."""
+        if not _is_struck(contract):
+            return None
+        option = cast(Lookback | Asian, contract)
+        terms: Hashable = option.side
+        if option.kind in Asian.KINDS:
+            terms = "asian", cast(Asian, option).weights
+        if is_normal(model):
+            return terms, len(option.fixings or ())
+        shared = option.kind, option.side, option.expiry, option.fixings
+        return terms, shared, getattr(option, "past_count", 0), model.with_spot(1.0)
+
+    def solve_batch(self, problems: Sequence[Problem]) -> list[Result[Settled]]:
+        contracts, first = [each.contract for each in problems], problems[0]
+        if is_normal(first.model):
+            models = [self._as_levy(each.contract, each.model) for each in problems]
+            found = _with_normal_steps(contracts, models, [each.request for each in problems])
+            return [
+                result or self._one_ladder([each.contract], model, each.request)[0]
+                for result, each, model in zip(found, problems, models)
+            ]
+        if first.request.grid or len(problems) == 1:
+            return super().solve_batch(problems)
+        ratios = [each.model.spot / first.model.spot for each in problems]
+        tolerance = min(each.request.tolerance / ratio for each, ratio in zip(problems, ratios))
+        ladder = [_rescaled(each, ratio, contracts[0]) for each, ratio in zip(contracts, ratios)]
+        results = self._one_ladder(ladder, first.model, Request(tolerance=tolerance))
+        return list(map(_scaled_back, results, ratios))
+
+    def solve_fixing_columns(self, columns: FixingColumns, greeks: bool) -> dict[str, Array]:
+        return batches.price_columns(columns, self.tolerance, greeks)
+
     def solve_many(
         self, contracts: Sequence[Option], model: Model, request: Request[Settled]
     ) -> list[Result[Settled]]:
-        model = self._as_levy(contracts[0], model)
+        model, first = self._as_levy(contracts[0], model), contracts[0]
+        if len(contracts) == 1 and is_normal(model) and _is_struck(first):
+            if not _has_a_shortcut(cast(Lookback | Asian, first), model):
+                return self.solve_batch([Problem(first, model, request)])
+        return self._one_ladder(contracts, model, request)
+
+    def _one_ladder(
+        self, contracts: Sequence[Option], model: LevyModel, request: Request[Settled]
+    ) -> list[Result[Settled]]:
         features = contracts[0].features
         if "payoff" in features:
             return [any_payoff(cast(PayoffLookback, each), model, request) for each in contracts]
@@ -104,8 +151,21 @@ class QuadratureEngine(PricingEngine[Option, Model, Settled]):
             fixings = cast(Lookback, contract).fixings or ()
             walk = Walk(self._as_levy(contract, model), np.array((0.0, *fixings)))
             request: Request[Settled] = Request(tolerance=min(self.tolerance, 1e-7) * model.spot)
-            (result,) = self._recursion([cast(Lookback, contract)], walk, request)
-        return dict(result.grid.greeks) if result.grid else {}
+            lookback = cast(Lookback, contract)
+            normal = (
+                _with_normal_steps([lookback], [walk.model], [request])
+                if is_normal(model)
+                else [None]
+            )
+            result = normal[0] or self._recursion([lookback], walk, request)[0]
+            result = result.scaled(contract.notional)
+        greeks = dict(result.grid.greeks) if result.grid else {}
+        if greeks and is_normal(model) and _is_struck(contract):
+            instant = min(1e-7, model.knots.min(initial=1.0) / 2)
+            variance = cast(Lognormal, model).variance(instant) / instant
+            known = result.value / contract.notional, greeks["delta"], greeks["gamma"]
+            greeks["theta"] = theta_by_the_equation(model, variance, *known)
+        return greeks
 
     def _two_windows(self, contract: TwoWindow, model: LevyModel, request: Request) -> Result:
         walk = Walk(
@@ -155,3 +215,66 @@ class QuadratureEngine(PricingEngine[Option, Model, Settled]):
             lambda line: by_ratio(first, inverse, line), inverse, request, distances
         )
         return result * len(contracts)
+
+
+def _is_struck(contract: Option) -> bool:
+    """Whether it is an option on the extremum or the mean alone, but for terms that are linear."""
+    if "payoff" in contract.features or TWO_WINDOW in contract.features:
+        return False
+    option = cast(Lookback | Asian, contract)
+    return not option.floating if option.kind in Asian.KINDS else cast(Lookback, option).linear
+
+
+def _has_a_shortcut(contract: Lookback | Asian, model: LevyModel) -> bool:
+    """Alone, a few fixings of an average are faster by one small matrix, and a new lookback on
+    equal steps by Spitzer's identity."""
+    if contract.kind in Asian.KINDS:
+        return len(contract.fixings or ()) <= _FEW_FIXINGS and not cast(Asian, contract).weights
+    is_new = cast(Lookback, contract).level == model.spot
+    return is_new and Walk(model, np.array((0.0, *(contract.fixings or ())))).is_regular
+
+
+def _with_normal_steps(
+    contracts: Sequence[Lookback | Asian], models: Sequence[LevyModel], requests: Sequence[Request]
+) -> list[Result[Settled] | None]:
+    """None where a problem needs the general recursions."""
+    batch = batches.of_contracts(contracts, models)
+    tolerances = np.array([request.tolerance for request in requests])
+    if requests[0].grid:
+        # What settled on a contour or a grid of its own stays there.
+        aims = np.array(
+            [0.0 if r.grid.extent else r.grid.digits or _HELD for r in requests if r.grid]
+        )
+        values, errors = batch.held(aims), tolerances
+    else:
+        values, errors, aims = batch.settled(tolerances)
+    return [
+        Result(
+            value=value, error_estimate=error, grid=Settled(0, None, {"delta": d, "gamma": g}, aim)
+        )
+        if error <= tolerance and not math.isnan(value)
+        else None
+        for value, d, g, error, tolerance, aim in zip(
+            *values.tolist(), errors.tolist(), tolerances.tolist(), aims.tolist()
+        )
+    ]
+
+
+def _rescaled(contract: Lookback | Asian, ratio: float, first: Lookback | Asian) -> Option:
+    """The contract in a unit of `ratio`. An average takes the past of the `first`, and makes up for
+    that in its strike."""
+    strike = contract.strike and contract.strike / ratio
+    if contract.kind in Asian.KINDS:
+        asian, past = cast(Asian, contract), cast(Asian, first).past_sum
+        strike = (strike or 0.0) + (past - asian.past_sum / ratio) / asian.count
+        return replace(asian, strike=strike, past_sum=past)
+    lookback = cast(Lookback, contract)
+    return replace(
+        lookback, strike=strike, extremum=lookback.extremum and lookback.extremum / ratio
+    )
+
+
+def _scaled_back(result: Result[Settled], ratio: float) -> Result[Settled]:
+    assert result.grid
+    greeks = {k: v / ratio if k == "gamma" else v for k, v in result.grid.greeks.items()}
+    return result.scaled(ratio).but(grid=replace(result.grid, greeks=greeks))

@@ -39,12 +39,14 @@ _JUMPS_ON_GRIDS = ErrorModel(safety_factor=2.0, min_error_ratio=0.2, least_refin
 class Settled:
     """What a price settled on, and the spot Greeks that came with it.
 
-    `extent` is a contour's highest frequency, or a sum grid's range and size.
+    `extent` is a contour's highest frequency, or a sum grid's range and size. A batch of normal
+    walks has neither, but the `digits` that it aimed at.
     """
 
     level: int
     extent: Any
     greeks: dict[str, float]
+    digits: float = 0.0
 
 
 def _step(level: int) -> float:

@@ -9,7 +9,7 @@ from typing import final
 
 import numpy as np
 
-from lbframework.models import LevyModel
+from lbframework.models import LevyModel, Model
 from lbframework.numerics import Array
 
 # Transforms are made this many numbers at a time, so that memory does not grow with the schedule.
@@ -70,6 +70,6 @@ class Walk:
         return 1.3 * float(frequencies[felt[-1] if felt.size else 0])
 
 
-def is_normal(model: LevyModel) -> bool:
+def is_normal(model: Model) -> bool:
     """Whether the steps have no jumps."""
     return "jumps" not in model.parts

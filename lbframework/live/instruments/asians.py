@@ -235,7 +235,9 @@ class DiscreteAveragingAsianOption(LookbackInstrument):
         weights, past = None, len(row.past_fixings)
         if "fixing_weights" in row:
             weights = row.numbers("fixing_weights")
-            has_all = len(weights) == past + len(fields["fixings"] or ())
+            has_all = len(weights) == past + (
+                0 if fields["fixings"] is None else len(fields["fixings"])
+            )
             fields["weights"], weights = (
                 (weights[past:], weights[:past]) if has_all else (weights, None)
             )

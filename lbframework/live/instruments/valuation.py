@@ -7,14 +7,14 @@ never refer back to its instrument, and its own observers reach it only through 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, final
 
 import QuantLib as ql
 
 from ...contracts import Contract
 from ...errors import InputError, LookbackError, UnsupportedError
-from ...models import LevyModel, Model
+from ...models import BlackScholes, LevyModel, Model
 from ...models.dividends import with_dividends
 from ...pricing.engine import PricingEngine
 from ...results import GREEKS, Result
@@ -24,6 +24,8 @@ from ..processes.base import StochasticProcess
 from .terms import Terms
 
 _SETTINGS = ql.Settings.instance()
+# After a larger move than this, the volatility is searched afresh for a smile near the forward.
+_TICK = 0.02
 EXPIRED: Result = Result(
     value=0.0, error_estimate=0.0, greeks=dict.fromkeys(GREEKS, 0.0), notes=("expired",)
 )
@@ -84,17 +86,25 @@ class Valuation:
         """The engine's own result, whose Greeks are all on the model's clock."""
         self._frozen: tuple[Timeline, Contract] | None = None
         self._model: Any = None
-        self._held = False
+        self._held = self._clock_moved = False
+        self._anchor: Result | None = None
+        """The last whole result, while nothing but the spot has changed since."""
+        self._quick: Callable[[float], Result] | None = None
+        self._spot: float | None = None
+        """The spot of a `_quick` result, which `_model` does not have yet."""
         self._observers = [watch(self.reset, [evaluation_date()])]
 
     def set_engine(self, engine: Any) -> None:
         check_engine(engine)
-        stale_terms, market = [evaluation_date(), *self.terms.observables], [engine]
-        if isinstance(engine, PricingEngine) and engine.process:
-            market = engine.process.observables
-            stale_terms.append(engine.process.clock_changed)
         self.engine = engine
-        self._observers = [watch(self.reset, stale_terms), watch(self._stale, market)]
+        self._observers = [watch(self.reset, [evaluation_date(), *self.terms.observables])]
+        market = [engine]
+        if isinstance(engine, PricingEngine) and (process := engine.process):
+            market = list(process.observables)
+            self._observers.append(watch(self._new_clock, [process.clock_changed]))
+            if process.spot_ticks_alone and market[0] is process.stateVariable():
+                self._observers.append(watch(self._ticked, [market.pop(0)]))
+        self._observers.append(watch(self._stale, market))
         self.reset()
 
     def hold(self, held: bool) -> None:
@@ -115,7 +125,15 @@ class Valuation:
             self._frozen = None
         self._stale()
 
+    def _new_clock(self) -> None:
+        self._clock_moved = True
+        self._stale()
+
     def _stale(self) -> None:
+        self._anchor = None
+        self._ticked()
+
+    def _ticked(self) -> None:
         if self._held:
             return
         self._result = None
@@ -125,7 +143,7 @@ class Valuation:
 
     def result(self, greeks: Iterable[str] = ()) -> Result:
         if self._result is None:
-            result = self._calculate()
+            result = (self._anchor and self._after_a_tick(self._anchor)) or self._calculate()
             for warning in result.warnings:
                 warnings.warn(warning, stacklevel=4)
             self._result = result
@@ -133,6 +151,9 @@ class Valuation:
             if self._frozen is None:
                 raise UnsupportedError(f"{missing[0]} not provided by QuantLib's engine")
             timeline, contract = self._frozen
+            if self._spot is not None:
+                self._model, self._anchor = self._model.with_spot(self._spot), None
+                self._in_model_units, self._spot = self._result, None
             conversion = self.engine.process.conversion(timeline, self._model)
             self._in_model_units = self.engine.add_greeks(
                 contract, self._model, self._in_model_units, conversion.needed_for(missing)
@@ -140,14 +161,34 @@ class Valuation:
             self._result = self._result.but(greeks=conversion(self._in_model_units.greeks))
         return self._result
 
+    def _after_a_tick(self, anchor: Result) -> Result | None:
+        """The price by the engine's quick way, if it has one and the spot is near the last."""
+        if self._quick is None:
+            assert self._frozen
+            self._quick = self.engine.following_the_spot(self._frozen[1], self._model, anchor)
+        try:
+            spot = self.engine.process.stateVariable().value()
+        except RuntimeError:  # the whole way has the message
+            return None
+        if self._quick is None or not abs(spot / self._model.spot - 1) < _TICK:
+            return None
+        self._spot = spot
+        return self._quick(spot)
+
     def _terms_hold(self) -> bool:
         """Whether the frozen contract stands. On the day of expiry a setting decides."""
         if self._frozen is None:
             return False
-        today, origin = self._frozen[0].today, self._frozen[0].origin
-        return today != self.terms.last_day and self.engine.process.origin(today) == origin
+        timeline, process = self._frozen[0], self.engine.process
+        if (
+            timeline.today == self.terms.last_day
+            or process.origin(timeline.today) != timeline.origin
+        ):
+            return False
+        return not self._clock_moved or timeline.counts_by(process.riskFreeRate().dayCounter())
 
     def _calculate(self) -> Result:
+        self._anchor = self._quick = self._spot = None
         if not self._terms_hold():
             if has_passed(self.terms.last_day):
                 return EXPIRED
@@ -158,12 +199,15 @@ class Valuation:
             assert self.engine.process is not None
             self._frozen = freeze_terms(self.terms, self.engine.process)
         assert self._frozen
-        timeline, contract = self._frozen
+        (timeline, contract), self._clock_moved = self._frozen, False
         self._model = freeze_process(self.terms, self.engine.process, timeline, contract)
         result = self._in_model_units = self.engine.evaluate(contract, self._model)
         today = timeline.today
         notes = self.terms.notes(today) + timeline.notes + self.engine.process.notes(today)
-        return result.but(notes=result.notes + notes) if notes else result
+        result = result.but(notes=result.notes + notes) if notes else result
+        if today != self.terms.last_day and type(self._model) is BlackScholes:
+            self._anchor = result
+        return result
 
     def _by_quantlib(self) -> Result:
         native = self.terms.native()

@@ -103,6 +103,10 @@ class Timeline:
                 f"the curves start on {iso(self.origin)}; dates up to it see today's spot",
             )
 
+    def counts_by(self, counter: Any) -> bool:
+        """Whether its years are those of this day counter."""
+        return bool(counter.name() == self._counter.name())
+
     def time(self, day: int) -> float:
         """The time of one of the contract's dates; 0 for today and the past."""
         return self._times[day] if day > self.origin else 0.0

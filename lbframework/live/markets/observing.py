@@ -54,17 +54,20 @@ class Cache:
 
     QuantLib notifies observers in no particular order, and one of them may ask for a price at once.
     So whatever depends on these readings observes `changed`, which fires after they are forgotten.
+    If it observes the `observables` as well, `changed` need not `always` fire.
     """
 
-    def __init__(self, observables: Iterable[Any]) -> None:
+    def __init__(self, observables: Iterable[Any], always: bool = True) -> None:
+        self._always = always
         self._known: dict[Any, Any] = {}
         self._signal = Signal()
         self.changed = self._signal.quote
         self._observer = watch(self._forget, observables)
 
     def _forget(self) -> None:
-        self._known = {}
-        self._signal.fire()
+        known, self._known = self._known, {}
+        if known or self._always:
+            self._signal.fire()
 
     def get(self, key: Any, read: Callable[[], T]) -> T:
         known = self._known  # if reading sets off a notification, its result is not kept

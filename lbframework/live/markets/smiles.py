@@ -106,7 +106,7 @@ class SmileReader:
         self, spot: Any, dividends: YieldReader, rates: YieldReader, volatility: VolatilityReader
     ) -> None:
         self._spot, self._readers = spot, (dividends, rates, volatility)
-        self._cache = Cache([spot, *(reader.changed for reader in self._readers)])
+        self._cache = Cache([spot, *(reader.changed for reader in self._readers)], always=False)
         self.changed = self._cache.changed
 
     def read(self, timeline: Timeline, dividends: Dividends) -> Smile:

@@ -30,6 +30,8 @@ class StochasticProcess(ABC):
     """
 
     model: ClassVar[type[Model]]
+    spot_ticks_alone: ClassVar[bool] = False
+    """Whether a small move of the spot changes nothing else in a constant model."""
 
     @abstractmethod
     def __init__(self, spot: Any, dividendTS: Any, riskFreeTS: Any, **parameters: Any) -> None:

@@ -37,6 +37,7 @@ class BlackScholesProcess(StochasticProcess):
     """Wraps any of QuantLib's Black-Scholes processes; engines do this for you."""
 
     model = BlackScholes
+    spot_ticks_alone = True
     sticky = "local_volatility"
     fit = True
     _dividends_by_day = Dividends()

@@ -1,0 +1,50 @@
+"""Handing problems to their methods, together wherever a method gains from that."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from ..contracts import Contract
+from ..errors import PluginError
+from ..models import Model
+from ..results import Result
+from .method import Method, Problem
+
+
+def key_of(method: Method, terms: Contract, model: Model) -> Hashable:
+    """The method's own key. Without one, contracts that differ only in strike stay together."""
+    if (key := method.batch_key(terms, model)) is not None:
+        return method.name, True, key
+    try:
+        hash(ladder := (method.name, False, model, terms.ladder))
+    except TypeError:  # a model need not be hashable
+        return method.name, False, id(model), terms.ladder
+    return ladder
+
+
+def solved(problems: Sequence[tuple[Method, Problem]], bumped: bool = False) -> list[Result]:
+    """Each problem's result by its method. `bumped` problems share no ladder of strikes."""
+    groups: dict[Any, list[int]] = {}
+    for place, (method, problem) in enumerate(problems):
+        terms, model = problem.contract, problem.model
+        if len(problems) == 1 or (bumped and method.batch_key(terms, model) is None):
+            key: Any = place, False
+        else:
+            key = key_of(method, terms, model)
+        groups.setdefault((key, problem.request.grid is None), []).append(place)
+    results: list[Any] = [None] * len(problems)
+    for ((_, batched, *_), _), places in groups.items():
+        method, first = problems[places[0]]
+        group = [problems[place][1] for place in places]
+        if batched:
+            found = list(method.solve_batch(group))
+        elif bumped:
+            found = [method.solve(first.contract, first.model, first.request)]
+        else:
+            found = list(method.solve_many([p.contract for p in group], first.model, first.request))
+        if len(found) != len(group) or not all(isinstance(result, Result) for result in found):
+            raise PluginError(f"{method.name} returned {found!r}, not a Result for each contract")
+        for place, result in zip(places, found):
+            results[place] = result
+    return results

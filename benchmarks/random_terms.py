@@ -12,7 +12,7 @@ from lbframework.contracts.settlement import CallOrPut
 from lbframework.contracts.two_windows import STATISTIC_NAMES, window_statistic
 
 EXERCISABLE = ("black_scholes", "merton", "kou", "hyper_exponential", "regime_switching")
-EXERCISABLE += ("cev", "cev_merton", "cev_kou", "local_volatility", "smile")
+EXERCISABLE += ("cev", "cev_merton", "cev_kou", "local_volatility")
 SHARES = {"dividends": 0.1, "barrier": 0.06, "exercise": 0.05}
 SHARES |= {"cap": 0.05, "payment": 0.03, "geometric": 0.15, "continuous": 0.08}
 SHARES |= {"two_window": 0.06, "payoff": 0.02}

@@ -28,6 +28,8 @@ from threadpoolctl import threadpool_limits
 import lbframework as lb
 
 FAULTS = ("crash", "silent miss", "uncovered")
+# In seconds. It keeps a run from spending most of its time on a few slow judges.
+_JUDGES_EFFORT = 1.5
 GRID_METHODS = (
     "ctmc",
     "chain_transform",
@@ -86,6 +88,8 @@ def price(
         steps = len(contract.events) + 20
         paths = int(np.clip(1e6 / steps / model.between_dividends.sampling_cost(0.0), 1024, 16384))
         engine = lb.make_engine("monte_carlo", tolerance=tolerance, paths=paths)
+    elif name != "auto":
+        engine = engine._with_effort(_JUDGES_EFFORT)
     start = time.perf_counter()
     try:
         return engine.evaluate(contract, model), time.perf_counter() - start
@@ -121,19 +125,16 @@ def judged(
     if faults := [w for w in result.warnings if isinstance(w, lb.PluginWarning)]:
         return trial("crash", name, detail=str(faults[0])[:300])
     warned = any(isinstance(warning, lb.AccuracyWarning) for warning in result.warnings)
-    others = (e for e in _able(contract, model, tolerance) if e != result.engine)
-    rival = (
-        result.engine
-        if by_itself
-        else next((e for e in others if e != "continuity_correction"), None)
-    )
+    passed_over = result.engine, "continuity_correction"
+    others = [e for e in _able(contract, model, tolerance) if e not in passed_over]
     judge = None
-    if rival:
+    for rival in [result.engine] if by_itself else others:
         finer = max(tolerance / 100, finest * (rival in GRID_METHODS))
-        judge = price(contract, model, rival, finer, True)[0]
-    if isinstance(judge, lb.UnsupportedError):
-        judge = None
-    absolute = tolerance * model.spot
+        outcome = price(contract, model, rival, finer, True)[0]
+        if not isinstance(outcome, lb.UnsupportedError):
+            judge = outcome
+            break
+    absolute = tolerance * contract.tolerance_unit(model.spot)
     return trial(
         _verdict(result, judge, absolute, warned),
         result.engine,
@@ -170,8 +171,7 @@ def _run(
 
 
 def _worth_a_line(trial: Trial) -> bool:
-    warned = trial.warned and trial.ordinary and trial.asked == "auto"
-    return trial.verdict in FAULTS or trial.seconds > 15 or (warned and trial.verdict != "unjudged")
+    return trial.verdict in FAULTS or trial.seconds > 7
 
 
 def _print_summary(every: list[Trial]) -> None:
@@ -187,14 +187,27 @@ def _print_summary(every: list[Trial]) -> None:
             len(ours) - counts["unjudged"] - counts["crash"],
             sum(trial.sharp for trial in ours),
             *(counts[fault] for fault in reversed(FAULTS)),
-            round(max(trial.seconds for trial in ours)),
+            f"{max(trial.seconds for trial in ours):.1f}",
         )
         print("| " + " | ".join(map(str, cells)) + " |")
-    ordinary = [trial for trial in priced if trial.asked == "auto" and trial.ordinary]
-    warned = Counter(trial.engine for trial in ordinary if trial.warned)
-    print(f"\nauto refused {len(every) - len(priced)} contracts.")
-    if ordinary:
-        print(f"It warned of {warned.total()} of {len(ordinary)} ordinary ones: {dict(warned)}.")
+    auto = [trial for trial in every if trial.asked == "auto"]
+    print(f"\nauto refused {sum(t.verdict == 'refused' for t in auto)} of {len(auto)} contracts.")
+    seconds = sorted(trial.seconds for trial in auto)
+    print(f"Its slowest prices took {', '.join(f'{s:.1f}' for s in seconds[-8:])} s.")
+    ordinary = [t for t in auto if t.ordinary and t.verdict != "refused"]
+    for tolerance in sorted({trial.tolerance for trial in ordinary}):
+        ours = [trial for trial in ordinary if trial.tolerance == tolerance]
+        for name, some in (("ordinary", ours), ("plain", list(filter(_is_plain, ours)))):
+            warned = Counter(trial.engine for trial in some if trial.warned)
+            print(
+                f"At {tolerance:g} it warned of {warned.total()} of {len(some)} {name}: {dict(warned)}"
+            )
+
+
+def _is_plain(trial: Trial) -> bool:
+    """A European call or put on an extremum or a mean, without a barrier, a cap or dividends."""
+    further = {"payoff", "barrier", "early_exercise", "lb:barrier_dates", "lb:cap", "lb:two_window"}
+    return further.isdisjoint(trial.contract.features) and not trial.model.dated_dividends
 
 
 def run_all(run: Callable[[int], list[Trial]], options: argparse.Namespace) -> int:

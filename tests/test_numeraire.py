@@ -48,7 +48,8 @@ def test_uneven_fixings_on_curves_with_late_payment(kind, option_type, seasoned)
         engine.calculate(contract, model, ("delta", "gamma")) for engine in (ENGINE, EXACT)
     )
     assert abs(ours.value - exact.value) <= ours.error_estimate
-    assert ours.greeks == pytest.approx(exact.greeks, abs=2e-5)
+    for name in ("delta", "gamma"):
+        assert ours.greeks[name] == pytest.approx(exact.greeks[name], abs=2e-5)
 
 
 def bermudan_put(model, fixings, exercises):

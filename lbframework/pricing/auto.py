@@ -8,6 +8,7 @@ from contextlib import suppress
 from functools import cached_property, lru_cache, partial
 from typing import Any, TypeVar, final
 
+from .. import checks
 from ..contracts import Contract
 from ..errors import (
     AccuracyWarning,
@@ -27,8 +28,10 @@ from .registry import blame, default_engines
 
 T = TypeVar("T")
 
-# How many engines may try for a tolerance that the fastest one missed.
-_ATTEMPTS = 2
+# The share of the effort for each engine that may try: the fastest, and one more if that missed.
+_SHARES = (0.7, 0.3)
+# In seconds, at a tolerance of 1e-6 or looser. Each further digit doubles it.
+_EFFORT = 5.0
 
 
 @final
@@ -86,10 +89,21 @@ class _Search:
 
 @final
 class AutoEngine(PricingEngine[Contract, Model, object]):
-    """The fastest engine that honours the contract, the market and the tolerance."""
+    """The fastest engine that honours the contract, the market and the tolerance.
+
+    effort: roughly the most seconds to spend on one price, before it settles for a warning.
+    """
 
     name = "auto"
     coverage = ()
+
+    def __init__(
+        self, process: Any = None, *, tolerance: float | None = None, effort: float | None = None
+    ) -> None:
+        super().__init__(process, tolerance=tolerance)
+        if effort is None:
+            effort = _EFFORT * 2 ** max(-math.log10(self.tolerance) - 6, 0.0)
+        self._effort = effort if effort == math.inf else checks.positive("effort", effort)
 
     @cached_property
     def engines(self) -> dict[str, PricingEngine]:
@@ -146,7 +160,8 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
         found: list[list[Result]] = [[] for _ in pairs]
         for first, places in groups.items():
             with suppress(Exception):  # one at a time, it will show whose fault that was
-                shared = first.evaluate_batch([pairs[i] for i in places]) if first else []
+                engine = first and _limited(first, _SHARES[0] * self._effort)
+                shared = engine.evaluate_batch([pairs[i] for i in places]) if engine else []
                 for place, result in zip(places, shared):
                     found[place].append(result)
         return [
@@ -163,16 +178,19 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
         while not results or any(isinstance(w, AccuracyWarning) for w in results[-1].warnings):
             tried = [result.engine for result in results]
             engine = next((each for each in search.engines if each.name not in tried), None)
-            if not engine or len(results) == _ATTEMPTS or not _may_beat(engine, results, model):
+            if not engine or len(results) == len(_SHARES) or not _may_beat(engine, results, model):
                 break
             try:
-                results.append(engine.evaluate(contract, model))
+                limited = _limited(engine, _SHARES[len(results)] * self._effort)
+                results.append(limited.evaluate(contract, model))
             except InputError:
                 raise
             except UnsupportedError as error:
                 failure = error
             except Exception as cause:
                 search.faults.append(blame(engine, cause))
+        if not results and failure and self._effort < math.inf:  # a slow price is better than none
+            return self._with_effort(math.inf).evaluate(contract, model)
         if not results:
             raise next(iter(search.faults), failure) or UnsupportedError(
                 self.refusal(contract, model)
@@ -209,6 +227,11 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
 def _covering(tolerance: float) -> dict[Any, list[PricingEngine]]:
     """For each kind of problem met so far, the engines that cover it without flattening it."""
     return {}
+
+
+@lru_cache(maxsize=256)
+def _limited(engine: PricingEngine, effort: float) -> PricingEngine:
+    return engine._with_effort(effort)
 
 
 def _kind(model: Model) -> Hashable:

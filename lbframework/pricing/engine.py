@@ -76,7 +76,9 @@ class PricingEngine(Method[C, M, G]):
     def evaluate(self, contract: Contract, model: Model) -> Result:
         """`calculate` without Greeks, leaving its warnings in the result and not raising them."""
         if self._takes_apart(contract, model):
-            return legs.evaluate(self.evaluate, contract, model)
+            return legs.evaluate(
+                self._with_effort(self._effort / len(contract.legs)).evaluate, contract, model
+            )
         return self._evaluate_whole([(contract, model)])[0]
 
     def evaluate_many(self, contracts: Sequence[Contract], model: Model) -> list[Result]:
@@ -141,6 +143,13 @@ class PricingEngine(Method[C, M, G]):
             return result.but(value=value, error_estimate=error, greeks={})
 
         return at
+
+    def _with_effort(self, effort: float) -> PricingEngine:
+        if effort == self._effort:
+            return self
+        other = copy.copy(self)
+        other._effort = effort
+        return other
 
     def _that_gave(self, result: Result) -> PricingEngine:
         return self

@@ -21,10 +21,15 @@ G = TypeVar("G")
 @final
 @dataclass(frozen=True, kw_only=True)
 class Request(Generic[G]):
-    """What `solve` is asked for: an absolute `tolerance`, or the `grid` of an earlier result."""
+    """What `solve` is asked for: an absolute `tolerance`, or the `grid` of an earlier result.
+
+    `effort` is roughly how many seconds the price is worth. A slow method should stop refining
+    there, by its own count of its work and never by a clock, so that prices repeat.
+    """
 
     tolerance: float
     grid: G | None = None
+    effort: float = math.inf
 
 
 @final
@@ -47,6 +52,7 @@ class Method(ABC, Generic[C, M, G]):
     default_tolerance: ClassVar[float] = 1e-6
     bump: ClassVar[float] = 0.04
     """The step of bumped Greeks; see `bumped_greeks`. Noisy methods want a larger one."""
+    _effort: float = math.inf
     tolerance: float
     _tolerance_given: bool
 

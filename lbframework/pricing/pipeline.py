@@ -84,7 +84,8 @@ def evaluate_batch(method: Method, pairs: Sequence[Pair]) -> list[Result]:
         if reason := objection(method, terms, used):
             raise UnsupportedError(f"{method.name} {reason}; {_alternatives(contract, model)}")
         unit = terms.tolerance_unit(used.spot) / terms.notional
-        problem: Problem = Problem(terms, used, Request(tolerance=method.tolerance * unit))
+        request: Request = Request(tolerance=method.tolerance * unit, effort=method._effort)
+        problem = Problem(terms, used, request)
         pending.append((len(results), flattened))
         problems.append((_solver(method, terms, used), problem))
         results.append(None)

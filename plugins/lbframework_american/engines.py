@@ -98,13 +98,14 @@ class TrinomialEngine(_AmericanEngine[Plan]):
         held = request.grid
         plan = held.start if held else Plan.of(contract, model)
         boundary: list[tuple[float, float]] = []
+        steps = plan.counts.sum()
         kinked = contract.multiplier != 1 or (contract.exercise and contract.exercise.times)
         # A difference of prices needs fewer digits than a price does.
         skipped = max(held.refinement - 3, 0) if held else 0
         refined = refine(
             lambda level: roll_back(contract, model, plan, 2 ** (level + skipped), boundary),
             0.9 * request.tolerance,
-            max(int(math.log2(_MOST_STEPS / plan.counts.sum())), 5),
+            max(int(math.log2(_MOST_STEPS / steps)), 5 if steps < _MOST_STEPS / 10 else 2),
             extrapolate=partial(richardson, orders=(1, 1.5)),
             errors=_LATTICE_ERRORS_WITH_KINKS if kinked else _LATTICE_ERRORS,
             held=2 if held else None,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import cast, final
 
 import numpy as np
@@ -31,6 +31,7 @@ _ORDERS = (2, 4)
 _AMPLIFICATION = 1.9
 # Each price gets this share of the tolerance.
 _SHARE = 0.2
+_USUAL_LEVELS = 4
 _FIRST_PARTS, _LAST_LEVEL, _MOST_KNOTS = 3, 6, 12
 # With jumps or a rough smile, what extrapolation leaves is of about third order.
 _ERRORS = ErrorModel(safety_factor=1.5, min_error_ratio=2**-4, least_refinement=2)
@@ -59,7 +60,10 @@ class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]]):
 
     @property
     def _auto(self) -> AutoEngine:
-        return AutoEngine(tolerance=max(_SHARE * self.tolerance, MIN_TOLERANCE))
+        return AutoEngine(
+            tolerance=max(_SHARE * self.tolerance, MIN_TOLERANCE),
+            effort=self._effort / _USUAL_LEVELS,
+        )
 
     def objection(self, contract: Average, model: Model) -> str | None:
         if "discrete" in contract.features:
@@ -78,13 +82,17 @@ class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]]):
     def solve(self, contract: Average, model: Model, request: Request) -> Result:
         auto, results = self._auto, []
 
+        @cache
         def price(level: int) -> float:
             results.append(auto.evaluate(_sampled(contract, model, level), model))
             return results[-1].value / contract.notional
 
+        # Finer fixings are no use once their own prices miss the tolerance.
+        price(0)
+        missed = _AMPLIFICATION * (results[0].error_bound or 0.0) / contract.notional
         refined = refine(
             price,
-            (1 - _AMPLIFICATION * _SHARE) * request.tolerance,
+            max((1 - _AMPLIFICATION * _SHARE) * request.tolerance, missed),
             _LAST_LEVEL,
             extrapolate=partial(richardson, orders=_ORDERS),
             errors=_ERRORS,

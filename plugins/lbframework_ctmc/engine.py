@@ -8,7 +8,16 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, final
 
-from lbframework import Coverage, InputError, Lookback, PricingEngine, Request, Result, checks
+from lbframework import (
+    Coverage,
+    InputError,
+    Lookback,
+    PricingEngine,
+    Request,
+    Result,
+    UnsupportedError,
+    checks,
+)
 from lbframework.models import JumpMeasure, LocalVolatility, Model, Regimes, StochasticVolatility
 from lbframework.numerics import Array
 from lbframework.numerics.meshes import Mesh
@@ -121,17 +130,18 @@ class CTMCEngine(PricingEngine[Lookback, Model, Choices]):
             family = family.repeating(previous.family)
             order, stretch = previous.order, previous.stretch
         # Step 1: try the rule on the coarsest chain, and move A out or add nodes as needed.
-        for _ in range(_RULE_ATTEMPTS):
+        for attempt in range(_RULE_ATTEMPTS):
             scales = Scales.of(contract, model, tolerance, stretch)
             rule = gauss_rule(contract, scales, model.spot, order, grade=family.on_lattice)
             layout = Layout(
                 contract, model.spot, scales, rule, -math.log(tolerance), family.one_barrier
             )
-            chains = _Chains(
-                family,
-                layout,
-                family.mesh(layout, self.states, previous.cells if previous else None),
-            )
+            mesh = family.mesh(layout, self.states, previous.cells if previous else None)
+            if not family.fits(layout, mesh, request.effort):
+                if attempt:
+                    break
+                raise UnsupportedError(f"{self.name} needs more effort than it was given")
+            chains = _Chains(family, layout, mesh)
             choices = Choices(family, order, stretch, chains.mesh.cells)
             rule_error, tail = rule.error(chains.solved(0)[0])
             short, sparse = tail > request.tolerance / 8, rule_error > request.tolerance / 8
@@ -163,7 +173,7 @@ class CTMCEngine(PricingEngine[Lookback, Model, Choices]):
         refined = refine(
             lambda refinement: chains.solved(refinement)[1],
             0.7 * request.tolerance,
-            2 if self.states else family.last_refinement(layout, mesh),
+            2 if self.states else family.last_refinement(layout, mesh, request.effort),
             errors=family.errors,
             extrapolate=self._extrapolate(family),
             held=request.grid.refinement if request.grid else None,

@@ -21,7 +21,7 @@ from .stepping import Chain, rates_vary
 M = TypeVar("M", bound=Model)
 
 # States times time steps in one refinement: some ten seconds.
-_WORK_LIMIT = 6e7
+_WORK_LIMIT, _WORK_A_SECOND = 6e7, 9e6
 
 # With h**2, h**4 and h**6 extrapolated away, halving the cells should gain 2**8. Credit no more.
 SMOOTH = ErrorModel(safety_factor=1.5, min_error_ratio=2**-8, least_refinement=2)
@@ -105,15 +105,24 @@ class Family(ABC, Generic[M]):
             return steps, 2.5 if self.contract.fixings else 4.0
         return steps / 3 if self.model.is_constant else steps, 2.0  # one factorisation serves all
 
-    def last_refinement(self, layout: Layout, mesh: Mesh) -> int:
-        """The finest within the work limit."""
+    def _coarsest_work(self, layout: Layout, mesh: Mesh) -> tuple[float, float]:
         columns = 1 if layout.one_barrier or self.by_laplace else len(layout.rule.weights)
         steps, growth = self.work(layout)
         work = float(mesh.cells.sum()) * columns * steps * (1 if self.contract.linear else 2)
-        least = self.errors.least_refinement
+        return work, growth
+
+    def fits(self, layout: Layout, mesh: Mesh, effort: float) -> bool:
+        """Whether the three chains that extrapolation wants take no more than `effort`."""
+        work, growth = self._coarsest_work(layout, mesh)
+        return self.on_lattice or work * growth**2 <= _WORK_A_SECOND * effort
+
+    def last_refinement(self, layout: Layout, mesh: Mesh, effort: float) -> int:
+        """The finest within the work limit."""
+        (work, growth), least = self._coarsest_work(layout, mesh), self.errors.least_refinement
         if work * growth**2 > 6 * _WORK_LIMIT and not self.on_lattice:
             least = 1  # extrapolation wants three chains, but the third would take minutes
-        return int(np.clip(math.log(_WORK_LIMIT / work, growth), least, 8))
+        limit = min(_WORK_LIMIT, _WORK_A_SECOND * effort)
+        return int(np.clip(math.log(limit / work, growth), least, 8))
 
 
 def prices_at(layout: Layout, nodes: Array) -> Array:

@@ -118,5 +118,5 @@ class StochasticVolatilities(Family[StochasticVolatility]):
     def work(self, layout: Layout) -> tuple[float, float]:
         """Each refinement doubles the prices, the variances and the time steps."""
         drift = layout.scales.stepping(layout.log_precision, 0).drift
-        steps = (10 + 4 * len(self.contract.fixings or ())) * (1 + drift / 6)
+        steps = (10 + 0.7 * len(self.contract.fixings or ())) * (1 + drift / 6)
         return steps * (15 if layout.one_barrier else 30), 8.0

@@ -28,7 +28,7 @@ from .estimator import REPLICATES, Estimator
 from .payoffs import TWO_SIDED_STEPS, key_times, payoffs, subdivided, watched_sides
 
 # Work is counted in Black-Scholes steps of one path. The limit is about half a minute.
-_WORK_LIMIT = 6e8
+_WORK_LIMIT, _WORK_A_SECOND = 6e8, 2.5e7
 _OVERHEAD = 10
 _CONTROLS = 12
 _TERMS: tuple[tuple[list[type[Contract]], str], ...] = (
@@ -134,7 +134,8 @@ class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
             path = len(times) * base.sampling_cost(expiry / len(times)) * (1 + len(sides))
             cost = REPLICATES * (_OVERHEAD + path)
             usual = self.default_tolerance * unit / discount
-            _run_to(estimator, request.tolerance / discount, usual, _WORK_LIMIT / cost)
+            limit = min(_WORK_LIMIT, _WORK_A_SECOND * request.effort)
+            _run_to(estimator, request.tolerance / discount, usual, limit / cost)
         mean, error, slopes = estimator.estimate(held.slopes if held else None)
         count = estimator.points * REPLICATES
         notes = [f"{count:,} paths; the estimate is one standard error"]

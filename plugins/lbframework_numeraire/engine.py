@@ -22,7 +22,7 @@ from .planning import first_plan
 from .problems import Dynamics, Option
 
 # Nodes times time steps in one level: a few seconds.
-_WORK_LIMIT = 1e8
+_WORK_LIMIT, _WORK_A_SECOND = 1e8, 1e8
 # With h**2 and h**3 removed a refinement should gain 2**4. A multiplier's kink between nodes can
 # make it gain less on the coarsest grids.
 _EUROPEAN = ErrorModel(safety_factor=2.0, min_error_ratio=2**-4, least_refinement=2)
@@ -92,7 +92,8 @@ class NumerairePDEEngine(PricingEngine[Option, Dynamics, Plan]):
             weight * (plan.time_steps.sum() << n) * (1000 + ((plan.inner + plan.outer) << n))
             for n in range(9)
         ]
-        limit = _WORK_LIMIT * (6 if first.exercise else 1)  # no other engine could take over
+        limit = _WORK_LIMIT * (6 if first.exercise else 1)  # the boundary converges slowly
+        limit = min(limit, _WORK_A_SECOND * request.effort)
         refined = refine(
             lambda level: march(contracts, model, plan, level, boundary),
             0.9 * request.tolerance,

@@ -18,7 +18,7 @@ from lbframework.pricing.greeks import theta_by_the_equation
 
 from .averages import average_problems
 from .clock import Clock
-from .jumping import march_with_jumps, unresolved
+from .jumping import march_with_jumps, seconds_with_jumps, unresolved
 from .lookbacks import lookback_problems
 from .marching import Pass, march, read_variances
 from .problems import Problem
@@ -33,8 +33,9 @@ _MOST_DIGITS = 13.0
 _DIGITS_FOR_BUMPS = 4.3
 # Each pass after the third is this much finer again.
 _BOOST, _LAST_LEVEL = 1.35, 7
-# The work of one pass, in `Pass.work`: some five seconds.
-_WORK_LIMIT = 1e9
+# The most for one price, unless the request says less. A level takes about thrice the last.
+_MOST_SECONDS, _GROWTH = 20.0, 3.0
+_LEAST_DIGITS = 2.5
 # In standard deviations. Beyond it the elements and the steps both multiply.
 _MOST_DRIFT = 12.0
 _LEAST_VARIANCE = 1e-12
@@ -135,14 +136,23 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
         else:
             scales = Scales.of(base, horizon, clock.total, Resolution(first + 3).deviations + 0.3)
         scales = scales.paying(model.dated_dividends.until(horizon), model.spot)
-        grids = [
-            Settled(scales, clock, _resolution(first, level)) for level in range(_LAST_LEVEL + 1)
-        ]
-        planned = [_passes(contract, model, grid) for grid in grids[:3]]
-        results = run(planned)
-        # From one level to the next the work grows three or four times.
-        work = sum(each.dense_work if jumps else each.work for each in planned[-1])
-        affordable = 2 + int(np.clip(math.log(_WORK_LIMIT / work, 3.5), 0, _LAST_LEVEL - 2))
+
+        def seconds(passes: list[Pass]) -> float:
+            return sum(seconds_with_jumps(p, base) if jumps else p.seconds for p in passes)
+
+        # If the first three passes would take too long, they aim lower.
+        effort = min(request.effort, _MOST_SECONDS)
+        while True:
+            grids = [Settled(scales, clock, _resolution(first, n)) for n in range(_LAST_LEVEL + 1)]
+            third = _passes(contract, model, grids[2])
+            spare = effort / (seconds(third) * _GROWTH / (_GROWTH - 1))
+            if spare >= 1 or first <= _LEAST_DIGITS:
+                break
+            first = max(first + min(math.log(spare, _GROWTH), -0.3), _LEAST_DIGITS)
+        if spare * _GROWTH < 1 and request.effort < math.inf:
+            raise UnsupportedError(f"{self.name} needs more effort than it was given")
+        results = run([*(_passes(contract, model, grid) for grid in grids[:2]), third])
+        affordable = 2 + int(np.clip(math.log(spare, _GROWTH), 0, _LAST_LEVEL - 2))
 
         def price(level: int) -> Array:
             if level == len(results):
@@ -157,7 +167,10 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
         )
         resolution = grids[refined.level].resolution
         # What no two passes differ in: steps between close dates, and rounding.
-        floor = min(2 * size * resolution.aim, 0.1 * request.tolerance) + model.spot * 1e-11
+        floor = (
+            min(2 * size * resolution.aim, 0.1 * max(request.tolerance, refined.error))
+            + model.spot * 1e-11
+        )
         if jumps:
             floor += discount * max(
                 unresolved(each, base) for each in _passes(contract, model, grids[refined.level])

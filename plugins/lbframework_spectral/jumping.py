@@ -9,6 +9,8 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
+from collections.abc import Hashable
 from functools import cached_property, lru_cache
 from typing import final
 
@@ -37,12 +39,17 @@ def march_with_jumps(run: Pass, model: LevyModel) -> Array:
         return np.append(problem.completed(np.zeros(3)), 0.0)
     spectrum = _Spectrum(problem.elements, _frequencies(run, model), model)
     generator = _Generator(spectrum, problem, run.resolution, times[-1])
-    values = problem.terminal
+    values, repeated = problem.terminal, _repeated(run, model)
+    matrices: dict[Hashable, Array] = {}
     for start, end in reversed(list(itertools.pairwise(times))):
         values, watches = problem.before(end, values), problem.watches_before(end)
         if watches:
             coefficients = generator.step(values, start, end, watches)
             values = problem.elements.values(coefficients)
+        elif start and (kind := repeated.get(end)):
+            if kind not in matrices:
+                matrices[kind] = spectrum.step(np.eye(len(values)), start, end)
+            values = matrices[kind] @ values
         elif start:
             values = spectrum.step(values, start, end)
     if watches:
@@ -59,6 +66,28 @@ def march_with_jumps(run: Pass, model: LevyModel) -> Array:
     _, slope, bend, change = found
     diffused = model.carry(end) * slope + model.variance(end) * (bend - slope) / 2
     return np.append(problem.completed(found[:3]), (change - diffused) / end)
+
+
+def _repeated(run: Pass, model: LevyModel) -> dict[float, Hashable]:
+    """By their ends, the steps that have so many alike that their matrix pays."""
+    points, columns = run.problem.terminal.shape
+    totals = np.stack([run.times, model.carry(run.times), model.variance(run.times)], axis=1)
+    kinds = list(map(tuple, np.diff(totals, axis=0).round(13).tolist()))
+    counts = Counter(kinds)
+    pays = {kind for kind, count in counts.items() if count * (columns + 10) > 1.5 * points}
+    return {end: kind for end, kind in zip(run.times[1:].tolist(), kinds) if kind in pays}
+
+
+def seconds_with_jumps(run: Pass, model: LevyModel) -> float:
+    """Roughly what `march_with_jumps` takes, from the flops of its products and solves."""
+    (points, columns), steps = run.problem.terminal.shape, len(run.times) - 1
+    frequencies, repeated = len(_frequencies(run, model)), _repeated(run, model)
+    if run.problem.watches:
+        solves = steps * (35 * columns + (0 if model.is_constant else 6 * points))
+        return points * (1e-7 * frequencies + points * (4e-10 * frequencies + 6e-11 * solves))
+    transformed = len(set(repeated.values())) * points + (steps - len(repeated)) * (columns + 10)
+    products = len(repeated) * points * columns
+    return points * (frequencies * (1e-7 + 3e-10 * transformed) + 1e-10 * products)
 
 
 def unresolved(run: Pass, model: LevyModel) -> float:

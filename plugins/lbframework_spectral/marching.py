@@ -47,18 +47,12 @@ class Pass:
         return np.append(self.problem.elements.points, 0.0)
 
     @property
-    def work(self) -> float:
+    def seconds(self) -> float:
+        """Roughly what `march` takes. A cash dividend interpolates between all the points."""
         elements, columns = self.problem.elements, self.problem.terminal.shape[1]
-        return (
-            len(self.times) * elements.size * (columns + 9) * (elements.degree + elements.size / 30)
-        )
-
-    @property
-    def dense_work(self) -> float:
-        """The same with jumps, where a step is a product with some thousand frequencies."""
-        size, columns = len(self.problem.elements.points), self.problem.terminal.shape[1]
-        solves = size * (size / 5 + 10 * columns) if self.problem.watches else 0.0
-        return size * (2e4 + len(self.times) * (30 * (columns + 9) + solves))
+        steps = len(self.times) * (columns + 9) * (elements.degree + elements.size / 30)
+        drops = any(event.dividend for event in self.problem.schedule)
+        return elements.size * (3e-9 * steps + 1e-9 * drops * elements.size * (columns + 500))
 
 
 def read_variances(model: LocalVolatility, passes: Sequence[Pass]) -> list[Array]:

@@ -16,6 +16,7 @@ from lbframework import (
     Request,
     Result,
     TwoWindow,
+    UnsupportedError,
 )
 from lbframework.contracts.features import TWO_WINDOW
 from lbframework.models import JumpDiffusion, LocalVolatility, Lognormal, Model, Regimes
@@ -28,8 +29,8 @@ from .windows import WindowPlans, window_price
 
 Option = Lookback | Asian | TwoWindow
 
-# In `Plan.work`, for one pass: some five seconds.
-_WORK_LIMIT = 6e7
+# In `Plan.work`, for one pass: some four seconds.
+_WORK_LIMIT, _WORK_A_SECOND = 6e7, 1.5e7
 # The free boundary falls anywhere between nodes, so what extrapolation leaves is erratic, and a
 # refinement is credited with what third order would give.
 _ERRORS = ErrorModel(safety_factor=1.5, min_error_ratio=2**-3, least_refinement=3)
@@ -130,11 +131,13 @@ class StatisticPDEEngine(PricingEngine[Option, Model, Settled]):
         unit: float,
     ) -> Refined:
         """`unit` is the size of the prices: the spot, or 1 for a ratio."""
-        tolerance = request.tolerance
+        tolerance, limit = request.tolerance, min(_WORK_LIMIT, _WORK_A_SECOND * request.effort)
+        if plan.work(2) > 1.5 * _WORK_A_SECOND * request.effort:
+            raise UnsupportedError(f"{self.name} needs more effort than it was given")
         refined = refine(
             price,
             0.9 * tolerance,
-            max(sum(plan.work(n) <= _WORK_LIMIT for n in range(9)) - 1, 2),
+            max(sum(plan.work(n) <= limit for n in range(9)) - 1, 2),
             extrapolate=partial(richardson, orders=(2, 2.5) if plan.graded else (2, 4)),
             errors=errors,
             held=request.grid.refinement if request.grid else None,

@@ -10,7 +10,7 @@ from pathlib import Path
 with tempfile.TemporaryDirectory() as folder:
     book, prices = Path(folder, "book.csv"), Path(folder, "prices.csv")
     for count in (100_000, 1_000_000):
-        with book.open("w") as file:
+        with book.open("w", encoding="utf-8") as file:
             file.write("id,kind,type,spot,extremum,strike,rate,dividend,sigma,expiry\n")
             for i in range(count):
                 terms = (

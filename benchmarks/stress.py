@@ -199,9 +199,7 @@ def _print_summary(every: list[Trial]) -> None:
         ours = [trial for trial in ordinary if trial.tolerance == tolerance]
         for name, some in (("ordinary", ours), ("plain", list(filter(_is_plain, ours)))):
             warned = Counter(trial.engine for trial in some if trial.warned)
-            print(
-                f"At {tolerance:g} it warned of {warned.total()} of {len(some)} {name}: {dict(warned)}"
-            )
+            print(f"At {tolerance:g}: {warned.total()} of {len(some)} {name} warned {dict(warned)}")
 
 
 def _is_plain(trial: Trial) -> bool:

@@ -1,7 +1,7 @@
 """The three figures of Zhang and Li, from our engines. Needs the `plot` extra.
 
 Zhang and Li (2021), A General Approach for Lookback Option Pricing under Markov Models. The figures
-are written to the folder given as an argument, or to the current one.
+are written to the folder given as an argument, or to the current one. Their errors are printed too.
 """
 
 import sys
@@ -48,8 +48,9 @@ def convergence(number, names, sizes, extrapolation):
             found = errors(name, "ctmc", sizes, rule=rule, nodes=nodes, extrapolation="none")
             left.loglog(sizes, [error for error, _ in found], "o-", label=f"{rule}-{nodes}")
         for label, choice in (("original", "none"), ("extrapolation", extrapolation)):
-            found = errors(name, "ctmc", sizes, nodes=21, extrapolation=choice)
-            right.loglog(sizes, [error for error, _ in found], "o-", label=label)
+            misses = [e for e, _ in errors(name, "ctmc", sizes, nodes=21, extrapolation=choice)]
+            right.loglog(sizes, misses, "o-", label=label)
+            print(f"{name}, {label}:", *(f"{miss:.1e}" for miss in misses))
         for axes in (left, right):
             axes.set(title=name, xlabel="states", ylabel="error")
             axes.set_xticks(sizes, map(str, sizes))
@@ -72,6 +73,7 @@ for label, engine, sizes, settings in (
     ("finite differences, extrapolated", "finite_difference", [50, 100, 200, 400], {}),
 ):
     found, seconds = zip(*errors("CEV", engine, sizes, **settings))
+    print(f"Figure 3, {label}:", *(f"{miss:.1e}" for miss in found))
     axes.loglog(seconds, found, "o-", label=label)
 axes.set(title="CEV floating put", xlabel="seconds", ylabel="error")
 axes.legend()

@@ -1,9 +1,11 @@
 """Installing into a clean environment, without a network."""
 
+import os
 import shutil
 import site
 import subprocess
 import sys
+import sysconfig
 import venv
 from pathlib import Path
 
@@ -13,7 +15,13 @@ _NOT_SOURCE = shutil.ignore_patterns(".*", "*.egg-info", "__pycache__", "build",
 
 
 def run(*command, cwd):
-    done = subprocess.run([*map(str, command)], cwd=cwd, capture_output=True, text=True)
+    done = subprocess.run(
+        [*map(str, command)],
+        cwd=cwd,
+        capture_output=True,
+        encoding="utf-8",
+        env=os.environ | {"PYTHONUTF8": "1"},
+    )
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -23,11 +31,17 @@ def copy_of(source, folder):
     return shutil.copytree(ROOT / source, folder, ignore=_NOT_SOURCE)
 
 
+def place(folder, kind):
+    """Where the environment in `folder` keeps its "scripts" or its "purelib"."""
+    scheme = "nt" if os.name == "nt" else "posix_prefix"
+    return Path(sysconfig.get_path(kind, scheme, {"base": folder / "env"}))
+
+
 def environment(folder, *projects):
     """A new environment with `projects`, and this one's third-party packages."""
     venv.create(folder / "env")
-    python = folder / "env" / "bin" / "python"
-    packages = next((folder / "env").glob("lib/*/site-packages"))
+    python = shutil.which("python", path=place(folder, "scripts"))
+    packages = place(folder, "purelib")
     for source in map(Path, site.getsitepackages()):
         for item in source.iterdir() if source.exists() else ():
             if "lbframework" not in item.name and item.name != "__pycache__":

@@ -36,7 +36,7 @@ def imports(path):
         package = file.relative_to(
             ROOT / "plugins" if "plugins" in file.relative_to(ROOT).parts else ROOT
         ).parts[:-1]
-        for node in ast.walk(ast.parse(file.read_text())):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
@@ -119,7 +119,9 @@ def test_no_import_goes_upward():
 def nodes(*prefixes):
     for module, file in modules().items():
         if module.startswith(prefixes):
-            yield from ((module, node) for node in ast.walk(ast.parse(file.read_text())))
+            yield from (
+                (module, node) for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+            )
 
 
 def test_no_engine_asks_what_class_a_model_or_a_contract_is():

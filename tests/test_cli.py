@@ -23,7 +23,7 @@ SMALL = """id,kind,type,spot,rate,sigma,expiry
 @pytest.fixture
 def book(tmp_path):
     def write(sigma=0.2):
-        (tmp_path / "book.csv").write_text(SMALL.format(sigma))
+        (tmp_path / "book.csv").write_text(SMALL.format(sigma), encoding="utf-8")
         return str(tmp_path / "book.csv")
 
     return write
@@ -37,8 +37,10 @@ def test_the_example_book_is_the_same_on_any_number_of_workers(tmp_path):
             )
             == 0
         )
-    assert (tmp_path / "1.csv").read_text() == (tmp_path / "2.csv").read_text()
-    rows = list(csv.DictReader((tmp_path / "1.csv").read_text().splitlines()))
+    assert (tmp_path / "1.csv").read_text(encoding="utf-8") == (tmp_path / "2.csv").read_text(
+        encoding="utf-8"
+    )
+    rows = list(csv.DictReader((tmp_path / "1.csv").read_text(encoding="utf-8").splitlines()))
     assert len(rows) == 10 and not any(row["message"] for row in rows)
 
 
@@ -86,10 +88,12 @@ def test_a_failed_write_leaves_the_old_file_whole(book, tmp_path, monkeypatch, f
     def fail(_):
         raise fault
 
-    (tmp_path / "out.csv").write_text("old")
+    (tmp_path / "out.csv").write_text("old", encoding="utf-8")
     monkeypatch.setattr(os, "fsync", fail)
     assert main(["price", book(), "--output", str(tmp_path / "out.csv")]) == status
-    assert (tmp_path / "out.csv").read_text() == "old" and len(list(tmp_path.iterdir())) == 2
+    assert (tmp_path / "out.csv").read_text(encoding="utf-8") == "old" and len(
+        list(tmp_path.iterdir())
+    ) == 2
 
 
 def test_validate(book, tmp_path, capsys, monkeypatch):
@@ -149,10 +153,10 @@ def test_an_interruption_keeps_the_finished_rows(book, tmp_path, capsys, monkeyp
         return lb.Result(value=1.0, error_estimate=0.0)
 
     monkeypatch.setattr(lb.available_engines()["analytic"], "solve", solve)
-    (tmp_path / "out.csv").write_text("old")
+    (tmp_path / "out.csv").write_text("old", encoding="utf-8")
     for name in ("out.partial.csv", "out.partial-2.csv"):
         assert main(["price", book(), "--output", str(tmp_path / "out.csv")]) == 128 + number
         (line,) = capsys.readouterr().err.splitlines()
-        (row,) = csv.DictReader((tmp_path / name).read_text().splitlines())
+        (row,) = csv.DictReader((tmp_path / name).read_text(encoding="utf-8").splitlines())
         assert name in line and row["npv"] == "1.0"
-    assert (tmp_path / "out.csv").read_text() == "old"
+    assert (tmp_path / "out.csv").read_text(encoding="utf-8") == "old"

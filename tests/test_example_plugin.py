@@ -21,9 +21,9 @@ print(book["engine"][0], round(book["npv"][0], 3), lb.price_book([row])["engine"
 def test_installed_plugins(tmp_path):
     guide = tmp_path / "guide"
     guide.mkdir()
-    text = (ROOT / "docs" / "plugins.md").read_text()
+    text = (ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")
     for name, source in re.findall(r"```\w+\n# file: (\S+)\n(.*?)```", text, flags=re.S):
-        (guide / name).write_text(source)
+        (guide / name).write_text(source, encoding="utf-8")
     lattice = copy_of("examples/lattice_plugin", tmp_path / "lattice")
     ranges = copy_of("examples/range_plugin", tmp_path / "range")
     python = environment(tmp_path, copy_of(".", tmp_path / "project"), lattice, ranges, guide)

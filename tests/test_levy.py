@@ -175,7 +175,9 @@ def test_european_prices_match_quantlib():
 
 def test_a_strangers_model_needs_only_its_exponent_and_strip():
     blocks = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs" / "plugins.md").read_text(), flags=re.S
+        r"```python\n(.*?)```",
+        (ROOT / "docs" / "plugins.md").read_text(encoding="utf-8"),
+        flags=re.S,
     )
     names = {}
     exec(next(block for block in blocks if "class Meixner" in block), names)

@@ -1,15 +1,14 @@
-"""The wheel, the sdist and a git URL each run the quickstart from outside the checkout."""
+"""The wheel, the sdist and a git URL each price the example market from outside the checkout."""
 
 import shutil
 import sys
 
 import pytest
-from installing import copy_of, environment, run
-from support import ROOT
+from installing import copy_of, environment, place, run
 
 
 @pytest.mark.parametrize("form", ["wheel", "sdist", "git"])
-def test_quickstart_from(form, tmp_path):
+def test_the_examples_from(form, tmp_path):
     source = copy_of(".", tmp_path / "source")
     if form == "git":
         identity = ("-c", "user.name=test", "-c", "user.email=test@example.invalid")
@@ -21,13 +20,16 @@ def test_quickstart_from(form, tmp_path):
         target = next((source / "dist").iterdir())
     python = environment(tmp_path, target)
     shutil.rmtree(source)
-    shutil.copy(ROOT / "examples" / "quickstart.py", tmp_path)
-    assert "engines agree" in run(python, "quickstart.py", cwd=tmp_path)
-    assert run(python.with_name("lbframework"), "--version", cwd=tmp_path).startswith(
-        "lbframework "
-    )
-    packages = next((tmp_path / "env").glob("lib/*/site-packages"))
+    examples = copy_of("examples", tmp_path / "examples")
+    if form == "sdist":
+        assert "engines agree" in run(python, "quickstart.py", cwd=examples)
+    else:
+        command = shutil.which("lbframework", path=place(tmp_path, "scripts"))
+        market = "--market", "market", "--valuation-date", "2027-01-04", "--tolerance", "1e-4"
+        assert len(run(command, "price", "trades.csv", *market, cwd=examples).splitlines()) == 11
+    packages = place(tmp_path, "purelib")
     assert all(
         item.name.startswith("lbframework") for item in packages.iterdir() if not item.is_symlink()
     )
     assert (packages / "lbframework" / "py.typed").exists()
+    assert (packages / "lbframework" / "cli" / "page.css").exists()

@@ -83,7 +83,7 @@ def test_a_dask_worker_is_killed_and_every_row_comes_back(tmp_path):
         ",".join(book),
         *(",".join(map(str, (book | {"sigma": s}).values())) for s in book["sigma"]),
     ]
-    (tmp_path / "book.csv").write_text("\n".join(lines))
+    (tmp_path / "book.csv").write_text("\n".join(lines), encoding="utf-8")
     settings = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",

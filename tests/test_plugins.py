@@ -27,11 +27,13 @@ def plugin(tmp_path, monkeypatch):
 
     def make(name, source):
         made.append(name)
-        (tmp_path / f"{name}.py").write_text(source)
+        (tmp_path / f"{name}.py").write_text(source, encoding="utf-8")
         info = tmp_path / f"{name}-1.0.dist-info"
         info.mkdir()
-        (info / "METADATA").write_text(f"Name: {name}\nVersion: 1.0\n")
-        (info / "entry_points.txt").write_text(f"[lbframework]\n{name} = {name}\n")
+        (info / "METADATA").write_text(f"Name: {name}\nVersion: 1.0\n", encoding="utf-8")
+        (info / "entry_points.txt").write_text(
+            f"[lbframework]\n{name} = {name}\n", encoding="utf-8"
+        )
         return list(Distribution.at(info).entry_points)
 
     yield make

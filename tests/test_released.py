@@ -16,7 +16,7 @@ FOLDER = ROOT / "tests" / "released"
 
 
 def test_names_parameters_and_members():
-    for line in (FOLDER / "names.txt").read_text().splitlines():
+    for line in (FOLDER / "names.txt").read_text(encoding="utf-8").splitlines():
         (module, name), parameters, members = (part.split() for part in line.split("|"))
         thing = getattr(importlib.import_module(module), name)
         assert all(hasattr(thing, member) for member in members), line

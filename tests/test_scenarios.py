@@ -106,7 +106,9 @@ def test_the_report(tmp_path):
     names = os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"
     if not (browser := next(filter(None, map(shutil.which, names)), None)):
         pytest.skip("there is no Chromium")
-    flags = "--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"
+    flags = ["--headless", "--no-first-run", "--disable-gpu", "--disable-quic", "--disable-sync"]
+    flags += ["--disable-background-networking", "--disable-component-update"]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)  # root has none
     command = [browser, *flags, f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom"]
     shown = subprocess.run([*command, path.as_uri()], capture_output=True, check=True, timeout=120)
     assert_whole_and_inert(Page(shown.stdout.decode()))

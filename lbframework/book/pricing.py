@@ -67,6 +67,7 @@ def price_book(
     columns: your names for our columns, as in {"Nominal": "quantity"}.
     keep: columns to pass through to the output.
     percent, as_written: as in `read_book`, for a frame or a path.
+
     Further keywords go to the engine.
     """
     options = Options(percent=percent, as_written=as_written)

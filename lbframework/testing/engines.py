@@ -165,6 +165,17 @@ class EngineChecks:
             value, error = self.price(rung, model)
             assert abs(result.value - value) <= error + margin(result, self.engine.tolerance)
 
+    @_selects(lambda contract, model: model is BLACK_SCHOLES and _has_ladder(contract))
+    def test_prices_a_batch_as_it_does_each_member(self, case: Case) -> None:
+        contract, model = case
+        if self.engine.batch_key(contract.observed(model.spot), model) is None:
+            pytest.skip("the engine has no batches")
+        moved = model.with_volatility_shift(0.07).with_rate_shift(0.01)
+        batch = [(contract, each) for each in (moved, model, model.with_spot(0.97 * model.spot))]
+        for member, result in zip(batch, self.engine.evaluate_batch(batch), strict=True):
+            value, error = self.price(*member)
+            assert abs(result.value - value) <= error + margin(result, self.engine.tolerance)
+
     def test_meets_the_tolerance_or_warns(self, case: Case) -> None:
         self.price(*case)
         result = self._known[case]

@@ -44,9 +44,12 @@ def read_book(
     A path of "-" is standard input. `columns` maps the file's names to ours. The other options
     settle what is ambiguous; a cell that stays so becomes its row's message.
 
-    decimal: "." or ",". date_order: "dmy" or "mdy". percent: columns whose bare numbers are
-    percentages. as_written: accept a volatility of 30 as 3000%. repeated: which of two columns of
-    one name to use, "first" or "last".
+    decimal: "." or ",".
+    date_order: "dmy" or "mdy".
+    percent: columns whose bare numbers are percentages.
+    as_written: accept a volatility of 30 as 3000%.
+    repeated: which of two columns of one name to use, "first" or "last".
+    sheet, encoding: the sheet of a workbook, and the encoding of a text.
     """
     options = Options(
         decimal=decimal,

@@ -147,4 +147,20 @@ class TimeAverage(Statistic):
         return None if expiry else self.past_average or spots[0]
 
     def along(self, simulation: Simulation) -> Array:
-        return self._simulated.along(simulation)
+        start, end = self.window.start, self.window.end
+        drops = [t for t in simulation.ex_dates if start < t <= end]
+        if not drops:
+            return self._simulated.along(simulation)
+        # Each instant counts at the nearest reading, but never at one across a dividend.
+        times = np.union1d(self._simulated.fixings, drops)
+        edges = (times[1:] + times[:-1]) / 2
+        edges = np.concatenate(
+            [[start], np.where(np.isin(times[1:], drops), times[1:], edges), [end]]
+        )
+        if times[0] in drops:  # the last reading before it may be today's spot
+            earlier = simulation.times[simulation.times < times[0]][-1]
+            times, edges = np.append(earlier, times), np.insert(edges, 1, times[0])
+        average = replace(
+            self._simulated, monitoring=Fixings(tuple(times)), weights=tuple(np.diff(edges))
+        )
+        return average.observed(simulation.spots[0]).along(simulation)

@@ -33,6 +33,8 @@ class Simulation:
     spots: tuple[float, ...]
     times: Array
     paths: Paths
+    ex_dates: tuple[float, ...] = ()
+    """Those of the `times` at which the price has just dropped."""
 
     def prices(self, times: tuple[float, ...]) -> Array:
         """A row for each of these times after today, and a column for each path."""

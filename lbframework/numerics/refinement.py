@@ -91,7 +91,8 @@ def refine(
     """Call `compute(0)`, `compute(1)`, ... until the estimated error is within `tolerance`.
 
     `compute` returns a price, or an array whose first entry (or row) holds prices and whose other
-    entries, such as Greeks, ride along. The moves from one answer to the next must show
+    entries, such as Greeks, ride along; or None for a level that it cannot afford. The
+    moves from one answer to the next must show
     convergence: each under half the one before. A first move, or one that fails that test, counts
     several times over. `errors` says the rest; the last four keywords restate its fields.
 
@@ -111,7 +112,9 @@ def refine(
     error: Any = np.inf
     move: Any = None
     for level in range((last_level if held is None else held) + 1):
-        raw.append(np.atleast_1d(compute(level)))
+        if (answer := compute(level)) is None:
+            return Refined(values=best, error=error, level=level - 1)
+        raw.append(np.atleast_1d(answer))
         previous, best = best, raw[-1] if extrapolate is None else extrapolate(raw)
         if previous is None:
             continue

@@ -89,9 +89,12 @@ class Chain(ABC):
             apart = np.abs(knots[:, None] - edges).min(axis=1) > 1e-9
             edges = np.union1d(edges, distinct(knots[apart]))
         rough = np.isin(edges, np.append(cuts, expiry))
+        jumped = expiry
         for i in range(len(edges) - 1, 0, -1):
-            length = edges[i] - edges[i - 1]
-            yield edges[i] - length * self.fractions(length / expiry, rough[i], i == 1, stepping)
+            length, jumped = edges[i] - edges[i - 1], edges[i] if rough[i] else jumped
+            # Past a knot the values are still rough, if they have had less time to smooth.
+            still = jumped - edges[i] < length
+            yield edges[i] - length * self.fractions(length / expiry, still, i == 1, stepping)
 
 
 class PadeChain(Chain):

@@ -33,7 +33,7 @@ def subdivided(times: Array, parts: Array) -> Array:
 
 
 def payoffs(contract: Contract, model: PathSampler, times: Array, paths: Paths) -> Array:
-    simulation = Simulation(model.spots, times, paths)
+    simulation = Simulation(model.spots, times, paths, model.dated_dividends.until(times[-1]).times)
     values = [statistic.along(simulation) for statistic in contract.statistics]
     try:
         return contract.pays(*values)

@@ -69,6 +69,7 @@ def _uncapped(
         schedule=contract.schedule_under(model),
         barrier=barrier,
         smooth=not (barrier or scales.dividends),
+        sharpness=max((largest / exposed) ** 2 / 3, 1.0),  # the rules were set on a plain average
     )
 
     # If nothing kills the option and no cash is paid, E[Y] is known.

@@ -138,7 +138,9 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
         scales = scales.paying(model.dated_dividends.until(horizon), model.spot)
 
         def seconds(passes: list[Pass]) -> float:
-            return sum(seconds_with_jumps(p, base) if jumps else p.seconds for p in passes)
+            return sum(
+                seconds_with_jumps(p, base) + p.of_dividends if jumps else p.seconds for p in passes
+            )
 
         # If the first three passes would take too long, they aim lower.
         effort = min(request.effort, _MOST_SECONDS)
@@ -152,17 +154,21 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
         if spare * _GROWTH < 1 and request.effort < math.inf:
             raise UnsupportedError(f"{self.name} needs more effort than it was given")
         results = run([*(_passes(contract, model, grid) for grid in grids[:2]), third])
-        affordable = 2 + int(np.clip(math.log(spare, _GROWTH), 0, _LAST_LEVEL - 2))
+        spent = effort / spare
 
-        def price(level: int) -> Array:
+        def price(level: int) -> Array | None:
+            nonlocal spent
             if level == len(results):
-                results.extend(run([_passes(contract, model, grids[level])]))
+                passes = _passes(contract, model, grids[level])
+                if (spent := spent + seconds(passes)) > effort:
+                    return None
+                results.extend(run([passes]))
             return discount * results[level]
 
         refined = refine(
             price,
             0.9 * request.tolerance,
-            affordable,
+            _LAST_LEVEL,
             errors=_ERRORS if clock.diffuses else _ERRORS_OF_PURE_JUMPS,
         )
         resolution = grids[refined.level].resolution

@@ -79,7 +79,8 @@ def _repeated(run: Pass, model: LevyModel) -> dict[float, Hashable]:
 
 
 def seconds_with_jumps(run: Pass, model: LevyModel) -> float:
-    """Roughly what `march_with_jumps` takes, from the flops of its products and solves."""
+    """Roughly what `march_with_jumps` takes, from the flops of its products and solves, and
+    leaving out its dividends."""
     (points, columns), steps = run.problem.terminal.shape, len(run.times) - 1
     frequencies, repeated = len(_frequencies(run, model)), _repeated(run, model)
     if run.problem.watches:

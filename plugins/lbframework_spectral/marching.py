@@ -48,11 +48,17 @@ class Pass:
 
     @property
     def seconds(self) -> float:
-        """Roughly what `march` takes. A cash dividend interpolates between all the points."""
+        """Roughly what `march` takes. Watched levels need solves, and twice the columns."""
         elements, columns = self.problem.elements, self.problem.terminal.shape[1]
         steps = len(self.times) * (columns + 9) * (elements.degree + elements.size / 30)
-        drops = any(event.dividend for event in self.problem.schedule)
-        return elements.size * (3e-9 * steps + 1e-9 * drops * elements.size * (columns + 500))
+        return elements.size * steps * (9e-9 if self.problem.ladder else 3e-9) + self.of_dividends
+
+    @property
+    def of_dividends(self) -> float:
+        """The seconds that they take: each interpolates between all the points."""
+        points, columns = self.problem.terminal.shape
+        drops = sum(bool(event.dividend) for event in self.problem.schedule)
+        return drops * points**2 * (2.5e-7 + 2e-10 * columns)
 
 
 def read_variances(model: LocalVolatility, passes: Sequence[Pass]) -> list[Array]:
@@ -121,7 +127,7 @@ def _moves(
     """For each of the steps `indices`, the function that carries values back through it."""
     problem, resolution = run.problem, run.resolution
     elements, columns = problem.elements, problem.terminal.shape[1]
-    shares = variances[indices, -1] / variances[:, -1].sum()
+    shares = np.minimum(problem.sharpness * variances[indices, -1] / variances[:, -1].sum(), 1.0)
     market = variances[indices, :-1], carries[indices], barriers
     if killed is None:
         rule = resolution.rule(shares.max(), problem.smooth)

@@ -50,6 +50,8 @@ class Problem:
     ladder: Watch | None = None
     barrier: Barrier | None = None
     smooth: bool = False
+    sharpness: float = 1.0
+    """How many times a step's share of the variance understates what it does to the columns."""
     weights: Array
     constant: float = 0.0
     slope: float = 0.0

@@ -132,7 +132,7 @@ class StatisticPDEEngine(PricingEngine[Option, Model, Settled]):
     ) -> Refined:
         """`unit` is the size of the prices: the spot, or 1 for a ratio."""
         tolerance, limit = request.tolerance, min(_WORK_LIMIT, _WORK_A_SECOND * request.effort)
-        if plan.work(2) > 1.5 * _WORK_A_SECOND * request.effort:
+        if plan.work(2) > _WORK_A_SECOND * request.effort:
             raise UnsupportedError(f"{self.name} needs more effort than it was given")
         refined = refine(
             price,

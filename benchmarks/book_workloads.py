@@ -131,5 +131,7 @@ def daily_trades_on_smiles() -> Iterator[Line]:
         tenth, whole = race(call(100), call(1000), rounds=1, warm=False)
     (alone,) = race(frozen_call(put(252), SMILE, 14.890385, 1e-5, True))
     each = Timing(whole.seconds / 1000, whole.error)
-    yield Line("one of 1,000 daily puts on 10 smiles, with Greeks", each, "A1 with Greeks", alone, 1, 1e-5)
+    yield Line(
+        "one of 1,000 daily puts on 10 smiles, with Greeks", each, "A1 with Greeks", alone, 1, 1e-5
+    )
     yield Line("1,000 such trades", whole, "100 trades", tenth, 1 / 11, 1e-5)

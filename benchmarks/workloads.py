@@ -47,7 +47,9 @@ def yardstick(nudge: float) -> float:
 
 
 def against_yardstick(name: str, call: Call, target: float, tolerance: float) -> Line:
-    ours, peer = race(call, yardstick, repeat=2)
+    ours, peer = race(
+        call, yardstick, repeat=8 if target > 1 else 2
+    )  # so that a short call is warm
     return Line(name, ours, "U", peer, target, tolerance)
 
 

@@ -149,7 +149,7 @@ def test_a_tick_gives_what_a_fresh_instrument_does():
 
 
 def test_with_little_effort_auto_warns_and_its_estimate_holds():
-    barrier = lb.Barrier(barrier_type="down_out", level=75.0)
+    barrier = lb.Barrier(barrier_type="down_out", level=75.0, end=0.5)
     put = lb.Lookback(kind="floating", option_type="put", expiry=0.5, barrier=barrier)
     model = replace(KOU, rate=lb.Curve(times=(0.2, 1.0), levels=(0.02, 0.05)))
     exact = lb.make_engine("auto", effort=math.inf).calculate(put, model)

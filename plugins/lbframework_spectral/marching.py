@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import groupby
 from typing import final
@@ -130,7 +130,9 @@ def _moves(
     shares = np.minimum(problem.sharpness * variances[indices, -1] / variances[:, -1].sum(), 1.0)
     market = variances[indices, :-1], carries[indices], barriers
     if killed is None:
-        rule = resolution.rule(shares.max(), problem.smooth)
+        # Few matrices are made, so a digit more costs little, and passes then converge evenly.
+        finer = replace(resolution, digits=resolution.digits + (not problem.smooth))
+        rule = finer.rule(shares.max(), problem.smooth)
         if matrices := blended_matrices(elements, *market, rule, columns, resolution.aim):
             yield from (matrix.dot for matrix in matrices)
             return

@@ -157,13 +157,9 @@ def window_plan(
     spots = Axis.covering(-far, far, foci, _FINE_STEP, -side)
     foci = [(centre, spread / 2)] * 2
     ladder = Axis.covering(min(levels) - spans[-1], max(levels) + spans[1], foci, _STEP, 1)
-    shares = _shares(
-        schedule,
-        base,
-        _pace(base, capability, horizon, spread, len(periods) >= _FEW_DATES),
-        False,
-        start,
-    )
+    steps, leaps = _pace(base, capability, horizon, spread, len(periods) >= _FEW_DATES)
+    # With fewer steps across a long gap between the windows, the coarsest grid misleads.
+    shares = _shares(schedule, base, (2 * steps, leaps), False, start)
     return Plan(spots, ladder, _EXTREMUM_GROWTH, far, schedule, shares, False, start)
 
 

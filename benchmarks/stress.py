@@ -4,7 +4,8 @@ Each random contract goes to `auto` at a tolerance of 1e-4, 1e-5 or 1e-6, and th
 another engine that applies. Each price is judged by a different method, asked for a hundredth of
 the tolerance. Grid methods are slow at tight tolerances, so as judges they go no further than
 --finest, and by name they are tried at ten times that. The judge's own estimate widens the test; a
-simulation is allowed four standard errors. --keep adds each fault to a file of explicit contracts,
+simulation is allowed four standard errors, and is run
+again with more paths if it disagrees. --keep adds each fault to a file of explicit contracts,
 such as the one that the tests run.
 """
 
@@ -61,6 +62,11 @@ class Trial:
 
 def _margin(result: lb.Result) -> float:
     return result.error_bound or 0.0
+
+
+def _least(contract: Any, result: lb.Result) -> float:
+    """No engine knows that a user's payoff function is never negative."""
+    return 0.0 if contract.never_negative else -_margin(result)
 
 
 def _verdict(result: lb.Result, judge: Any, tolerance: float, warned: bool) -> str:
@@ -120,7 +126,7 @@ def judged(
     result, seconds = price(contract, model, name, tolerance, not (ordinary and name == "auto"))
     if isinstance(result, lb.UnsupportedError):
         return trial("refused")
-    if isinstance(result, Exception) or not 0 <= result.value < math.inf:
+    if isinstance(result, Exception) or not _least(contract, result) <= result.value < math.inf:
         return trial("crash", name, detail=repr(result)[:300])
     if faults := [w for w in result.warnings if isinstance(w, lb.PluginWarning)]:
         return trial("crash", name, detail=str(faults[0])[:300])
@@ -135,6 +141,10 @@ def judged(
             judge = outcome
             break
     absolute = tolerance * contract.tolerance_unit(model.spot)
+    if _verdict(result, judge, absolute, warned) != "covered" and getattr(judge, "statistical", 0):
+        # A short simulation misjudges its own error on rare payoffs, so a long one decides.
+        paths = 32 * judge.details.get("paths", 16384)
+        judge = lb.make_engine("monte_carlo", paths=paths, seed=1).evaluate(contract, model)
     return trial(
         _verdict(result, judge, absolute, warned),
         result.engine,

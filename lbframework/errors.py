@@ -13,6 +13,13 @@ class UnsupportedError(LookbackError):
     """The input is sound, but the engine cannot price this contract under this model."""
 
 
+class EffortError(UnsupportedError):
+    """Raised with the name of an engine whose coarsest grids would take more than its effort."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} would take too long; name that engine, or give auto more effort"
+
+
 class PluginError(LookbackError):
     """A plugin failed to load, or two plugins claim one name."""
 

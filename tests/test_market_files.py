@@ -128,3 +128,12 @@ def test_each_smile_is_read_once(monkeypatch):
     monkeypatch.setattr(smiles.SmileReader, "__init__", lambda *a: made.append(build(*a)))
     rows = [TRADE | {"underlying": "USINDEX", "expiry": f"2027-02-{day}"} for day in (10, 17, 24)]
     assert np.isfinite(priced(*rows, tolerance=1e-4)["npv"]).all() and len(made) == 1
+
+
+def test_a_dividend_under_a_misspelt_name_is_noticed(tmp_path):
+    with open(
+        shutil.copytree(MARKET, tmp_path / "m") / "dividends.csv", "a", encoding="utf-8"
+    ) as file:
+        file.write("CRUDE.,2027-02-01,1.0,\n")
+    with pytest.warns(lb.BookNotice, match="in dividends, not used: rows for 'CRUDE.'"):
+        priced(TRADE, market=tmp_path / "m")

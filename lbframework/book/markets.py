@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -47,6 +48,22 @@ class Market:
                     raise InputError(f"{path}: in {name}, {cause}")
                 self._rows.setdefault((name, _key(key)), []).append((line, cells))
         self._underlyings: dict[tuple[str, int], Underlying] = {}
+        self.notices += self._strays()
+
+    def _strays(self) -> Iterator[str]:
+        """A row under a misspelt name would otherwise be lost without a word."""
+        spots = [rows[0][1] for (table, _), rows in self._rows.items() if table == "spots"]
+        for table, vocabulary in TABLES.items():
+            column = vocabulary.required[0]
+            known = {_key(cells.get(column)) for cells in spots}
+            strays = [
+                checks.brief(rows[0][1][column])
+                for (name, key), rows in self._rows.items()
+                if name == table and key not in known
+            ]
+            if strays:
+                names = ", ".join(strays[:5]) + f" and {len(strays) - 5:,} more" * (len(strays) > 5)
+                yield f"in {table}, not used: rows for {names}, which no row of spots has"
 
     def underlying(self, row: Row) -> Underlying:
         """That which a book's row names, as of the row's valuation date."""
@@ -80,7 +97,7 @@ class Market:
 
 def _key(name: Any) -> str:
     whole = isinstance(name, float) and name.is_integer()
-    return str(int(name) if whole else name).strip().casefold()
+    return unicodedata.normalize("NFKC", str(int(name) if whole else name)).strip().casefold()
 
 
 @final

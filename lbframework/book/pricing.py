@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, final
@@ -31,8 +31,6 @@ Problems = list[tuple[Contract, Model]]
 
 # Columns of this many rows stay in the processor's cache.
 _BLOCK = 8192
-# Rows are priced once their schedules hold this many dates, which take some 200 MB.
-_MOST_DATES = 5_000_000
 _LARGEST_BATCH = 256
 # A task of equally spaced fixings has about this many in all, which take a second.
 _FIXINGS_IN_A_TASK = 500_000
@@ -122,7 +120,11 @@ class Pricing:
                     self._closed_forms(table, choice)
                 if isinstance(choice, FixingColumnEngine):
                     self._equal_fixings(table, choice, executor, progress)
-        for pending in self._parts():
+        for part in self._source.parts(np.flatnonzero(~self.finished)):
+            pending = [(index, row) for index, row in part if isinstance(row, Position)]
+            for index, row in part:
+                if not isinstance(row, Position):
+                    self._record(index, row, None)
             done = int(self.finished.sum())
             batches = self._batches(pending)
             work = [[position[:2] for _, position in batch] for batch in batches]
@@ -134,23 +136,6 @@ class Pricing:
                     )
                 done += len(batches[number])
                 progress(done)
-
-    def _parts(self) -> Iterator[list[tuple[int, Position]]]:
-        """The rows that need an engine, in parts that fit in memory."""
-        pending: list[tuple[int, Position]] = []
-        dates = 0
-        rest = np.flatnonzero(~self.finished)
-        for indices in np.split(rest, range(_BLOCK, len(rest), _BLOCK)):
-            for index, position in zip(indices.tolist(), self._source.positions(indices)):
-                if not isinstance(position, Position):
-                    self._record(index, position, None)
-                    continue
-                pending.append((index, position))
-                dates += len(getattr(position.contract, "fixings", None) or ())
-                if dates > _MOST_DATES:
-                    yield pending
-                    pending, dates = [], 0
-        yield pending
 
     def _batches(self, pending: list[tuple[int, Position]]) -> list[list[tuple[int, Position]]]:
         """They depend on the book alone, so that no price depends on the number of workers."""

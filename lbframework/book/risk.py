@@ -23,6 +23,9 @@ from .schema import Position
 from .sources import Source
 from .work import run
 
+Assessment = tuple[Result, Result | None, Array, list[str]]
+"""One unit's result, a second opinion, its values in the scenarios, and their messages."""
+
 # A second opinion is to catch a blunder, and so need not be as fine as the first.
 _SECOND_TOLERANCE = 1e-4
 # These add up across underlyings of one currency. Delta and gamma are per unit of one underlying.
@@ -76,38 +79,43 @@ def trades_of(
     source: Source, shifts: Shifts, engine: PricingEngine, executor: Any, opinions: bool = False
 ) -> Iterator[tuple[int, Trade]]:
     """Each row's index and its trade, in the order of finishing."""
-    indices, ids = np.arange(source.length), source.ids.tolist()
-    rows = source.table.rows(indices) if source.table else [{}] * source.length
-    live: list[tuple[int, Position]] = []
-    for index, (position, cells) in enumerate(zip(source.positions(indices), rows)):
-        if isinstance(position, Position):
-            live.append((index, position))
-            continue
-        names = str(cells.get("underlying", "")), str(cells.get("currency", "")).upper()
-        trade = Trade(ids[index], *((source.market and source.market.labels(names[0])) or names))
-        if isinstance(position, str):
-            yield index, replace(trade, message=position)
-        else:
-            yield index, replace(trade, result=position, message=_warned(position))
-    task = partial(_assessed, engine, shifts, opinions)
-    for number, outcome in run(task, [position[:2] for _, position in live], executor):
-        index, position = live[number]
-        trade = Trade(ids[index], position.underlying, position.currency)
-        if isinstance(outcome, str):
-            yield index, replace(trade, message=outcome)
-            continue
-        first, second, values, faults = outcome
-        first = first.scaled(position.quantity)
-        yield (
-            index,
-            replace(
-                trade,
-                result=first.but(greeks=position.conversion(first.greeks)),
-                second=second and second.scaled(position.quantity),
-                scenarios=position.quantity * values,
-                message=_warned(first, faults),
-            ),
-        )
+    ids, task = source.ids.tolist(), partial(_assessed, engine, shifts, opinions)
+    for part in source.parts(np.arange(source.length)):
+        live = []
+        for index, position in part:
+            if isinstance(position, Position):
+                live.append((index, position))
+                continue
+            trade = Trade(ids[index], *_labels(source, index))
+            if isinstance(position, str):
+                yield index, replace(trade, message=position)
+            else:
+                yield index, replace(trade, result=position, message=_warned(position))
+        for number, outcome in run(task, [position[:2] for _, position in live], executor):
+            index, position = live[number]
+            yield index, _trade(ids[index], position, outcome)
+
+
+def _labels(source: Source, index: int) -> tuple[str, str]:
+    """The underlying and the currency of a row that has no position."""
+    cells = next(source.table.rows(np.array([index]))) if source.table else {}
+    names = str(cells.get("underlying", "")), str(cells.get("currency", "")).upper()
+    return (source.market and source.market.labels(names[0])) or names
+
+
+def _trade(label: Any, position: Position, outcome: Assessment | str) -> Trade:
+    trade = Trade(label, position.underlying, position.currency)
+    if isinstance(outcome, str):
+        return replace(trade, message=outcome)
+    first, second, values, faults = outcome
+    first = first.scaled(position.quantity)
+    return replace(
+        trade,
+        result=first.but(greeks=position.conversion(first.greeks)),
+        second=second and second.scaled(position.quantity),
+        scenarios=position.quantity * values,
+        message=_warned(first, faults),
+    )
 
 
 def _warned(result: Result, more: Sequence[str] = ()) -> str:
@@ -116,8 +124,7 @@ def _warned(result: Result, more: Sequence[str] = ()) -> str:
 
 def _assessed(
     engine: PricingEngine, shifts: Shifts, opinion: bool, problem: tuple[Contract, Model]
-) -> tuple[Result, Result | None, Array, list[str]] | str:
-    """One unit's result, a second opinion, its values in the scenarios, and their messages."""
+) -> Assessment | str:
     try:
         (result,) = engine.evaluate_batch([problem], GREEKS)
     except Exception as error:

@@ -17,7 +17,6 @@ from ..errors import AccuracyWarning, InputError
 from ..models import Model
 from ..numerics import Array
 from ..pricing.engine import PricingEngine
-from ..results import Result
 from .files.interpreting import Options
 from .pricing import engine_from, price_batch, reason
 from .schema import Position
@@ -87,9 +86,7 @@ def price_scenarios(
     options = Options(percent=percent, as_written=as_written)
     book = {"market": market, "valuation_date": valuation_date, "columns": columns, "keep": keep}
     engine, source = engine_from(engine, tolerance, settings), Source(rows, **book, options=options)
-    output = _scenarios_of(
-        list(source.positions(np.arange(source.length))), shifts, engine, executor
-    )
+    output = _scenarios_of(source, shifts, engine, executor)
     source.give_notice()
     if missed := sum("not met" in message for message in output["message"]):
         message = f"{missed} of {source.length} rows missed the tolerance; see their message"
@@ -98,29 +95,26 @@ def price_scenarios(
 
 
 def _scenarios_of(
-    positions: Sequence[Position | Result | str],
-    shifts: Shifts,
-    engine: PricingEngine,
-    executor: Any,
+    source: Source, shifts: Shifts, engine: PricingEngine, executor: Any
 ) -> dict[str, Array]:
-    values = np.full((2, len(positions), *shifts.shape), np.nan)
-    messages = np.full(len(positions), "", dtype=object)
-    live = [(i, position) for i, position in enumerate(positions) if isinstance(position, Position)]
-    for index, position in enumerate(positions):
-        if isinstance(position, str):
-            messages[index] = position
-        elif isinstance(position, Result):
-            values[:, index], messages[index] = 0.0, "; ".join(map(str, position.warnings))
-    work = [position[:2] for _, position in live]
-    for number, outcome in run(partial(in_scenarios, engine, shifts), work, executor):
-        index, position = live[number]
-        if isinstance(outcome, str):
-            messages[index] = outcome
-        else:
-            values[:, index], messages[index] = (
-                position.quantity * outcome[0],
-                "; ".join(outcome[1]),
-            )
+    values = np.full((2, source.length, *shifts.shape), np.nan)
+    messages, task = np.full(source.length, "", dtype=object), partial(in_scenarios, engine, shifts)
+    for part in source.parts(np.arange(source.length)):
+        live = []
+        for index, position in part:
+            if isinstance(position, Position):
+                live.append((index, position))
+            elif isinstance(position, str):
+                messages[index] = position
+            else:
+                values[:, index], messages[index] = 0.0, "; ".join(map(str, position.warnings))
+        for number, outcome in run(task, [position[:2] for _, position in live], executor):
+            index, position = live[number]
+            if isinstance(outcome, str):
+                messages[index] = outcome
+            else:
+                values[:, index] = position.quantity * outcome[0]
+                messages[index] = "; ".join(outcome[1])
     return {"npv": values[0], "error_estimate": np.abs(values[1]), "message": messages}
 
 

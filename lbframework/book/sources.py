@@ -27,6 +27,8 @@ from .portfolio import Freezer, is_portfolio
 from .schema import Position, read_position
 from .table import Table, cells_of, from_columns, from_dicts, is_blank, objects
 
+# A part ends once it holds this many dates, which take some 200 MB. A row itself is worth `_ROW`.
+_MOST_DATES, _ROW, _BLOCK = 5_000_000, 30, 8192
 _SIDES = dict.fromkeys(("buy", "long", "b", "bought"), 1)
 _SIDES |= dict.fromkeys(("sell", "short", "s", "sold"), -1)
 # A column of one of these names that holds none of its words is the user's own.
@@ -124,6 +126,20 @@ class Source:
             else:
                 self._remarks.update(set(getattr(position, "remarks", ())))
                 yield position
+
+    def parts(self, indices: Array) -> Iterator[list[tuple[int, Position | Result | str]]]:
+        """The `positions` with their indices, in parts that fit in memory."""
+        part: list[tuple[int, Position | Result | str]] = []
+        dates = 0
+        for block in np.split(indices, range(_BLOCK, len(indices), _BLOCK)):
+            for index, position in zip(block.tolist(), self.positions(block)):
+                part.append((index, position))
+                if isinstance(position, Position):
+                    dates += _ROW + len(getattr(position.contract, "fixings", None) or ())
+                if dates > _MOST_DATES:
+                    yield part
+                    part, dates = [], 0
+        yield part
 
     def notices(self, totalled: bool = False) -> list[str]:
         """Once the rows have been read. The columns that name groups are used if `totalled`."""

@@ -12,6 +12,7 @@ from .. import checks
 from ..contracts import Contract
 from ..errors import (
     AccuracyWarning,
+    EffortError,
     InputError,
     LookbackError,
     PluginError,
@@ -32,6 +33,8 @@ T = TypeVar("T")
 _SHARES = (0.7, 0.3)
 # In seconds, at a tolerance of 1e-6 or looser. Each further digit doubles it.
 _EFFORT = 5.0
+# If no engine can give any price within the effort, a slow one is better than none.
+_LAST_RESORT = 60.0
 
 
 @final
@@ -186,11 +189,11 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
             except InputError:
                 raise
             except UnsupportedError as error:
-                failure = error
+                failure = failure if isinstance(failure, EffortError) else error
             except Exception as cause:
                 search.faults.append(blame(engine, cause))
-        if not results and failure and self._effort < math.inf:  # a slow price is better than none
-            return self._with_effort(math.inf).evaluate(contract, model)
+        if not results and isinstance(failure, EffortError) and self._effort < _LAST_RESORT:
+            return self._with_effort(_LAST_RESORT).evaluate(contract, model)
         if not results:
             raise next(iter(search.faults), failure) or UnsupportedError(
                 self.refusal(contract, model)

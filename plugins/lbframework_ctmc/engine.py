@@ -15,9 +15,9 @@ from lbframework import (
     PricingEngine,
     Request,
     Result,
-    UnsupportedError,
     checks,
 )
+from lbframework.errors import EffortError
 from lbframework.models import JumpMeasure, LocalVolatility, Model, Regimes, StochasticVolatility
 from lbframework.numerics import Array
 from lbframework.numerics.meshes import Mesh
@@ -140,7 +140,7 @@ class CTMCEngine(PricingEngine[Lookback, Model, Choices]):
             if not family.fits(layout, mesh, request.effort):
                 if attempt:
                     break
-                raise UnsupportedError(f"{self.name} needs more effort than it was given")
+                raise EffortError(self.name)
             chains = _Chains(family, layout, mesh)
             choices = Choices(family, order, stretch, chains.mesh.cells)
             rule_error, tail = rule.error(chains.solved(0)[0])

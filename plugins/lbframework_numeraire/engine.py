@@ -14,6 +14,7 @@ from typing import Any, final
 import numpy as np
 
 from lbframework import Asian, Coverage, Lookback, PricingEngine, Request, Result, checks
+from lbframework.errors import EffortError
 from lbframework.models import JumpDiffusion, Lognormal
 from lbframework.numerics.refinement import ErrorModel, refine, richardson
 
@@ -94,6 +95,8 @@ class NumerairePDEEngine(PricingEngine[Option, Dynamics, Plan]):
         ]
         limit = _WORK_LIMIT * (6 if first.exercise else 1)  # the boundary converges slowly
         limit = min(limit, _WORK_A_SECOND * request.effort)
+        if work[2] > _WORK_A_SECOND * request.effort:
+            raise EffortError(self.name)
         refined = refine(
             lambda level: march(contracts, model, plan, level, boundary),
             0.9 * request.tolerance,

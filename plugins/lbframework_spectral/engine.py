@@ -11,6 +11,7 @@ from typing import Any, cast, final
 import numpy as np
 
 from lbframework import Asian, Coverage, Lookback, PricingEngine, Request, Result, UnsupportedError
+from lbframework.errors import EffortError
 from lbframework.models import LevyModel, LocalVolatility, Model
 from lbframework.numerics import Array
 from lbframework.numerics.refinement import ErrorModel, refine
@@ -152,7 +153,7 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
                 break
             first = max(first + min(math.log(spare, _GROWTH), -0.3), _LEAST_DIGITS)
         if spare * _GROWTH < 1 and request.effort < math.inf:
-            raise UnsupportedError(f"{self.name} needs more effort than it was given")
+            raise EffortError(self.name)
         results = run([*(_passes(contract, model, grid) for grid in grids[:2]), third])
         spent = effort / spare
 

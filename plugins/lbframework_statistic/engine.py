@@ -16,9 +16,9 @@ from lbframework import (
     Request,
     Result,
     TwoWindow,
-    UnsupportedError,
 )
 from lbframework.contracts.features import TWO_WINDOW
+from lbframework.errors import EffortError
 from lbframework.models import JumpDiffusion, LocalVolatility, Lognormal, Model, Regimes
 from lbframework.numerics import Array
 from lbframework.numerics.refinement import ErrorModel, Refined, refine, richardson
@@ -133,7 +133,7 @@ class StatisticPDEEngine(PricingEngine[Option, Model, Settled]):
         """`unit` is the size of the prices: the spot, or 1 for a ratio."""
         tolerance, limit = request.tolerance, min(_WORK_LIMIT, _WORK_A_SECOND * request.effort)
         if plan.work(2) > _WORK_A_SECOND * request.effort:
-            raise UnsupportedError(f"{self.name} needs more effort than it was given")
+            raise EffortError(self.name)
         refined = refine(
             price,
             0.9 * tolerance,

@@ -53,11 +53,13 @@ def integral(term: Term, t: Any, power: int = 1) -> Any:
 
 def from_integrals(times: Array, totals: Array, power: int = 1) -> Term:
     """Invert `integral`: the simplest term that has these totals at these positive times."""
-    slopes = np.diff(totals, prepend=0.0) / np.diff(times, prepend=0.0)
+    times, totals = np.append(0.0, times), np.append(0.0, totals)
+    slopes = (totals[1:] - totals[:-1]) / (times[1:] - times[:-1])
     # Differences of logarithms of discount factors a day apart carry noise of about 1e-13.
-    ends = np.append(np.abs(np.diff(slopes)) > 1e-11, True)
-    times, totals = times[ends], totals[ends]
-    slopes = np.diff(totals, prepend=0.0) / np.diff(times, prepend=0.0)
+    kept = np.ones(len(times), dtype=bool)
+    kept[1:-1] = np.abs(slopes[1:] - slopes[:-1]) > 1e-11
+    times, totals = times[kept], totals[kept]
+    slopes, times = (totals[1:] - totals[:-1]) / (times[1:] - times[:-1]), times[1:]
     levels = slopes if power == 1 else np.maximum(slopes, 0.0) ** (1 / power)
     if len(levels) == 1:
         return float(levels[0])

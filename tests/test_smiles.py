@@ -332,3 +332,12 @@ def test_bad_options():
         lb.SmileProcess(process, sticky="delta")
     with pytest.raises(lb.InputError, match="Black-Scholes processes"):
         lb.SmileProcess(lb.CEVProcess(100.0, flat_curve(0.0), flat_curve(0.0), 2.5, -0.5))
+
+
+def test_no_expiry_finds_calendar_arbitrage_in_a_sound_surface():
+    process = lb.SmileProcess(
+        process_on(grid_surface(index_quotes() * 1.1), dividend=0.0, rate=0.02)
+    )
+    for day in range(225, 300):
+        timeline = process.timeline(TODAY.serialNumber(), [TODAY.serialNumber() + day])
+        assert process.freeze(timeline).details["smile_fit"]["arbitrage"] is None, day

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
+from operator import methodcaller
 from typing import Any, final
 
 import numpy as np
@@ -79,14 +82,14 @@ def from_columns(given: Mapping[Any, Any], vocabulary: Vocabulary) -> Table:
 
 def from_dicts(rows: Sequence[Any], vocabulary: Vocabulary) -> Table:
     for index, row in enumerate(rows):
-        if not isinstance(row, Mapping):
+        if type(row) is not dict and not isinstance(row, Mapping):
             raise InputError(f"row {index} of the book must be a dict, not {row!r}")
     spellings: dict[str, list[Any]] = {}
-    for key in dict.fromkeys(key for row in rows for key in row):
+    for key in dict.fromkeys(chain.from_iterable(rows)):
         spellings.setdefault(normal_word(key), []).append(key)
     labels = [keys[0] for keys in spellings.values()]
     columns = [
-        objects(row.get(keys[0]) if len(keys) == 1 else _one(row, keys) for row in rows)
+        objects(map(methodcaller("get", *keys) if len(keys) == 1 else partial(_one, keys), rows))
         for keys in spellings.values()
     ]
     naming = vocabulary.name_columns(labels)
@@ -110,7 +113,7 @@ def _in_decimals(columns: dict[str, Array], percent: Iterable[str]) -> dict[str,
     return columns | {k: objects(decimal(k, cell) for cell in columns[k].tolist()) for k in percent}
 
 
-def _one(row: Mapping[Any, Any], keys: list[Any]) -> Any:
+def _one(keys: list[Any], row: Mapping[Any, Any]) -> Any:
     cells = [row[key] for key in keys if key in row] or [None]
     return cells[0] if len(cells) == 1 else InputError(f"column {keys[0]!r} is given twice")
 

@@ -123,6 +123,7 @@ def _plain(
             ok = ok & np.logical_or(*_matches(columns[name], word, ""))
     for name in columns.keys() - _READ - set(further):
         ok = ok & np.isnan(_floats(columns[name]))
+    columns = columns if ok.any() else {}  # then the numbers need not be read
     defaults = dict.fromkeys(("spot", "rate", "sigma", "expiry", "strike", "extremum"), np.nan)
     defaults |= {"dividend": 0.0, "multiplier": 1.0, "quantity": 1.0}
     c = {name: _floats(columns.get(name), default) for name, default in defaults.items()}
@@ -221,7 +222,9 @@ def _floats(column: Array | None, default: float = np.nan) -> Array:
         values = column.astype(float, copy=False)
     elif column.dtype.kind in "UO":
         cells = column.tolist()
-        plain = set(map(type, cells)) <= {float, np.float64, type(None)}
+        kinds = set(map(type, cells))
+        small = int not in kinds or (kinds == {int} and max(map(abs, cells)) < 1e15)
+        plain = small and kinds <= {int, float, np.float64, type(None)}
         values = np.array(
             cells if plain else [c if type(c) is float else _float(c) for c in cells], float
         )

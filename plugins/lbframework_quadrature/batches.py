@@ -19,8 +19,9 @@ from .normal_extrema import extremum_options, suits_extrema
 from .normal_means import mean_puts, suits_means
 from .normal_walks import NormalWalks
 
-# Each level aims at a digit more than the last, and is credited with no more.
-_ERRORS = ErrorModel(min_error_ratio=0.1)
+# Each level aims at so many digits more than the last, and is credited with no more.
+_GAIN = 0.8
+_ERRORS = ErrorModel(min_error_ratio=10**-_GAIN)
 # The first level aims this far beyond the tolerance, so that the second can confirm it.
 _HEAD_START, _LEAST_DIGITS, _MOST_DIGITS, _LAST_LEVEL = 1.4, 7.0, 12.0, 3
 # Rows whose laws stay in the processor's cache; and the ratio of deviations that share a circle.
@@ -88,7 +89,7 @@ class Batch:
             first = _HEAD_START - math.log10((tolerances[rows] / sizes[rows]).min())
             first = min(max(first, _LEAST_DIGITS), _MOST_DIGITS)
             last, earlier = self.prices(rows, first)[0], None
-            for digits in first + np.arange(1.0, _LAST_LEVEL + 1):
+            for digits in first + _GAIN * np.arange(1, _LAST_LEVEL + 1):
                 values[:, rows], aims[rows] = self.prices(rows, digits), digits
                 move = np.abs(values[0, rows] - last)
                 # What two levels may share: the aim itself, and rounding.
@@ -176,7 +177,7 @@ def price_columns(c: FixingColumns, tolerance: float, greeks: bool) -> dict[str,
     sizes = _BUMP * c.sigma, _BUMP * c.sigma / np.sqrt(c.expiry)
     arrays["sigma"] += np.kron([1, -1, 0, 0], sizes[0])
     arrays["dividend"] += np.kron([0, 0, 1, -1], sizes[1])
-    moved = _of_columns(replace(c, **arrays)).held(np.tile(aims - 1, 4))[0].reshape(2, 2, -1)
+    moved = _of_columns(replace(c, **arrays)).held(np.tile(aims - _GAIN, 4))[0].reshape(2, 2, -1)
     vega, dividend_rho = (moved[:, 0] - moved[:, 1]) / (2 * np.array(sizes))
     growth = (c.rate - c.dividend) * c.spot * delta + (c.sigma * c.spot) ** 2 * gamma / 2
     return output | {

@@ -12,8 +12,8 @@ import numpy as np
 
 from lbframework.numerics import Array
 
-# Transforms are made this many numbers at a time, so that they stay in the processor's cache.
-_BLOCK = 1 << 15
+# Numbers in the transforms that are made ahead: 4 MB. Beyond that, each is made when it is needed.
+_MOST_KEPT = 1 << 18
 
 
 @final
@@ -56,10 +56,19 @@ class NormalWalks:
             step = np.exp(self.carries.T * z + self.variances.T * bend)
             yield from repeat(step, self.count)
             return
-        size = max(_BLOCK // (len(z) * self.variances.shape[1]), 1)
-        for start in range(0, self.count, size):
-            # Business days on curves have only a few kinds of step, but for rounding.
-            steps = self.carries[start : start + size] + 1j * self.variances[start : start + size]
-            _, first, places = np.unique(steps.round(15), return_index=True, return_inverse=True)
-            kinds = steps.reshape(-1, 1)[first]
-            yield from np.exp(kinds.real * z + kinds.imag * bend)[places.reshape(steps.shape)]
+        kinds, places = self._kinds
+        if kinds.size * len(z) <= _MOST_KEPT:
+            table = list(np.exp(kinds.real[..., None] * z + kinds.imag[..., None] * bend))
+            yield from map(table.__getitem__, places)
+            return
+        for carries, variances in zip(self.carries[..., None], self.variances[..., None]):
+            yield np.exp(carries * z + variances * bend)
+
+    @cached_property
+    def _kinds(self) -> tuple[Array, list[int]]:
+        """Each distinct step as carry + i variance, and which each step is. But for rounding,
+        business days on curves have only a few."""
+        steps = self.carries + 1j * self.variances
+        keys = np.ascontiguousarray(steps.round(15)).view(f"V{16 * steps.shape[1]}").ravel()
+        _, first, places = np.unique(keys, return_index=True, return_inverse=True)
+        return steps[first], places.tolist()

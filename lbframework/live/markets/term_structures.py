@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import repeat
 from typing import Any, ClassVar, final
 
 import numpy as np
@@ -16,6 +17,9 @@ from ... import checks, curves
 from ...errors import InputError
 from .dates import Timeline, iso
 from .observing import Cache
+
+Totals = Callable[[Sequence[Any]], list[float]]
+"""What has accrued by each of some dates, which are in order."""
 
 _LAST_DAY = ql.Date.maxDate().serialNumber()
 # Where to look for a smile, in standard deviations from the money. A constant needs only three.
@@ -61,17 +65,18 @@ class TermReader(ABC):
         with self.reading():
             return int(self.handle.referenceDate().serialNumber())
 
-    def _from_today(
-        self, total: Callable[[Any], float], today: int, dates: Sequence[Any]
-    ) -> list[float]:
+    def _from_today(self, totals: Totals, today: int, dates: Sequence[Any]) -> list[float]:
         lead = today - self.opens()
         if lead < 0:
             reference = ql.Date(today - lead)
-            return [total(date) if date > reference else 0.0 for date in dates]
-        past = total(ql.Date(today)) if lead else 0.0
-        return [total(date) - past for date in dates]
+            later = [date for date in dates if date > reference]
+            return [0.0] * (len(dates) - len(later)) + totals(later)
+        if not lead:
+            return totals(dates)
+        past, *ahead = totals([ql.Date(today), *dates])
+        return [total - past for total in ahead]
 
-    def _term(self, timeline: Timeline, daily: bool, total: Callable[[Any], float]) -> curves.Term:
+    def _term(self, timeline: Timeline, daily: bool, total: Totals) -> curves.Term:
         if timeline.last == timeline.origin:
             return 0.0
         if self.handle.maxDate().serialNumber() == _LAST_DAY:  # no pillars to hide a bump between
@@ -114,8 +119,8 @@ class YieldReader(TermReader):
         """Minus the log discount factor from `today` to each date."""
         return self._from_today(self._total, today, dates)
 
-    def _total(self, date: Any) -> float:
-        return -math.log(self.handle.discount(date))
+    def _total(self, dates: Sequence[Any]) -> list[float]:
+        return [-log for log in map(math.log, map(self.handle.discount, dates))]
 
     def _check(self, dates: Sequence[Any], totals: list[float]) -> None:
         """Rates may have either sign."""
@@ -134,7 +139,7 @@ class VolatilityReader(TermReader):
                 strike = self.nearest(math.exp(centre * _CENTRES))
                 if timeline.last > timeline.origin and self._has_smile(timeline, strike):
                     return None
-                return self._term(timeline, daily, lambda d: self.handle.blackVariance(d, strike))
+                return self._term(timeline, daily, partial(self._total, strike))
 
         return self._cache.get((timeline, daily, centre), read)
 
@@ -143,7 +148,10 @@ class VolatilityReader(TermReader):
         variance = self.handle.blackVariance
         if today == self.opens():
             return partial(variance, date)
-        return lambda strike: self._from_today(lambda d: variance(d, strike), today, [date])[0]
+        return lambda strike: self._from_today(partial(self._total, strike), today, [date])[0]
+
+    def _total(self, strike: float, dates: Sequence[Any]) -> list[float]:
+        return list(map(self.handle.blackVariance, dates, repeat(strike)))
 
     def strike_range(self) -> tuple[float, float]:
         """The strikes at which the surface may be read."""
@@ -190,7 +198,7 @@ class VolatilityReader(TermReader):
         return False
 
     def _check(self, dates: Sequence[Any], totals: list[float]) -> None:
-        falling = np.diff(totals, prepend=0.0) < -1e-14
+        falling = np.diff([0.0, *totals]) < -1e-14
         if falling.any():
             date = dates[int(np.argmax(falling))].ISO()
             raise InputError(f"{self.name} has arbitrage: total variance falls on {date}")

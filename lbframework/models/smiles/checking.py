@@ -84,6 +84,10 @@ def _butterflies(quotes: Quotes) -> Errors:
 
 def _calendar_spreads(earlier: Quotes, later: Quotes) -> Errors:
     """How far each call lies below the earlier one of the same moneyness, where there is one."""
-    before = np.interp(later.moneyness, earlier.moneyness, earlier.variances, left=0, right=0)
+    # Between its quotes the earlier smile may sag by as much as a quote does between neighbours.
+    x, least = earlier.moneyness, earlier.variances.copy()
+    chords = least[:-2] + (least[2:] - least[:-2]) * (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
+    least[1:-1] -= (chords - least[1:-1]).clip(0.0, least[1:-1])
+    before = np.interp(later.moneyness, x, least, left=0, right=0)
     shortfall = np.maximum(np.sqrt(before) - np.sqrt(later.variances), 0.0)
     return Errors(later, shortfall * later.vegas)

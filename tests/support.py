@@ -137,6 +137,10 @@ def price_index(name):
         return ql.EquityIndex(name, ql.NullCalendar())
 
 
+def dividend_schedule(dates, amounts):
+    return ql.DividendSchedule([ql.FixedDividend(a, date) for date, a in zip(dates, amounts)])
+
+
 def piecewise_heston(*curves_and_spot):
     def steps(*levels):
         parameter = ql.PiecewiseConstantParameter([0.2, 0.6], ql.NoConstraint())

@@ -12,6 +12,7 @@ from support import (
     TODAY,
     assert_reference,
     assert_simulated,
+    dividend_schedule,
     european,
     frozen,
     market,
@@ -47,7 +48,7 @@ def test_reference_prices(row):
 
 
 def test_one_fixing_is_quantlibs_finite_difference_vanilla():
-    (ours, theirs), schedule = vanillas(102.0), ql.DividendVector(DATES, AMOUNTS)
+    (ours, theirs), schedule = vanillas(102.0), dividend_schedule(DATES, AMOUNTS)
     theirs.setPricingEngine(ql.FdBlackScholesVanillaEngine(market(), schedule, 1000, 2000))
     priced(ours, lb.DividendProcess(market(), schedule))
     assert ours.NPV() == pytest.approx(theirs.NPV(), abs=1e-4)
@@ -59,7 +60,7 @@ def test_a_smile_is_still_repriced(strike):
     process = process_on(ql.BlackVolTermStructureHandle(grid_surface(index_quotes())))
     ours, theirs = vanillas(strike)
     theirs.setPricingEngine(
-        ql.AnalyticDividendEuropeanEngine(process, ql.DividendVector(DATES, AMOUNTS))
+        ql.AnalyticDividendEuropeanEngine(process, dividend_schedule(DATES, AMOUNTS))
     )
     priced(ours, lb.DividendProcess(process, DATES, AMOUNTS), 1e-5)
     assert abs(ours.NPV() - theirs.NPV()) < 5e-4 * theirs.vega()

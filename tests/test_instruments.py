@@ -116,7 +116,6 @@ def test_an_engine_that_needs_constants_flattens_as_quantlib_does():
 
 def test_an_index_supplies_the_past():
     index = price_index("past")
-    index.clearFixings()
     option = priced(
         lb.DiscreteFloatingLookbackOption(None, MONTHLY, PUT, european(360), index=index)
     )

@@ -29,7 +29,9 @@ def test_the_examples_from(form, tmp_path):
         assert len(run(command, "price", "trades.csv", *market, cwd=examples).splitlines()) == 11
     packages = place(tmp_path, "purelib")
     assert all(
-        item.name.startswith("lbframework") for item in packages.iterdir() if not item.is_symlink()
+        item.name.startswith(("lbframework", "__pycache__"))
+        for item in packages.iterdir()
+        if not item.is_symlink()
     )
     assert (packages / "lbframework" / "py.typed").exists()
     assert (packages / "lbframework" / "cli" / "page.css").exists()

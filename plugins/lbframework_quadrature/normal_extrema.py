@@ -45,10 +45,10 @@ def extremum_options(
     steps = walks.transforms(z)
     law = next(steps).copy()
     reflected = np.empty_like(law)
-    flat, flat_reflected = law.view(float), reflected.view(float)
+    reflect, multiply, flat_reflected = law.view(float).dot, np.multiply, reflected.view(float)
     for step in steps:
-        np.dot(flat, reflection, flat_reflected)
-        np.multiply(reflected, step, law)
+        reflect(reflection, flat_reflected)
+        multiply(reflected, step, law)
     # Multiplying by z differentiates in ln S.
     finer, laws = line.upsampled(np.stack([law, law * z, law * (z * (z - 1))]), _UPSAMPLING)
     distinct, places = np.unique(np.nan_to_num(levels, nan=1.0), return_inverse=True)

@@ -54,15 +54,13 @@ class NormalWalks:
         bend = z * (z - 1) / 2
         if len(self.variances) == 1:
             step = np.exp(self.carries.T * z + self.variances.T * bend)
-            yield from repeat(step, self.count)
-            return
+            return repeat(step, self.count)
         kinds, places = self._kinds
         if kinds.size * len(z) <= _MOST_KEPT:
             table = list(np.exp(kinds.real[..., None] * z + kinds.imag[..., None] * bend))
-            yield from map(table.__getitem__, places)
-            return
-        for carries, variances in zip(self.carries[..., None], self.variances[..., None]):
-            yield np.exp(carries * z + variances * bend)
+            return map(table.__getitem__, places)
+        steps = zip(self.carries[..., None], self.variances[..., None])
+        return (np.exp(carries * z + variances * bend) for carries, variances in steps)
 
     @cached_property
     def _kinds(self) -> tuple[Array, list[int]]:

@@ -1,7 +1,7 @@
 """Rows, scenarios and bumps that are solved together, against each of them alone."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -156,3 +156,24 @@ def test_with_little_effort_auto_warns_and_its_estimate_holds():
     with pytest.warns(lb.AccuracyWarning):
         hasty = lb.make_engine("auto", effort=0.05).calculate(put, model)
     assert abs(hasty.value - exact.value) <= hasty.error_bound
+
+
+def test_greeks_under_a_model_that_cannot_be_hashed():
+    @dataclass(frozen=True, kw_only=True)
+    class Listed(lb.models.LevyModel):
+        name = "listed"
+        variances: list
+
+        def exponent(self, z):
+            return sum(self.variances) * z * z / 2
+
+        def strip(self):
+            return -50.0, 50.0
+
+    put = lb.Lookback(kind="floating", option_type="put", expiry=1.0, fixings=(0.5, 1.0))
+    models = (
+        Listed(spot=100.0, rate=0.03, variances=[0.01, 0.03]),
+        lb.models.BlackScholes(spot=100.0, rate=0.03, sigma=0.2),
+    )
+    ours, exact = (lb.make_engine("auto").calculate(put, model, greeks=True) for model in models)
+    assert ours.greeks == pytest.approx(exact.greeks, abs=1e-3)

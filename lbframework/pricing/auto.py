@@ -44,6 +44,7 @@ class _Search:
 
     def __init__(self, auto: AutoEngine, contract: Contract, model: Model) -> None:
         self.faults: list[PluginError] = []
+        self.is_certain = False
         self.engines = self._ranked(auto, pipeline.terms_of(contract, model), model)
 
     def attempt(self, engine: PricingEngine, call: Callable[[], T]) -> T | None:
@@ -57,6 +58,7 @@ class _Search:
     def _ranked(self, auto: AutoEngine, terms: Contract, model: Model) -> Iterator[PricingEngine]:
         engines = auto.engines.values()
         if terms.known_value(model) is not None:
+            self.is_certain = True
             yield next(iter(engines))
             return
         known, found = _covering(auto.tolerance), False
@@ -155,11 +157,12 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
         firsts: dict[Hashable, PricingEngine | None] = {}
         groups: dict[PricingEngine | None, list[int]] = {}
         for place, (contract, model) in enumerate(pairs):
-            if (key := (id(contract), _kind(model))) not in firsts:
+            if (first := firsts.get(key := (id(contract), _kind(model)))) is None:
                 search = _Search(self, contract, model)
                 first = next(search.engines, None)
-                firsts[key] = None if search.faults else first
-            groups.setdefault(firsts[key], []).append(place)
+                first = None if search.faults or search.is_certain else first
+                firsts[key] = first
+            groups.setdefault(first, []).append(place)
         found: list[list[Result]] = [[] for _ in pairs]
         for first, places in groups.items():
             with suppress(Exception):  # one at a time, it will show whose fault that was

@@ -14,13 +14,13 @@ from .method import Method, Problem
 
 def key_of(method: Method, terms: Contract, model: Model) -> Hashable:
     """The method's own key. Without one, contracts that differ only in strike stay together."""
-    if (key := method.batch_key(terms, model)) is not None:
-        return method.name, True, key
+    own = method.batch_key(terms, model)
+    key = (method.name, False, model, terms.ladder) if own is None else (method.name, True, own)
     try:
-        hash(ladder := (method.name, False, model, terms.ladder))
+        hash(key)
     except TypeError:  # a model need not be hashable
         return method.name, False, id(model), terms.ladder
-    return ladder
+    return key
 
 
 def solved(problems: Sequence[tuple[Method, Problem]], bumped: bool = False) -> list[Result]:
@@ -32,6 +32,7 @@ def solved(problems: Sequence[tuple[Method, Problem]], bumped: bool = False) -> 
             key: Any = place, False
         else:
             key = key_of(method, terms, model)
+            key = (place, False) if bumped and not key[1] else key
         groups.setdefault((key, problem.request.grid is None), []).append(place)
     results: list[Any] = [None] * len(problems)
     for ((_, batched, *_), _), places in groups.items():

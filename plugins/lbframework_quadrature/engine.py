@@ -31,14 +31,11 @@ from . import batches, spitzer
 from .payoffs import any_payoff
 from .recursion import by_extremum, by_ratio
 from .refining import Settled, on_contours, on_sum_grids
+from .together import has_a_shortcut, is_struck, rescaled, scaled_back, with_normal_steps
 from .walk import Walk, is_normal
 from .windows import window_price
 
 Option = Lookback | Asian | PayoffLookback | TwoWindow
-
-_FEW_FIXINGS = 24
-# The digits for bumps of a price that one of the shortcuts gave.
-_HELD = 9.0
 
 
 @final
@@ -84,7 +81,7 @@ class QuadratureEngine(FixingColumnEngine[Option, Model, Settled]):
 
     def batch_key(self, contract: Option, model: Model) -> Hashable | None:
         """Normal walks need only be equally long. With jumps, only spot and strike may differ."""
-        if not _is_struck(contract):
+        if not is_struck(contract):
             return None
         option = cast(Lookback | Asian, contract)
         terms: Hashable = option.side
@@ -99,7 +96,7 @@ class QuadratureEngine(FixingColumnEngine[Option, Model, Settled]):
         contracts, first = [each.contract for each in problems], problems[0]
         if is_normal(first.model):
             models = [self._as_levy(each.contract, each.model) for each in problems]
-            found = _with_normal_steps(contracts, models, [each.request for each in problems])
+            found = with_normal_steps(contracts, models, [each.request for each in problems])
             return [
                 result or self._one_ladder([each.contract], model, each.request)[0]
                 for result, each, model in zip(found, problems, models)
@@ -108,9 +105,9 @@ class QuadratureEngine(FixingColumnEngine[Option, Model, Settled]):
             return super().solve_batch(problems)
         ratios = [each.model.spot / first.model.spot for each in problems]
         tolerance = min(each.request.tolerance / ratio for each, ratio in zip(problems, ratios))
-        ladder = [_rescaled(each, ratio, contracts[0]) for each, ratio in zip(contracts, ratios)]
+        ladder = [rescaled(each, ratio, contracts[0]) for each, ratio in zip(contracts, ratios)]
         results = self._one_ladder(ladder, first.model, Request(tolerance=tolerance))
-        return list(map(_scaled_back, results, ratios))
+        return list(map(scaled_back, results, ratios))
 
     def solve_fixing_columns(self, columns: FixingColumns, greeks: bool) -> dict[str, Array]:
         return batches.price_columns(columns, self.tolerance, greeks)
@@ -119,8 +116,8 @@ class QuadratureEngine(FixingColumnEngine[Option, Model, Settled]):
         self, contracts: Sequence[Option], model: Model, request: Request[Settled]
     ) -> list[Result[Settled]]:
         model, first = self._as_levy(contracts[0], model), contracts[0]
-        if len(contracts) == 1 and is_normal(model) and _is_struck(first):
-            if not _has_a_shortcut(cast(Lookback | Asian, first), model):
+        if len(contracts) == 1 and is_normal(model) and is_struck(first):
+            if not has_a_shortcut(cast(Lookback | Asian, first), model):
                 return self.solve_batch([Problem(first, model, request)])
         return self._one_ladder(contracts, model, request)
 
@@ -148,19 +145,14 @@ class QuadratureEngine(FixingColumnEngine[Option, Model, Settled]):
         if not (
             contract.features.isdisjoint(Lookback.KINDS) or (result.grid and result.grid.greeks)
         ):
-            fixings = cast(Lookback, contract).fixings or ()
-            walk = Walk(self._as_levy(contract, model), np.array((0.0, *fixings)))
+            lookback, levy = cast(Lookback, contract), self._as_levy(contract, model)
             request: Request[Settled] = Request(tolerance=min(self.tolerance, 1e-7) * model.spot)
-            lookback = cast(Lookback, contract)
-            normal = (
-                _with_normal_steps([lookback], [walk.model], [request])
-                if is_normal(model)
-                else [None]
-            )
-            result = normal[0] or self._recursion([lookback], walk, request)[0]
+            quick = with_normal_steps([lookback], [levy], [request])[0] if is_normal(levy) else None
+            walk = Walk(levy, np.array((0.0, *(lookback.fixings or ()))))
+            result = quick or self._recursion([lookback], walk, request)[0]
             result = result.scaled(contract.notional)
         greeks = dict(result.grid.greeks) if result.grid else {}
-        if greeks and is_normal(model) and _is_struck(contract):
+        if greeks and is_normal(model) and is_struck(contract):
             instant = min(1e-7, model.knots.min(initial=1.0) / 2)
             variance = cast(Lognormal, model).variance(instant) / instant
             known = result.value / contract.notional, greeks["delta"], greeks["gamma"]
@@ -215,66 +207,3 @@ class QuadratureEngine(FixingColumnEngine[Option, Model, Settled]):
             lambda line: by_ratio(first, inverse, line), inverse, request, distances
         )
         return result * len(contracts)
-
-
-def _is_struck(contract: Option) -> bool:
-    """Whether it is an option on the extremum or the mean alone, but for terms that are linear."""
-    if "payoff" in contract.features or TWO_WINDOW in contract.features:
-        return False
-    option = cast(Lookback | Asian, contract)
-    return not option.floating if option.kind in Asian.KINDS else cast(Lookback, option).linear
-
-
-def _has_a_shortcut(contract: Lookback | Asian, model: LevyModel) -> bool:
-    """Alone, a few fixings of an average are faster by one small matrix, and a new lookback on
-    equal steps by Spitzer's identity."""
-    if contract.kind in Asian.KINDS:
-        return len(contract.fixings or ()) <= _FEW_FIXINGS and not cast(Asian, contract).weights
-    is_new = cast(Lookback, contract).level == model.spot
-    return is_new and Walk(model, np.array((0.0, *(contract.fixings or ())))).is_regular
-
-
-def _with_normal_steps(
-    contracts: Sequence[Lookback | Asian], models: Sequence[LevyModel], requests: Sequence[Request]
-) -> list[Result[Settled] | None]:
-    """None where a problem needs the general recursions."""
-    batch = batches.of_contracts(contracts, models)
-    tolerances = np.array([request.tolerance for request in requests])
-    if requests[0].grid:
-        # What settled on a contour or a grid of its own stays there.
-        aims = np.array(
-            [0.0 if r.grid.extent else r.grid.digits or _HELD for r in requests if r.grid]
-        )
-        values, errors = batch.held(aims), tolerances
-    else:
-        values, errors, aims = batch.settled(tolerances)
-    return [
-        Result(
-            value=value, error_estimate=error, grid=Settled(0, None, {"delta": d, "gamma": g}, aim)
-        )
-        if error <= tolerance and not math.isnan(value)
-        else None
-        for value, d, g, error, tolerance, aim in zip(
-            *values.tolist(), errors.tolist(), tolerances.tolist(), aims.tolist()
-        )
-    ]
-
-
-def _rescaled(contract: Lookback | Asian, ratio: float, first: Lookback | Asian) -> Option:
-    """The contract in a unit of `ratio`. An average takes the past of the `first`, and makes up for
-    that in its strike."""
-    strike = contract.strike and contract.strike / ratio
-    if contract.kind in Asian.KINDS:
-        asian, past = cast(Asian, contract), cast(Asian, first).past_sum
-        strike = (strike or 0.0) + (past - asian.past_sum / ratio) / asian.count
-        return replace(asian, strike=strike, past_sum=past)
-    lookback = cast(Lookback, contract)
-    return replace(
-        lookback, strike=strike, extremum=lookback.extremum and lookback.extremum / ratio
-    )
-
-
-def _scaled_back(result: Result[Settled], ratio: float) -> Result[Settled]:
-    assert result.grid
-    greeks = {k: v / ratio if k == "gamma" else v for k, v in result.grid.greeks.items()}
-    return result.scaled(ratio).but(grid=replace(result.grid, greeks=greeks))

@@ -65,7 +65,7 @@ class WithDividends(Model):
 
     def carry(self, t: Any) -> Any:
         """It leaves out that a price below a cash dividend cannot pay all of it."""
-        paid = np.searchsorted(self.dividends.times, t, side="right")
+        paid = self.dividends.count_by(t)
         return self.base.carry(t) + self._retained[paid]
 
     def as_yield(self, dates: Collection[float]) -> Model | None:

@@ -77,6 +77,10 @@ class Dividends:
         """Those that go ex by `expiry`."""
         return Dividends.of(each for each in self if each.time <= expiry * (1 + _ROUNDING))
 
+    def count_by(self, t: Any) -> Any:
+        """How many have gone ex by a time, or by each of an array of times."""
+        return np.searchsorted(self.times, t * (1 + _ROUNDING), side="right")
+
     def aligned(self, dates: Iterable[float]) -> Dividends:
         """With each time that misses one of `dates` by rounding alone moved onto it."""
         events, times = np.array(list(dates)), np.array(self.times)

@@ -64,7 +64,8 @@ def _span(contract: Lookback, scales: Scales, spot: float) -> tuple[float, float
     It starts at M v K and ends at A of (7). Minima are truncated alike.
     """
     side, centre = contract.side, scales.axis.coordinate(spot)
-    first = -scales.inner
+    # The first observation passes every level short of `inner`, if there is one to come.
+    first = -math.inf if contract.fixings == () else -scales.inner
     if contract.level:
         first = max(first, side * (scales.axis.coordinate(contract.level) - centre))
     last = max(scales.reach(side), first + scales.spread)

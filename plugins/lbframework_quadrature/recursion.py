@@ -48,6 +48,8 @@ def by_ratio(contract: Lookback, walk: Walk, line: Contour) -> Array:
     `walk` is under the stock numeraire, and its last step runs to expiry.
     """
     model, side, z = walk.model, contract.side, line.points
+    if contract.extremum is None and len(walk) == 1:  # M is S, and the multiplier is beyond 1
+        return np.zeros((3, 1))
     # The price is S f(ln M - ln S), so these factors give S delta and S**2 gamma.
     record, rows = None, np.array([[1.0], [1.0], [0.0]])
     if contract.extremum:

@@ -40,6 +40,8 @@ _LEAST_DIGITS = 2.5
 # In standard deviations. Beyond it the elements and the steps both multiply.
 _MOST_DRIFT = 12.0
 _LEAST_VARIANCE = 1e-12
+# In deviations. Under pure jumps the price need not fall to 0 at a barrier, as the elements' do.
+_NEAREST_BARRIER = 0.05
 # Each costs some ten milliseconds.
 _MOST_DATES_WITH_JUMPS = 530
 _ON_EITHER = "discrete multiplier barrier lb:barrier_dates lb:cap"
@@ -89,6 +91,10 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
             plain = not (contract.barrier or contract.cap or model.dated_dividends)
             if plain and not cast(LevyModel, base).variance(horizon):
                 return "converges slowly without a diffusion, and leaves plain contracts to others"
+            barrier, spread = contract.barrier, base.volatility(horizon) * math.sqrt(horizon)
+            if barrier and barrier.times is None and not cast(LevyModel, base).variance(horizon):
+                if abs(math.log(barrier.level / model.spot)) < _NEAREST_BARRIER * spread:
+                    return "needs a diffusion, when the spot is so near the barrier"
         if base.varies_between_knots:  # it would take a reading of every day, which `solve` makes
             return "needs jumps that do not change" if self._jumps(contract, model) else None
         return _objection(base.volatility(horizon) ** 2 * horizon, base.carry(horizon))

@@ -112,7 +112,9 @@ def first_plan(
         opens = lookback.window[0]
         depth = _reach(model, opens, tolerance)[-side] if opens else 0.0
         inside = side * math.log(_first_level(lookback, model.spot, depth) / model.spot)
-        deep = max(inside, 0.0) + reach[-side] + min(reach[side] / 4, 1.5)
+        # From a far level the price may come back. If it can be absorbed, it comes back further.
+        absorbed = reach[-1] >= _FURTHEST and side < 0 and not base.is_homogeneous
+        deep = max(inside, 0.0) + reach[-side] + (5.0 if absorbed else min(reach[side] / 4, 1.5))
         closed = lookback.watching and not (base.finite_jumps or model.dated_dividends)
         beyond = 1e-9 if closed and lookback.window[1] == horizon else max(-inside, 0) + reach[side]
         foci = [(0.0, spread * typical), (inside, max(soon, spread / 2))]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, final
 
@@ -19,10 +19,15 @@ class Curve:
     """An instantaneous forward rate or volatility, constant between knots.
 
     `levels[i]` holds up to `times[i]` years; the last level holds for ever.
+
+    A curve with a settlement lag `opens` at one of its `times`, and is 0 until then. If the clock
+    has the lag and the curve does not, `opens` is negative, and the first level includes what
+    accrued since. Either way a shift counts from there, and the lag stays as time passes.
     """
 
     times: tuple[float, ...]
     levels: tuple[float, ...]
+    opens: float = field(default=0.0, repr=False)
 
     def __post_init__(self) -> None:
         times = checks.schedule("curve times", self.times, np.inf)
@@ -31,6 +36,8 @@ class Curve:
             raise InputError("a curve needs one level for each of its positive times")
         if not np.isfinite(levels).all():
             raise InputError(f"curve levels must be finite: {levels[~np.isfinite(levels)][0]}")
+        if checks.finite("a curve's opening", self.opens) > 0 and self.opens not in times:
+            raise InputError(f"a curve opens at one of its times, and not at {self.opens:g}")
         object.__setattr__(self, "times", times)
         object.__setattr__(self, "levels", tuple(levels.tolist()))
 
@@ -51,19 +58,25 @@ def integral(term: Term, t: Any, power: int = 1) -> Any:
     return np.interp(t, knots, totals) + levels[-1] ** power * np.maximum(t - knots[-1], 0.0)
 
 
-def from_integrals(times: Array, totals: Array, power: int = 1) -> Term:
+def opening(term: Term) -> float:
+    """When it starts to accrue: 0 but for a settlement lag."""
+    return term.opens if isinstance(term, Curve) else 0.0
+
+
+def from_integrals(times: Array, totals: Array, power: int = 1, opens: float = 0.0) -> Term:
     """Invert `integral`: the simplest term that has these totals at these positive times."""
     times, totals = np.append(0.0, times), np.append(0.0, totals)
     slopes = (totals[1:] - totals[:-1]) / (times[1:] - times[:-1])
     # Differences of logarithms of discount factors a day apart carry noise of about 1e-13.
     kept = np.ones(len(times), dtype=bool)
     kept[1:-1] = np.abs(slopes[1:] - slopes[:-1]) > 1e-11
+    kept[1:] |= times[1:] == opens
     times, totals = times[kept], totals[kept]
     slopes, times = (totals[1:] - totals[:-1]) / (times[1:] - times[:-1]), times[1:]
     levels = slopes if power == 1 else np.maximum(slopes, 0.0) ** (1 / power)
-    if len(levels) == 1:
+    if len(levels) == 1 and not opens:
         return float(levels[0])
-    return Curve(times=tuple(times.tolist()), levels=tuple(levels.tolist()))
+    return Curve(times=tuple(times.tolist()), levels=tuple(levels.tolist()), opens=opens)
 
 
 def flattened(term: Term, expiry: float, power: int = 1) -> float:
@@ -78,15 +91,20 @@ def shifted(term: Term, size: float, power: int = 1) -> Term:
     if not isinstance(term, Curve):
         return term + size
     times = term._arrays[0][1:]
-    totals = ((integral(term, times, power) / times) ** (1 / power) + size) ** power * times
-    return from_integrals(times, totals, power)
+    years = np.maximum(times - term.opens, 0.0)
+    means = integral(term, times, power) / np.where(years > 0, years, 1.0)
+    return from_integrals(times, (means ** (1 / power) + size) ** power * years, power, term.opens)
 
 
 def advanced(term: Term, dt: float) -> Term:
-    """The same term seen `dt` years later."""
+    """The same term seen `dt` years later. It loses the first years after any lag."""
     if not isinstance(term, Curve):
         return term
-    kept = [(t - dt, level) for t, level in zip(term.times, term.levels) if t > dt]
+    pieces = list(zip(term.times, term.levels))
+    lag = [(t, level) for t, level in pieces if term.opens and t <= max(term.opens, term.times[0])]
+    start = lag[-1][0] if lag else 0.0
+    kept = lag + [(t - dt, level) for t, level in pieces if t > start + dt]
     if len(kept) < 2:
         return term.levels[-1]
-    return Curve(times=tuple(t for t, _ in kept), levels=tuple(level for _, level in kept))
+    times, levels = zip(*kept)
+    return Curve(times=times, levels=levels, opens=term.opens)

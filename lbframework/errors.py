@@ -28,6 +28,10 @@ class AccuracyWarning(UserWarning):
     """The price comes with an error estimate above the tolerance asked for."""
 
 
+class BoundsWarning(AccuracyWarning):
+    """The price is one that no model allows, whatever its error estimate says."""
+
+
 class FlattenedMarketWarning(UserWarning):
     """Curves or a smile were replaced by constants, because the engine needs constants."""
 

@@ -15,7 +15,7 @@ from ..errors import AccuracyWarning, InputError, LookbackError, PluginWarning
 from ..models import Model
 from ..numerics import Array
 from ..pricing.auto import AutoEngine
-from ..pricing.columns import ColumnEngine, FixingColumnEngine, FixingColumns
+from ..pricing.columns import ColumnEngine, FixingColumnEngine, FixingColumns, columns_in_bounds
 from ..pricing.engine import PricingEngine
 from ..pricing.registry import blame, default_engines, make_engine
 from ..results import GREEKS, Result
@@ -160,6 +160,12 @@ class Pricing:
                 continue
             try:
                 solved = engine.solve_columns(columns, self._greeks)
+                sound = columns_in_bounds(columns, solved, engine.tolerance)
+                if not sound.all():  # the general way has the warning, and other engines
+                    plain = plain.copy()
+                    plain[plain] = sound = np.broadcast_to(sound, plain.sum())
+                    solved = {name: _rows(values, sound) for name, values in solved.items()}
+                    quantity = _rows(quantity, sound)
                 where = block if plain.all() else start + np.flatnonzero(plain)
                 self._record_columns(where, solved, quantity, engine.name)
             except Exception as cause:  # the rows can still be priced one by one
@@ -188,6 +194,7 @@ class Pricing:
                 warnings.warn(solved, stacklevel=2)
             elif not isinstance(solved, str):
                 met = solved["error_estimate"] <= engine.tolerance * columns.spot
+                met &= columns_in_bounds(columns, solved, engine.tolerance)
                 solved = {name: values[met] for name, values in solved.items()}
                 self._record_columns(rows[met], solved, quantity[met], engine.name)
                 progress(int(self.finished.sum()))
@@ -245,3 +252,8 @@ def price_batch(engine: PricingEngine, greeks: bool, problems: Problems) -> list
 
 def reason(engine: PricingEngine, error: Exception) -> str:
     return str(error if isinstance(error, LookbackError) else blame(engine, error))
+
+
+def _rows(column: Array, chosen: Array) -> Array:
+    """Of a column that may hold one value for all its rows."""
+    return np.broadcast_to(column, chosen.shape)[chosen]

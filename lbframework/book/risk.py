@@ -91,7 +91,7 @@ def trades_of(
                 yield index, replace(trade, message=position)
             else:
                 yield index, replace(trade, result=position, message=_warned(position))
-        for number, outcome in run(task, [position[:2] for _, position in live], executor):
+        for number, outcome in run(task, [position for _, position in live], executor):
             index, position = live[number]
             yield index, _trade(ids[index], position, outcome)
 
@@ -123,15 +123,16 @@ def _warned(result: Result, more: Sequence[str] = ()) -> str:
 
 
 def _assessed(
-    engine: PricingEngine, shifts: Shifts, opinion: bool, problem: tuple[Contract, Model]
+    engine: PricingEngine, shifts: Shifts, opinion: bool, position: Position
 ) -> Assessment | str:
+    problem = position.contract, position.model
     try:
         (result,) = engine.evaluate_batch([problem], GREEKS)
     except Exception as error:
         return reason(engine, error)
     fit = {key: detail for key, detail in result.details.items() if key == "smile_fit"}
     second = _second_opinion(*problem, result.engine, engine.tolerance) if opinion else None
-    (values, _), messages = in_scenarios(engine, shifts, problem)
+    (values, _), messages = in_scenarios(engine, shifts, position)
     return result.but(grid=None, details=fit), second, values, messages
 
 

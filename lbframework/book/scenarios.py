@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, final
 
 import numpy as np
 
 from .. import checks
-from ..contracts import Contract
+from ..contracts import Contract, PathOption, Statistic
 from ..errors import AccuracyWarning, InputError
 from ..models import Model
+from ..models.quanto import movable
 from ..numerics import Array
 from ..pricing.engine import PricingEngine
 from .files.interpreting import Options
@@ -79,8 +80,8 @@ def price_scenarios(
     volatility. The other arguments are those of `price_book`.
 
     Returns `id` and `message` for each row, and `npv` and `error_estimate` of shape (rows, spots,
-    volatilities). As for delta and vega, today's spot is on record before it moves, and the
-    volatility is what the model's vega shifts.
+    volatilities). As for delta and vega, a continuous watch has seen today's spot before it moves,
+    today's fixing moves with it, and the volatility is what the model's vega shifts.
     """
     shifts = Shifts.checked(spot_shifts, volatility_shifts)
     options = Options(percent=percent, as_written=as_written)
@@ -108,7 +109,7 @@ def _scenarios_of(
                 messages[index] = position
             else:
                 values[:, index], messages[index] = 0.0, "; ".join(map(str, position.warnings))
-        for number, outcome in run(task, [position[:2] for _, position in live], executor):
+        for number, outcome in run(task, [position for _, position in live], executor):
             index, position = live[number]
             if isinstance(outcome, str):
                 messages[index] = outcome
@@ -128,26 +129,43 @@ def _anchors(shifts: Sequence[float], near: float) -> list[int]:
     return anchors
 
 
+def _before_the_shift(contract: Contract, spot: float) -> Contract | None:
+    """The contract once whatever watches the price continuously has seen the unshifted spot; None
+    if that knocks it out. Today's fixing, and today's look at a barrier, are still to come."""
+    if isinstance(contract, PathOption) and contract.barrier:
+        barrier = contract.barrier
+        seen = _before_the_shift(replace(contract, barrier=None), spot)
+        assert isinstance(seen, PathOption)
+        seen = replace(seen, barrier=barrier)
+        return seen if barrier.times else seen.decided(spot)
+    if not any(0.0 in statistic.fixings for statistic in contract.statistics):
+        return (contract if contract.fixes_today(spot) else contract.observed(spot)).decided(spot)
+    watched: dict[str, Any] = {
+        name: term.observed(spot)
+        for name, term in vars(contract).items()
+        if isinstance(term, Statistic) and term.watched_sides
+    }
+    return replace(contract, **watched)
+
+
 def in_scenarios(
-    engine: PricingEngine, shifts: Shifts, problem: tuple[Contract, Model]
+    engine: PricingEngine, shifts: Shifts, position: Position
 ) -> tuple[Array, list[str]]:
     """One unit's prices and error estimates, and what went wrong in any scenario."""
-    contract, model = problem
+    contract, model, unit = position.contract, position.model, position.conversion.unit("vega")
     values, messages = np.full((2, *shifts.shape), np.nan), []
-    if not contract.fixes_today(model.spot):
-        contract = contract.observed(model.spot)
-    decided = contract.decided(model.spot)
+    decided = _before_the_shift(contract, model.spot)
     if decided is None:  # knocked out, whatever the spot does next
         shifts = Shifts((0.0,) * len(shifts.spots), shifts.volatilities)
     contract = decided or contract
     models: dict[tuple[int, int], Model] = {}
     for j, size in enumerate(shifts.volatilities):
         try:
-            if size <= -model.vega_scale(contract.expiry or 1.0) and size:
+            if size * unit <= -model.vega_scale(contract.expiry or 1.0) and size:
                 raise InputError("it would leave no volatility")
-            shifted = model.with_volatility_shift(size) if size else model
+            shifted = movable(model).with_volatility_shift(size * unit) if size else model
             models |= {
-                (i, j): shifted.with_spot(model.spot * (1 + s)) if s else shifted
+                (i, j): movable(shifted).with_spot(model.spot * (1 + s)) if s else shifted
                 for i, s in enumerate(shifts.spots)
             }
         except Exception as error:

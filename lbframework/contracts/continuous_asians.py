@@ -23,7 +23,10 @@ from .statistics import FinalPrice, Kink, Statistic
 @dataclass(frozen=True, kw_only=True)
 class ContinuousAsian(PathOption):
     """An option on the mean price from `window_start` to expiry, and over the `past_time` years in
-    which the mean was `past_average`."""
+    which the mean was `past_average`.
+
+    If it is `undated` it starts on whatever day it is valued, so that theta lets nothing accrue.
+    """
 
     KINDS = Asian.KINDS
 
@@ -31,6 +34,7 @@ class ContinuousAsian(PathOption):
     past_average: float | None = None
     past_time: float = 0.0
     geometric: bool = False
+    undated: bool = False
     latest: float | None = field(default=None, repr=False, compare=False)
     """The spot that was last `observed`, which accrues as time passes."""
 
@@ -47,6 +51,8 @@ class ContinuousAsian(PathOption):
                 f"past_average is {self.past_average!r} and past_time is {self.past_time!r}; "
                 "give both or neither"
             )
+        if self.undated and (self.window_start or self.past_time):
+            raise InputError("an undated average starts today, and has no past")
 
     @property
     def features(self) -> frozenset[str]:
@@ -112,7 +118,7 @@ class ContinuousAsian(PathOption):
 
     def advanced(self, dt: float) -> ContinuousAsian:
         accrued, past = earlier(dt, self.window_start), {}
-        if accrued and self.latest:
+        if accrued and self.latest and not self.undated:
             time = self.past_time + accrued
             mean = blended(
                 self.past_average or self.latest, self.latest, accrued / time, self.geometric

@@ -9,7 +9,7 @@ from typing import Any
 import QuantLib as ql
 
 from .. import checks
-from ..errors import InputError, UnsupportedError
+from ..errors import InputError, LookbackError, UnsupportedError
 from .instruments import lookbacks
 from .instruments.asians import DiscreteAveragingAsianOption
 from .instruments.base import LookbackInstrument
@@ -47,7 +47,7 @@ def twin_of(option: Any, restore: bool = True, /, **given: Any) -> LookbackInstr
             twin = _rebuilt(option, given)
             _check(option, twin, given)
         except RuntimeError as cause:
-            if isinstance(cause, InputError):
+            if isinstance(cause, LookbackError):
                 raise
             raise InputError(f"QuantLib refuses this {type(option).__name__}: {cause}") from cause
     return _as_read(twin, given, **ours) if isinstance(twin, DiscreteAveragingAsianOption) else twin
@@ -102,7 +102,7 @@ def _rebuilt(option: Any, given: dict[str, Any]) -> LookbackInstrument:
     if isinstance(option, ql.DiscreteAveragingAsianOption):
         past = "runningAccumulator", "pastFixings", "allPastFixings"
         _accept(given, option, ("fixingDates",), (*past, *_ASIAN_READINGS))
-        geometric = _refuses(option, ql.TurnbullWakemanAsianEngine, "Arithmetic")
+        geometric = _refuses(option, _arithmetic_engine(option), "Arithmetic")
         return DiscreteAveragingAsianOption(
             int(geometric), payoff=payoff, exercise=exercise, **given
         )
@@ -128,6 +128,22 @@ def _refuses(option: Any, engine: Any, word: str) -> bool:
     except RuntimeError as refusal:
         return word.lower() in str(refusal).lower()
     return False
+
+
+def _arithmetic_engine(option: Any) -> Any:
+    """An engine that sees a discrete Asian's past fixings, and refuses a geometric average.
+
+    Turnbull and Wakeman's kills the interpreter if no fixing is left. The option's usual engine
+    only fails then, so it goes first.
+    """
+    if not _refuses(option, None, "nan"):
+        return ql.TurnbullWakemanAsianEngine
+    if not hasattr(ql, "ChoiAsianEngine"):
+        raise UnsupportedError(
+            f"no engine of QuantLib {ql.__version__} runs on an Asian with no fixing left, so its "
+            "terms cannot be read: use lb.DiscreteAveragingAsianOption"
+        )
+    return ql.ChoiAsianEngine
 
 
 def _continuous_asian(option: Any, given: dict[str, Any]) -> LookbackInstrument:
@@ -226,12 +242,16 @@ def _check(option: Any, twin: Any, given: dict[str, Any]) -> None:
     else:
         replica = terms.native()
     scale = price_scale(twin)
-    # Turnbull and Wakeman's engine sees the past fixings, and refuses a geometric average.
     arithmetic = isinstance(twin, DiscreteAveragingAsianOption) and not terms.fields["geometric"]
-    engine = ql.TurnbullWakemanAsianEngine if arithmetic else None
-    for market in ((scale, 0.3, 0.4, engine), (1.1 * scale, -0.2, 0.7, engine)):
-        theirs = private_price(option, *market)
-        ours = math.nan if replica is None else private_price(replica, *market)
+
+    def price(each: Any, market: tuple[float, float, float]) -> float:
+        return private_price(each, *market, _arithmetic_engine(each) if arithmetic else None)
+
+    for market in ((scale, 0.3, 0.4), (1.1 * scale, -0.2, 0.7)):
+        theirs, ours = (
+            price(option, market),
+            math.nan if replica is None else price(replica, market),
+        )
         if not math.isclose(theirs, ours, rel_tol=1e-9, abs_tol=1e-11 * scale):
             stated = ", ".join(f"{key}={value!r}" for key, value in given.items())
             raise InputError(

@@ -13,10 +13,12 @@ from .. import curves
 from ..curves import Term
 from ..errors import InputError
 from ..numerics import Array
+from ..numerics.meshes import distinct
 from ..numerics.sampling import Draws
 from .base import Model
 from .ex_dates import Dividends
 from .sampling import Drops, Paths
+from .surfaces import cut_at
 
 # The share of the spot below which a forward is taken to have been paid away.
 _LEAST_FORWARD = 1e-12
@@ -76,7 +78,8 @@ class WithDividends(Model):
         # Each is spread over the period that holds it. The first instant is kept clear, for theta.
         edges = np.union1d(list(dates), [0.0, self.dividends.times[-1]])
         edges = np.union1d(edges, [min(edges[1], self.dividends.times[0]) / 2])
-        times = np.union1d(edges, [*self.base.knots, edges[-1] + 1])[1:]
+        end = self.base.knots.max(initial=edges[-1]) + 1
+        times = cut_at(distinct(np.append(edges, end)), distinct(self.base.knots))[0][1:]
         paid = np.interp(times, edges, self.base.carry(edges) - self.carry(edges))
         totals = curves.integral(self.dividend, times) + paid
         return replace(self.base, dividend=curves.from_integrals(times, totals))

@@ -19,8 +19,8 @@ from .modulated import ModulatedVolatility, VolatilityChain
 
 # Cells of the coarsest chain of variances.
 _CELLS = 8
-# In log price. A tail that reaches further has a price of as good as zero, or infinity.
-_FURTHEST = 25.0
+# In log price: as far as a price and its square can be held in a float.
+_FURTHEST = 300.0
 
 
 class StochasticVolatility(ModulatedVolatility):

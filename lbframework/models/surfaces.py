@@ -68,6 +68,8 @@ class Surface(TabulatedVolatility):
     implied: Array | None = None
     fault: str = ""
     """Why the table could not be filled. An engine that reads only `implied` is not held up."""
+    coarser: Surface | None = None
+    """The table from fewer of the readings. What that does to a price bounds the sampling."""
 
     def mean_squares(self, times: Array, prices: Array) -> Array:
         if self.fault:

@@ -100,3 +100,14 @@ class Sum:
         if law is None:
             return np.array([unit * max(strike, 0.0) * math.exp(self.carry(np.array(self.expiry)))])
         return unit * grid.put(law, strike)
+
+    def miss(self, grid: SumGrid, law: Array | None, strike: float) -> float:
+        """What the grid's range and its highest frequency may cost `put`, for one law."""
+        if law is None:
+            return 0.0
+        unit, mean = 1.0, self.mean
+        if self.forwards:
+            unit, at_expiry = self._units[-1], self.fixings[-1] == self.expiry
+            mean = (mean + self.past) / unit - at_expiry * math.exp(self.carry(self.times[-1]))
+            strike = strike / unit - at_expiry
+        return unit * (grid.wrapped(law, strike, mean) + grid.unresolved(law, strike))

@@ -65,12 +65,21 @@ class ErrorModel:
     extrapolation_share: float = 0.0
     least_refinement: int = 1
 
-    def estimate(self, earlier: Any, move: Any, correction: Any) -> Any:
-        """From the last `move`, the `earlier` one or None, and the extrapolation's `correction`."""
+    def estimate(self, earlier: Any, move: Any, correction: Any, earliest: Any = None) -> Any:
+        """From the last `move`, the `earlier` and the `earliest` before it or None, and the
+        extrapolation's `correction`.
+
+        Credit is earned. The `earlier` move is about the error of two passes ago, and neither pass
+        since is taken to have gained more than that one was seen to.
+        """
         left = _UNCONFIRMED * move
         if earlier is not None:
+            ratio = self.min_error_ratio
+            if earliest is not None:
+                shown = earlier / np.maximum(earliest, earlier + 1e-300)
+                ratio = np.maximum(ratio, shown**2)
             stalled = _UNCONVERGED * np.maximum(move, earlier)
-            converging = np.maximum(move, self.min_error_ratio * earlier)
+            converging = np.maximum(move, ratio * earlier)
             left = np.where(move > _CONVERGING * earlier, stalled, converging)
         return self.safety_factor * left + self.extrapolation_share * correction
 
@@ -83,6 +92,7 @@ def refine(
     errors: ErrorModel | None = None,
     extrapolate: Callable[[Sequence[Any]], Any] | None = None,
     held: int | None = None,
+    left_out: Callable[[int], Any] | None = None,
     least_level: int = 1,
     safety: float = 1.0,
     memory: float = 0.0,
@@ -95,6 +105,9 @@ def refine(
     moves from one answer to the next must show
     convergence: each under half the one before. A first move, or one that fails that test, counts
     several times over. `errors` says the rest; the last four keywords restate its fields.
+
+    Levels that agree say nothing of an error that they share. `left_out` gives what a level's
+    cut-offs and controls show of that, and it is added.
 
     With `held`, the answer at that level is returned whatever its error: a bumped price must come
     from the same grids as the price it is compared with.
@@ -111,6 +124,7 @@ def refine(
     best: Any = None
     error: Any = np.inf
     move: Any = None
+    earlier: Any = None
     for level in range((last_level if held is None else held) + 1):
         if (answer := compute(level)) is None:
             return Refined(values=best, error=error, level=level - 1)
@@ -118,8 +132,10 @@ def refine(
         previous, best = best, raw[-1] if extrapolate is None else extrapolate(raw)
         if previous is None:
             continue
-        earlier, move = move, np.abs(best[0] - previous[0])
-        error = errors.estimate(earlier, move, np.abs(best[0] - raw[-1][0]))
+        earliest, earlier, move = earlier, move, np.abs(best[0] - previous[0])
+        error = errors.estimate(earlier, move, np.abs(best[0] - raw[-1][0]), earliest)
+        if left_out and held is None:
+            error = error + left_out(level)
         if held is None and level >= errors.least_refinement and np.all(error <= tolerance):
             break
     return Refined(values=best, error=error, level=level)

@@ -19,6 +19,12 @@ from . import Array
 from .interpolation import lagrange
 
 _ORDER = 14
+# The band in which a law is checked, as shares of the highest frequency: just short of the taper.
+_WINDOW_CENTRE, _WINDOW_WIDTH = 0.72, 0.1
+# An atom's terms fall like the frequency squared. Those beyond the taper are thrice the window's.
+_BEYOND_THE_WINDOW = 3.0
+# A tail that wraps round is spread over its length of decay: at most a tenth of the range.
+_DECAYS_IN_A_RANGE = 10.0
 
 
 @final
@@ -65,11 +71,32 @@ class SumGrid:
 
     def put(self, laws: Array, strike: float) -> Array:
         """E[(strike - exp(R))+], by the Fourier series of the payoff."""
+        return (laws @ self._put_series(strike)).real
+
+    def _put_series(self, strike: float) -> Array:
         if strike <= math.exp(self.low):
-            return np.zeros(len(laws))
+            return np.zeros(len(self.z))
         length, z = min(math.log(strike), self.high) - self.low, self.z[1:]
         bottom, phase = math.exp(self.low), np.exp(-z * length)
         top = bottom * math.exp(length)
         coefficients = 2 * (strike * (1 - phase) / z - (top * phase - bottom) / (1 - z))
-        series = laws @ np.append(strike * length - top + bottom, coefficients)
-        return series.real / (self.high - self.low)
+        return np.append(strike * length - top + bottom, coefficients) / (self.high - self.low)
+
+    def unresolved(self, law: Array, strike: float) -> float:
+        """What the frequencies beyond the grid's may add to the put, going by the highest it has.
+
+        The sum is complex, so that no lucky phase hides a spike near the strike. Its window is
+        smooth, so that a spike far from the strike cancels, as it does in the price.
+        """
+        shares = np.linspace(0.0, 1.0, len(self.z))
+        window = np.exp(-(((shares - _WINDOW_CENTRE) / _WINDOW_WIDTH) ** 2))
+        return _BEYOND_THE_WINDOW * abs((law * window) @ self._put_series(strike))
+
+    def wrapped(self, law: Array, strike: float, mean: float) -> float:
+        """What the put loses to mass that leaves one end of the grid and comes in at the other.
+
+        Such mass moves the mean of exp(R) by about exp(`high`), so the true `mean` is its control.
+        """
+        nodes, masses = self.masses(law)
+        missed = abs(masses @ np.exp(nodes - self.high) - mean * math.exp(-self.high))
+        return max(strike, 0.0) * missed * (1 + (self.high - self.low) / _DECAYS_IN_A_RANGE)

@@ -22,6 +22,7 @@ from ..errors import (
 from ..models import Model
 from ..results import STANDARD_ERRORS, Result
 from . import pipeline
+from .bounds import is_out_of_bounds
 from .engine import PricingEngine
 from .greeks import Pair
 from .method import Request
@@ -184,10 +185,11 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
         while not results or any(isinstance(w, AccuracyWarning) for w in results[-1].warnings):
             tried = [result.engine for result in results]
             engine = next((each for each in search.engines if each.name not in tried), None)
-            if not engine or len(results) == len(_SHARES) or not _may_beat(engine, results, model):
+            sound = [result for result in results if not is_out_of_bounds(result)]
+            if not engine or len(sound) == len(_SHARES) or not _may_beat(engine, sound, model):
                 break
             try:
-                limited = _limited(engine, _SHARES[len(results)] * self._effort)
+                limited = _limited(engine, _SHARES[len(sound)] * self._effort)
                 results.append(limited.evaluate(contract, model))
             except InputError:
                 raise
@@ -201,9 +203,16 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
             raise next(iter(search.faults), failure) or UnsupportedError(
                 self.refusal(contract, model)
             )
-        best = min(results, key=_error)
+        best = min(results, key=lambda result: (is_out_of_bounds(result), _error(result)))
+        if passed := [r.engine for r in results if r is not best and is_out_of_bounds(r)]:
+            why = f"passed over {', '.join(passed)}, whose price was one that no model allows"
+            best = best.but(notes=(*best.notes, why))
         faults = dict.fromkeys(map(str, search.faults))
         return best.but(warnings=(*best.warnings, *map(PluginWarning, faults))) if faults else best
+
+    def on_the_grid_of(self, result: Result, contract: Contract, model: Model) -> float:
+        """The price of a pair that is a bump away from the one that gave `result`."""
+        return self._on_the_grid(contract, model, result, [model])[0]
 
     def _that_gave(self, result: Result) -> PricingEngine:
         return self.engines[result.engine]

@@ -6,6 +6,8 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, final
 
+import numpy as np
+
 from ..numerics import Array
 from .engine import PricingEngine
 from .method import C, G, M
@@ -69,3 +71,19 @@ class FixingColumnEngine(PricingEngine[C, M, G]):
     def solve_fixing_columns(self, columns: FixingColumns, greeks: bool) -> dict[str, Array]:
         """Return `npv`, `error_estimate` and, if asked, the six Greeks. A row whose estimate is
         NaN or beyond the tolerance is then priced by `solve`."""
+
+
+def columns_in_bounds(
+    columns: LookbackColumns | FixingColumns, solved: dict[str, Array], tolerance: float
+) -> Array:
+    """Which rows are worth what their records have locked in, and as puts no more than a strike."""
+    c, slack = columns, np.maximum(solved["error_estimate"], tolerance * columns.spot)
+    discount = np.exp(-c.rate * c.expiry)
+    stock = c.spot * np.exp(-c.dividend * c.expiry)
+    if isinstance(c, LookbackColumns):
+        strike, level = c.strike * np.where(c.floating, stock, discount), c.level
+    else:
+        strike = stock if c.kind == "floating" else c.strike * discount
+        level = np.nan if c.kind == "asian" else c.record
+    least, npv = np.fmax(c.side * (discount * level - strike), 0.0), solved["npv"]
+    return (npv >= least - slack) & ((c.side > 0) | (npv <= strike + slack))

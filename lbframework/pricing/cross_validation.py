@@ -12,6 +12,7 @@ from ..contracts import Contract
 from ..errors import FlattenedMarketWarning, InputError, UnsupportedError
 from ..models import Model
 from .auto import AutoEngine
+from .bounds import is_out_of_bounds
 from .engine import PricingEngine
 from .registry import available_engines, default_engines, make_engine
 from .report import Entry, Report
@@ -89,6 +90,8 @@ def _run(engine: PricingEngine, contract: Contract, model: Model) -> Run:
         seconds=time.perf_counter() - start,
         note="; ".join(result.notes),
     )
+    if is_out_of_bounds(result):
+        return replace(entry, agrees=False), math.nan
     if any(isinstance(warning, FlattenedMarketWarning) for warning in result.warnings):
         return entry, math.nan
     if result.error_bound is None:

@@ -76,9 +76,8 @@ class PricingEngine(Method[C, M, G]):
     def evaluate(self, contract: Contract, model: Model) -> Result:
         """`calculate` without Greeks, leaving its warnings in the result and not raising them."""
         if self._takes_apart(contract, model):
-            return legs.evaluate(
-                self._with_effort(self._effort / len(contract.legs)).evaluate, contract, model
-            )
+            each = self._with_effort(self._effort / len(contract.legs))
+            return legs.evaluate(each.evaluate, contract, model, self.tolerance)
         return self._evaluate_whole([(contract, model)])[0]
 
     def evaluate_many(self, contracts: Sequence[Contract], model: Model) -> list[Result]:

@@ -11,6 +11,7 @@ import numpy as np
 from .. import curves
 from ..contracts import Contract
 from ..models import Model
+from ..models.quanto import Quanto, movable, quanto_of
 from ..numerics import Array
 from ..results import GREEKS
 
@@ -25,6 +26,22 @@ def natural_scales(contract: Contract, model: Model) -> dict[str, float]:
     return dict(
         zip(GREEKS, (1.0, 1 / spread, spread / model.vega_scale(expiry), spread / expiry, rho, rho))
     )
+
+
+def beyond_a_method(contract: Contract, model: Model) -> set[str]:
+    """The Greeks that no method's own formula or grid can give, since more moves than it sees."""
+    names, quanto = set(), quanto_of(model)
+    if contract.fixes_today(model.spot) or model.moves_with_spot:
+        names |= {"delta", "gamma"}
+    if _has_a_lag(model) or (quanto and not model.is_constant):
+        names |= {"theta"}
+    if quanto:
+        names |= {"vega", "rho", *(("delta", "gamma") if quanto.drift_moves_with_spot else ())}
+    return names
+
+
+def _has_a_lag(model: Model) -> bool:
+    return any(map(curves.opening, vars(model.between_dividends).values()))
 
 
 def bumped_greeks(
@@ -99,22 +116,23 @@ class Bumps:
             pairs = [moved(n * size) for n in range(3)]
             self._add(pairs, **{name: np.array([-1.5, 2.0, -0.5]) / size})
 
-        expiry, names = contract.expiry, set(self._sums)
+        expiry, names, market = contract.expiry, set(self._sums), movable(model)
         spread = model.volatility(expiry) * math.sqrt(expiry)
         if "vega" in names:
             if size := small * model.vega_scale(expiry) / max(1.0, spread**2):
-                central("vega", model.with_volatility_shift, size)
+                central("vega", market.with_volatility_shift, size)
             else:
-                onward("vega", lambda h: (contract, model.with_volatility_shift(h)), 1e-4)
+                onward("vega", lambda h: (contract, market.with_volatility_shift(h)), 1e-4)
         # If it pays only at expiry, the two rhos add up to what discounting alone does.
         linked = "value" in known and contract.pays_only_at_expiry
+        linked = linked and market is model and not _has_a_lag(model)
         total, size = (
             -expiry * known.get("value", 0.0),
             small * min(max(spread, 1e-4), 1.0) / expiry,
         )
         for name, shifted, other in (
-            ("rho", model.with_rate_shift, "dividend_rho"),
-            ("dividend_rho", model.with_dividend_shift, "rho"),
+            ("rho", market.with_rate_shift, "dividend_rho"),
+            ("dividend_rho", market.with_dividend_shift, "rho"),
         ):
             if name not in names:
                 continue
@@ -124,11 +142,21 @@ class Bumps:
                 self._sums[name] = total, self._sums[other][1], -self._sums[other][2]
             else:
                 central(name, shifted, size)
+        if isinstance(market, Quanto):
+            # Each moves the drift by no more than a bump of the rates does.
+            exchange = math.sqrt(curves.integral(market.exchange, expiry, 2) / expiry)
+            if "qrho" in names:
+                central("qrho", market.with_foreign_shift, size)
+            if "qlambda" in names:
+                central("qlambda", market.with_correlation_shift, small)
+            if "qvega" in names:
+                size = small * max(exchange, 0.01)
+                onward("qvega", lambda h: (contract, market.with_exchange_shift(h)), size)
         if "theta" in names:
             drift = abs(model.carry(expiry))
             size = small * horizon * min(1.0, max(spread / drift, 0.01) if drift else 1.0)
             size = min(size, model.knots.min(initial=math.inf) / 2)
-            onward("theta", lambda h: (contract.advanced(h), model.advanced(h)), size)
+            onward("theta", lambda h: (contract.advanced(h), market.advanced(h)), size)
 
 
 def _in_spot(
@@ -162,7 +190,8 @@ def _in_spot(
         points = direction * np.arange(6 if step < 0.1 else 3)
         h = min(h, room[direction] / 6)
     spots = (spot * np.exp(points * h)).tolist()
-    pairs = [(contract.observed(s) if moving else observed, model.with_spot(s)) for s in spots]
+    market = movable(model)
+    pairs = [(contract.observed(s) if moving else observed, market.with_spot(s)) for s in spots]
     _, first, second = np.linalg.inv(np.vander(points, increasing=True))[:3]
     first, second = first / h, 2 * second / h**2
     return pairs, first / spot, (second - first) / spot**2

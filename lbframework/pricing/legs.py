@@ -11,6 +11,7 @@ import numpy as np
 from ..contracts import Contract, Leg
 from ..models import Model
 from ..results import Result
+from .bounds import held_to_bounds
 
 
 def _shares(contract: Contract, model: Model) -> list[tuple[Leg, float]]:
@@ -55,11 +56,13 @@ def _total(shares: Sequence[tuple[Leg, float]], results: Sequence[Result]) -> Re
 
 
 def evaluate(
-    price: Callable[[Contract, Model], Result], contract: Contract, model: Model
+    price: Callable[[Contract, Model], Result], contract: Contract, model: Model, tolerance: float
 ) -> Result:
     shares = _shares(contract, model)
     result = _total(shares, [price(_priced(*share, model), model) for share in shares])
-    return result.but(value=0.0) if contract.never_negative and result.value < 0 else result
+    terms, units = contract.observed(model.spot), contract.notional
+    allowed = tolerance * contract.tolerance_unit(model.spot) / units
+    return held_to_bounds(result.scaled(1 / units), terms, model, allowed).scaled(units)
 
 
 def add_greeks(

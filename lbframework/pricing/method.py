@@ -42,6 +42,11 @@ class Problem(Generic[C, M, G]):
     request: Request[G]
 
 
+class Delegating:
+    """For an engine that has `auto` price other contracts, and give their Greeks. All that the
+    framework adds to a method's work is then in those already."""
+
+
 class Method(ABC, Generic[C, M, G]):
     """A numerical method for contracts C under models M, which records its grid as a G."""
 

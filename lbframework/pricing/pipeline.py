@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from .. import checks, discovery
@@ -17,13 +18,19 @@ from ..errors import (
     UnsupportedError,
 )
 from ..models import Model
+from ..models.quanto import QUANTO_GREEKS, quanto_of
+from ..models.sampled import sampled_coarsely
 from ..results import GREEKS, Result
 from .batches import key_of, solved
+from .bounds import held_to_bounds
 from .coverage import line_for, why_not_covered
-from .greeks import Bumps, Pair
-from .method import Method, Problem, Request
+from .greeks import Bumps, Pair, beyond_a_method
+from .method import Delegating, Method, Problem, Request
 
 Priced = tuple[Contract, Model, Result]
+
+# The tolerance of a grid that is fine enough to tell two tables apart, and costs little.
+_FOR_A_DIFFERENCE = 1e-3
 
 
 def terms_of(contract: Contract, model: Model) -> Contract:
@@ -90,10 +97,28 @@ def evaluate_batch(method: Method, pairs: Sequence[Pair]) -> list[Result]:
         problems.append((_solver(method, terms, used), problem))
         results.append(None)
     for (place, flattened), (solver, problem), result in zip(pending, problems, solved(problems)):
+        result = _with_sampling_error(solver, problem, result)
         if solver is not method:
             result = result.but(notes=(*result.notes, f"by the method of {solver.name}"))
         results[place] = _finished(method, result, problem.contract, problem.model, flattened)
     return results
+
+
+def _with_sampling_error(method: Method, problem: Problem, result: Result) -> Result:
+    """Add what it does to the price to sample the model's surface half as finely, if it has one.
+
+    A simulation's noise would drown that, and an engine that delegates has had it added.
+    """
+    coarser = sampled_coarsely(problem.model)
+    if coarser is None or result.statistical or isinstance(method, Delegating):
+        return result
+    terms, model, request, fine = problem.contract, problem.model, problem.request, result
+    if request.tolerance < (loose := _FOR_A_DIFFERENCE * terms.tolerance_unit(model.spot)):
+        fine = method.solve(terms, model, request := replace(request, tolerance=loose))
+    if fine.grid is not None:
+        fine = method.solve(terms, model, request := replace(request, grid=fine.grid))
+    moved = abs(method.solve(terms, coarser, request).value - fine.value)
+    return result.but(error_estimate=result.error_estimate and result.error_estimate + moved)
 
 
 def batch_of(method: Method, contract: Contract, model: Model) -> Hashable:
@@ -126,24 +151,23 @@ def _finished(
     value, error = float(result.value), result.error_estimate
     if not math.isfinite(value) or (error is not None and math.isnan(error)):
         raise LookbackError(f"{method.name} broke down on {terms!r} under {model!r}")
-    if value < 0 and terms.never_negative:
-        value, error = 0.0, None if error is None else max(error, -value)
-    notes = result.notes + model.notes + terms.notes(model.spot)
+    unit = terms.tolerance_unit(model.spot) / terms.notional
+    result = result.but(value=value, engine=method.name)
+    result = held_to_bounds(result, terms, model, method.tolerance * unit)
+    error, notes = result.error_estimate, result.notes + model.notes + terms.notes(model.spot)
+    if len(model.spots) > 1 == max((each.assets for each in terms.statistics), default=0):
+        notes += ("the contract is on the first asset alone, and the second asset is not used",)
     raised = result.warnings + model.warnings
     if flattened:
         notes += (f"{method.name} needs constants: curves and smile were flattened to expiry",)
         raised += (FlattenedMarketWarning(notes[-1]),)
-    relative = (
-        math.inf if error is None else error * terms.notional / terms.tolerance_unit(model.spot)
-    )
+    relative = math.inf if error is None else error / unit
     if relative > method.tolerance and (method.refines or method._tolerance_given):
         reached = "gives no error estimate" if error is None else f"reached {relative:.1e}"
         notes += (f"tolerance {method.tolerance:g} of spot not met: {method.name} {reached}",)
         raised += (AccuracyWarning(notes[-1]),)
     return result.but(
-        value=value,
         error_estimate=None if error is None else float(error),
-        engine=method.name,
         notes=notes,
         warnings=raised,
         details={**result.details, **model.details},
@@ -155,7 +179,7 @@ def _as_solved(method: Method, terms: Contract, model: Model) -> tuple[Method, M
     if terms.known_value(model) is not None:
         return method, model, model
     used, flattened = market_for(method, terms, model)
-    return _solver(method, terms, used), used, used if flattened else model
+    return _solver(method, terms, used), used, used if flattened and not quanto_of(model) else model
 
 
 def repriced(method: Method, cases: Sequence[tuple[Priced, Sequence[Pair]]]) -> list[list[float]]:
@@ -190,7 +214,7 @@ def repriced(method: Method, cases: Sequence[tuple[Priced, Sequence[Pair]]]) -> 
 
 
 def add_greeks(method: Method, cases: Sequence[Priced], names: Iterable[str]) -> list[Result]:
-    asked = {checks.one_of("greek", name, GREEKS) for name in names}
+    asked = {checks.one_of("greek", name, GREEKS + QUANTO_GREEKS) for name in names}
     found = [_own_and_bumps(method, case, asked - set(case[2].greeks)) for case in cases]
     prices = repriced(method, [(case, bumps.pairs) for case, (_, bumps) in zip(cases, found)])
     return [
@@ -209,9 +233,8 @@ def _own_and_bumps(
     greeks: dict[str, float] = {}
     if wanted and terms.known_value(model) is None:
         own = solver.own_greeks(terms, used, result)
-        greeks = {name: float(greek) * terms.notional for name, greek in own.items()}
-        if contract.fixes_today(model.spot) or model.moves_with_spot:
-            greeks = {k: v for k, v in greeks.items() if k not in ("delta", "gamma")}
+        unseen = () if isinstance(solver, Delegating) else beyond_a_method(contract, model)
+        greeks = {k: float(greek) * terms.notional for k, greek in own.items() if k not in unseen}
     known = {"value": result.value, **greeks, **result.greeks}
     return greeks, Bumps(contract, model, wanted - set(greeks), solver.bump, known)
 

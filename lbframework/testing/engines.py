@@ -14,6 +14,7 @@ from ..contracts import Asian, Contract, Lookback, PathOption
 from ..errors import AccuracyWarning, UnsupportedError
 from ..live.reference import quantlib_entry
 from ..models import BlackScholes, LevyModel, Model
+from ..pricing.bounds import is_out_of_bounds
 from ..pricing.engine import PricingEngine
 from ..pricing.greeks import bumped_greeks, natural_scales
 from ..pricing.registry import default_engines
@@ -112,6 +113,7 @@ class EngineChecks:
                 pytest.skip("the engine does not cover a contract that this check needs")
             self._known[contract, model] = self.engine.evaluate(contract, model)
         result = self._known[contract, model]
+        assert not is_out_of_bounds(result), result.warnings
         grace = _LONG_DATED_GRACE * (contract in LONG_DATED.values()) * model.spot
         return result.value, margin(result, self.engine.tolerance) + grace * self.engine.tolerance
 

@@ -147,7 +147,7 @@ class ExercisePremiumEngine(_AmericanEngine[Array]):
             found.append(distances)
             if not start and y >= premium.limit + distances[-1]:
                 return contract.exercised(model.spot)
-            return undeflated(premium.value(distances, y, start), contract.side, model.spot)
+            return undeflated(premium.value(distances, y), contract.side, model.spot)
 
         refined = refine(
             price,

@@ -72,7 +72,10 @@ def has_one_boundary(side: int, rate: float, dividend: float) -> bool:
 
 @final
 class Premium:
-    """`distances` are those of the boundary from its limit, at the collocation points."""
+    """`distances` are those of the boundary from its limit, at the collocation points.
+
+    Those span the years in which exercise is allowed, however few they are.
+    """
 
     def __init__(self, contract: Lookback, model: Lognormal) -> None:
         self.side, self.expiry, self.multiplier = (
@@ -80,6 +83,8 @@ class Premium:
             contract.expiry,
             contract.multiplier,
         )
+        assert contract.exercise
+        self.span = self.expiry - contract.exercise.start
         self.rate = -math.log(model.discount(self.expiry)) / self.expiry
         carry = model.carry(self.expiry) / self.expiry
         self.dividend, self.variance = self.rate - carry, model.variance(self.expiry) / self.expiry
@@ -126,12 +131,12 @@ class Premium:
         return self.limit + np.sqrt(np.maximum(squares, 0.0))
 
     def boundary(self, distances: Array, taus: Array) -> Array:
-        return self.levels(distances, _interpolation(len(distances), taus / self.expiry))
+        return self.levels(distances, _interpolation(len(distances), taus / self.span))
 
     def solve(self, degree: int, coarser: Array | None, accuracy: float) -> Array:
         """The `distances`, by Newton's method from those of a `coarser` polynomial if given."""
         *shares, reading = _equations(degree)
-        taus, s, weights = (self.expiry * share for share in shares)
+        taus, s, weights = (self.span * share for share in shares)
         deviations = np.sqrt(self.variance * taus)
         if coarser is not None:
             distances = np.maximum(self.boundary(coarser, taus) - self.limit, 0.3 * deviations)
@@ -154,11 +159,11 @@ class Premium:
                 return distances
         raise UnsupportedError("exercise_premium did not find the boundary; use trinomial")
 
-    def value(self, distances: Array, y: float, start: float) -> Array:
-        """f and its first two derivatives in y, if exercise is allowed from `start` on."""
+    def value(self, distances: Array, y: float) -> Array:
+        """f and its first two derivatives in y."""
         nodes, weights = _final_rule(len(distances))
-        s, weights = start + (self.expiry - start) * nodes, (self.expiry - start) * weights
-        levels = self.boundary(distances, self.expiry - s)
+        s, weights = self.expiry - self.span + self.span * nodes, self.span * weights
+        levels = self.boundary(distances, self.span * (1 - nodes))
         growth, chance = self._tails(y, self.strike, self.expiry)
         value = math.exp(-self.dividend * self.expiry) * (growth - self.multiplier * chance)
         growth, chance = self._tails(y, levels, s)

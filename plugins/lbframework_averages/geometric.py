@@ -22,6 +22,8 @@ from lbframework.numerics.transform import contour
 
 _TERMS = "asian average_strike multiplier lb:geometric"
 _LAST_LEVEL = 12
+# A step so small that its square, by which a moment's modulus moves, is lost in rounding.
+_BESIDE = 1e-8
 # The contour converges exponentially, but for a law that is nearly an atom.
 _ERRORS = ErrorModel(safety_factor=2.0, min_error_ratio=0.2, least_refinement=2)
 
@@ -120,10 +122,13 @@ class GeometricEngine(PricingEngine[Asian | ContinuousAsian, Model, int]):
             logs = cast(Array, model.weighted_log_moments(powers, exposure.times))
             return logs - floating * (1 - z) * model.carry(contract.expiry)
 
-        growth = float(moments(np.ones(1, complex))[0].real)
+        # The mean is at the edge of the strip of moments, where a formula may change its root.
+        growth, beside = moments(np.array([1.0, 1 + _BESIDE * 1j])).real.tolist()
         mean = math.exp(exposure.known + growth)
+        missed = discount * (mean + strike) * _miss_of_controls(model, exposure.times)
+        missed += discount * mean * abs(math.expm1(beside - growth))
         if not strike:
-            return Result(value=discount * mean, error_estimate=1e-14 * mean, grid=0)
+            return Result(value=discount * mean, error_estimate=1e-14 * mean + missed, grid=0)
 
         def price(level: int) -> float:
             line = contour(0.2 * 2 ** (-level / 2), 30 / self.tolerance)
@@ -133,5 +138,13 @@ class GeometricEngine(PricingEngine[Asian | ContinuousAsian, Model, int]):
         refined = refine(
             price, request.tolerance / 2, _LAST_LEVEL, errors=_ERRORS, held=request.grid
         )
-        error = refined.error + (model.spot + strike) * self.tolerance / 50
+        error = refined.error + missed + (model.spot + strike) * self.tolerance / 50
         return Result(value=refined.values[0], error_estimate=error, grid=refined.level + 2)
+
+
+def _miss_of_controls(model: Model, times: Array) -> float:
+    """How far the model's moments are from the two that are known: the total chance, and the
+    forward to the last of `times`."""
+    powers = np.tile([0j, 1.0], (len(times) - 1, 1))
+    logs = cast(Array, model.weighted_log_moments(powers, times))
+    return float(np.abs(np.expm1(logs - [0.0, model.carry(times[-1])])).sum())

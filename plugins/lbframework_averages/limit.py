@@ -22,6 +22,7 @@ from lbframework.models import Model
 from lbframework.numerics import Array
 from lbframework.numerics.refinement import ErrorModel, refine, richardson
 from lbframework.pricing.auto import AutoEngine
+from lbframework.pricing.method import Delegating
 from lbframework.results import GREEKS
 
 Average = ContinuousAsian | Asian
@@ -45,7 +46,7 @@ _MANY_FIXINGS = 3000
 
 
 @final
-class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]]):
+class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]], Delegating):
     """A continuous average as the limit of fixings in the middle of ever shorter periods.
 
     `auto` prices those, so this takes any model under which it does so without simulation. An
@@ -81,6 +82,12 @@ class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]]):
 
     def solve(self, contract: Average, model: Model, request: Request) -> Result:
         auto, results = self._auto, []
+        if request.grid:
+            prices = [
+                auto.on_the_grid_of(each, _sampled(contract, model, level), model)
+                for level, each in _extrapolated(request.grid)
+            ]
+            return Result(value=richardson(prices, _ORDERS) / contract.notional)
 
         @cache
         def price(level: int) -> float:
@@ -96,7 +103,6 @@ class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]]):
             _LAST_LEVEL,
             extrapolate=partial(richardson, orders=_ORDERS),
             errors=_ERRORS,
-            held=request.grid and len(request.grid) - 1,
         )
         inherited = max(result.error_bound or 0.0 for result in results[-3:]) / contract.notional
         # The fixings themselves lie short of the limit by about what groups of one would miss.
@@ -111,14 +117,20 @@ class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]]):
         )
 
     def own_greeks(self, contract: Average, model: Model, result: Result) -> dict[str, float]:
-        """The Greeks have the same limit. That of theta includes today's share of the average."""
+        """The Greeks have the same limit. That of theta lets today's spot accrue into the average,
+        so an undated average's is left to bumps."""
         rows = [
             self._auto.add_greeks(_sampled(contract, model, level), model, each, GREEKS).greeks
-            for level, each in list(enumerate(result.grid or ()))[-3:]
+            for level, each in _extrapolated(result.grid or ())
         ]
-        return {
-            k: richardson([row[k] for row in rows], _ORDERS) / contract.notional for k in GREEKS
-        }
+        undated = "continuous" in contract.features and cast(ContinuousAsian, contract).undated
+        names = [name for name in GREEKS if not (undated and name == "theta")]
+        return {k: richardson([row[k] for row in rows], _ORDERS) / contract.notional for k in names}
+
+
+def _extrapolated(results: tuple[Result, ...]) -> list[tuple[int, Result]]:
+    """The levels that make up the limit, with their results."""
+    return list(enumerate(results))[-len(_ORDERS) - 1 :]
 
 
 def _sampled(contract: Average, model: Model, level: int) -> Asian:
@@ -134,7 +146,8 @@ def _sampled(contract: Average, model: Model, level: int) -> Asian:
         cuts = np.append(cuts, more) if len(more) <= _MOST_KNOTS else cuts
     cuts = np.unique(cuts.clip(start, end))
     cuts = cuts[np.diff(cuts, append=np.inf) > 1e-9 * end]
-    counts = np.ceil(_FIRST_PARTS * np.diff(cuts) / (end - start)).astype(int) << level
+    parts = np.ceil(_FIRST_PARTS * np.diff(cuts) / (end - start) - 1e-9)
+    counts = parts.clip(1).astype(int) << level
     places = np.append(0, np.cumsum(counts))
     sampled = contract.sampled(np.interp(np.arange(places[-1] + 1), places, cuts))
     even = len(cuts) == 2 and not contract.past_time

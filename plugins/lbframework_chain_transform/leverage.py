@@ -26,6 +26,8 @@ from .modes import Modes
 # The price is spot * exp(width * sinh(t)). These are the coarsest cell in t, and a panel of levels.
 _CELL, _PANEL = 0.2, 1.3
 _MOST_FREQUENCIES = 300
+# In log price. The ends absorb, and a price beyond this is as good as zero, or is never reached.
+_FURTHEST = 25.0
 
 
 @final
@@ -43,7 +45,7 @@ class Mesh:
         expiry, fixings = contract.expiry, len(contract.fixings or ())
         share = 0.5 if contract.kind in Asian.KINDS else 1.5 / math.sqrt(min(fixings, 50))
         width = share * model.volatility(expiry) * math.sqrt(expiry)
-        reach = np.add(model.log_reach(expiry, tolerance), abs(model.carry(expiry)))
+        reach = np.minimum(model.log_reach(expiry, tolerance), _FURTHEST) + abs(model.carry(expiry))
         return Mesh(width, *np.ceil(np.arcsinh(reach / width) / _CELL).astype(int).tolist())
 
     def nodes(self, refinement: int) -> Array:

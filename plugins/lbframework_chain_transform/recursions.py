@@ -30,6 +30,8 @@ _UPSAMPLING = 4
 _STRONG_CORRELATION = 0.75
 _LEAST_ANGLE = 0.1
 _MOST_SUM_NODES = 4096
+# In log price: room for a strike of up to a hundred times the spot.
+_SPARE_RISE = 5.0
 
 
 @final
@@ -50,10 +52,13 @@ class Pass:
             return len(self._contour(cast(Lookback, contract)).points)
         return 8 * self._terms  # a factor costs as much as that many exponentials
 
-    def price(self, contract: Lookback | Asian) -> float:
+    def price(self, contract: Lookback | Asian) -> tuple[float, float]:
+        """The price, and what its controls show that the transform's cut-offs cost it."""
         if contract.kind in Asian.KINDS:
             return self._average(cast(Asian, contract))
-        lookback = cast(Lookback, contract)
+        return self._lookback(cast(Lookback, contract)), 0.0
+
+    def _lookback(self, lookback: Lookback) -> float:
         if lookback.fixings:
             return self._by_extremum(lookback) if lookback.linear else self._by_ratio(lookback)
         aliasing = max(math.exp(-self.precision) / 30, 1e-13)
@@ -126,7 +131,8 @@ class Pass:
             # The sum grows by a whole fixing after each step, so only one step's fall counts,
             # though from a high variance. An average rises less than a price does.
             down *= (np.diff(total.times).max() / horizon) ** 0.4
-            up *= (total.exposure() / horizon) ** 0.25
+            # By Markov's inequality, a rise of x has a chance below exp(-x) under any model.
+            up = min(up, self.precision + _SPARE_RISE) * (total.exposure() / horizon) ** 0.25
             low, high = total.bounds(down, up, steady=False)
             spread = model.narrowest_volatility(horizon) * math.sqrt(total.exposure())
             spacing = min(spread, 1.2) * 7.2 / self.precision**1.5
@@ -135,7 +141,7 @@ class Pass:
 
         return self.memory.recall(("sum", self.precision), lay_out)
 
-    def _average(self, contract: Asian) -> float:
+    def _average(self, contract: Asian) -> tuple[float, float]:
         model, modes, grid = self.model, self.modes, self._sum_grid(contract)
         total, spot = contract.future_sum(model.spot, model.carry), model.spot
         strike = contract.count * contract.multiplier
@@ -143,21 +149,22 @@ class Pass:
         if contract.strike is not None:
             strike = contract.count * contract.strike / spot - total.past
             mean = total.mean - strike
+        scale = model.discount(contract.expiry) * spot / contract.count
         if total.forwards:
-            law = total.law(
-                grid, modes.today[:, None], steps(modes, model, 1 - grid.z, total.times)
-            )
-            put = total.put(grid, None if law is None else (modes.one @ law)[None], strike)[0]
+            moves = steps(modes, model, 1 - grid.z, total.times)
+            laws, start = total.law(grid, modes.today[:, None], moves), modes.one
         elif strike > math.exp(grid.high):  # the call is worthless
-            put = -mean
+            return -scale * (contract.side < 0) * mean, 0.0
         else:
-            moves = steps(modes, model, grid.z, total.times[::-1])
-            law = self._law(
+            moves, start = steps(modes, model, grid.z, total.times[::-1]), modes.today
+            laws = self._law(
                 grid.z,
                 total.times,
                 "sum",
                 lambda: np.asarray(total.law(grid, modes.one[:, None], moves)),
             )
-            put = modes.today @ total.put(grid, law, strike)
-        scale = model.discount(contract.expiry) * spot / contract.count
-        return scale * float(put + (contract.side > 0) * mean)
+        law = None if laws is None else start @ laws
+        put = total.put(grid, None if law is None else law[None], strike)[0]
+        return scale * float(put + (contract.side > 0) * mean), scale * total.miss(
+            grid, law, strike
+        )

@@ -11,6 +11,7 @@ import numpy as np
 
 from lbframework import Asian, Lookback, Request, Result
 from lbframework.models import ModulatedVolatility, StochasticVolatility
+from lbframework.models.kinks import KINKED, kinks_of
 from lbframework.numerics.refinement import ErrorModel, refine, richardson
 
 from .basis import Basis
@@ -85,14 +86,14 @@ def by_transform(
     """Climb the rungs, from two below the one that the tolerance should need."""
     if request.grid:
         held = _pass(contract, model, request.grid.rung, request.grid.memory)
-        return Result(value=held.price(contract), error_estimate=math.inf, grid=request.grid)
+        return Result(value=held.price(contract)[0], error_estimate=math.inf, grid=request.grid)
     precisions = _PRECISIONS if model.chain_orders else _EXACT_PRECISIONS
     wanted, memory = math.log(model.spot / request.tolerance), Memory()
     first = int(np.clip(np.searchsorted(precisions, wanted) - 1, 0, 3))
     passes = [_pass(contract, model, first, memory)]
 
     @cache
-    def price(level: int) -> float:
+    def price(level: int) -> tuple[float, float]:
         if level:
             passes.append(_pass(contract, model, first + level, memory))
         return passes[-1].price(contract)
@@ -101,9 +102,10 @@ def by_transform(
     affordable = math.log(_WORK_LIMIT / _work(contract, passes[0]), 3 if model.chain_orders else 2)
     last = int(np.clip(affordable, 2, len(precisions) - 1 - first))
     errors = _AVERAGE_ERRORS if contract.kind in Asian.KINDS else _ERRORS
-    refined = refine(price, 0.95 * request.tolerance, last, errors=errors)
+    climb = partial(refine, price, errors=errors, left_out=lambda level: price(level)[1])
+    refined = climb(0.95 * request.tolerance, last)
     while refined.level > 2 and not refined.error < model.spot:  # the last rung blew up
-        refined = refine(price, 0.0, refined.level - 1, errors=errors)
+        refined = climb(0.0, refined.level - 1)
     modes = len(passes[refined.level].modes.one)
     rounding = 1e-14 * (100 + len(contract.fixings or ())) * modes
     return Result(
@@ -148,7 +150,7 @@ def on_grids(
         partial(price, rung),
         0.6 * request.tolerance,
         max([2] + [level for level in range(3, 7) if work(rung, level) < _GRID_WORK_LIMIT]),
-        errors=_GRID_ERRORS,
+        errors=KINKED if kinks_of(model, contract.expiry).positions else _GRID_ERRORS,
         extrapolate=partial(richardson, orders=(2, 3)),
         held=held,
     )

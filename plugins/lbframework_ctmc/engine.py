@@ -19,6 +19,7 @@ from lbframework import (
 )
 from lbframework.errors import EffortError
 from lbframework.models import JumpMeasure, LocalVolatility, Model, Regimes, StochasticVolatility
+from lbframework.models.kinks import KINKED, kinks_of
 from lbframework.numerics import Array
 from lbframework.numerics.meshes import Mesh
 from lbframework.numerics.refinement import refine, richardson, three_point
@@ -49,6 +50,8 @@ _FAMILIES: dict[Coverage, Callable[..., Family]] = {
 }
 # How often the rule may be widened or enriched on the coarsest chain.
 _RULE_ATTEMPTS = 4
+# A ceiling on the variance is then some hundred times as high.
+_MOST_WIDENINGS = 4
 
 
 @final
@@ -148,7 +151,10 @@ class CTMCEngine(PricingEngine[Lookback, Model, Choices]):
             if previous or family.on_lattice or not (short or sparse):
                 break
             order, stretch = order + (3 if sparse else 0), stretch * (1.4 if short else 1.0)
+        chains, beyond = (chains, 0.0) if previous else _widened(chains, request.tolerance / 8)
+        family, choices = chains.family, replace(choices, family=chains.family)
         result = self._refined(chains, choices, request)
+        result = result.but(error_estimate=(result.error_estimate or 0.0) + beyond)
         if self.nodes is None:
             return result
         # The difference from the default rule is the error of the user's.
@@ -170,11 +176,12 @@ class CTMCEngine(PricingEngine[Lookback, Model, Choices]):
     ) -> Result[Choices]:
         """Step 5: halve the cells until the extrapolated price settles."""
         family, layout, mesh = chains.family, chains.layout, chains.mesh
+        kinked = not request.grid and kinks_of(family.model, layout.contract.expiry).positions
         refined = refine(
             lambda refinement: chains.solved(refinement)[1],
             0.7 * request.tolerance,
             2 if self.states else family.last_refinement(layout, mesh, request.effort),
-            errors=family.errors,
+            errors=KINKED if kinked else family.errors,
             extrapolate=self._extrapolate(family),
             held=request.grid.refinement if request.grid else None,
         )
@@ -198,6 +205,24 @@ class CTMCEngine(PricingEngine[Lookback, Model, Choices]):
                 "nodes": len(layout.rule.weights),
             },
         )
+
+
+def _widened(chains: _Chains, tolerance: float) -> tuple[_Chains, float]:
+    """Move the family's own cut-off out while that moves the price, and bound what is left.
+
+    The coarsest chain is too rough to tell, and the next costs little. The tail beyond a cut-off
+    is exponential, so all of it is worth less than twice what one widening takes in.
+    """
+    moved = 0.0
+    for _ in range(_MOST_WIDENINGS):
+        if (family := chains.family.widened()) is None:
+            break
+        wider = _Chains(family, chains.layout, chains.mesh)
+        moved = 2 * abs(wider.solved(1)[1] - chains.solved(1)[1])
+        if moved < tolerance:
+            break
+        chains = wider
+    return chains, moved
 
 
 @final

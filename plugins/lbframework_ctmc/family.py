@@ -85,6 +85,10 @@ class Family(ABC, Generic[M]):
         """This family, with any choices of its own taken from the price that it is a bump of."""
         return self
 
+    def widened(self) -> Family[M] | None:
+        """This family with a cut-off moved out that no refinement moves; None if it has none."""
+        return None
+
     @property
     def errors(self) -> ErrorModel:
         smooth = self.contract.linear and not self.contract.barrier and self.model.is_constant

@@ -17,6 +17,7 @@ import numpy as np
 
 from lbframework import Coverage, Lookback, PricingEngine, Request, Result, checks
 from lbframework.models import LocalVolatility
+from lbframework.models.kinks import KINKED, kinks_of
 from lbframework.numerics import Array
 from lbframework.numerics.banded import Tridiagonal, neighbour_sum
 from lbframework.numerics.meshes import Mesh, distinct
@@ -156,12 +157,13 @@ class FiniteDifferenceEngine(PricingEngine[Lookback, LocalVolatility, Settled]):
             return np.array([value, side * discount * delta, side * discount * mean[2]])
 
         work = cells.sum() ** 2 * clock.cells.sum() / (2 if model.is_constant else 1)
+        errors = _EXTRAPOLATED if self.extrapolate else _PLAIN
         refined = refine(
             price,
             0.9 * request.tolerance,
             2 if self.states else max(int(math.log(_WORK_LIMIT / work, 8)), 2),
             extrapolate=partial(richardson, orders=(2, 3) if self.extrapolate else ()),
-            errors=_EXTRAPOLATED if self.extrapolate else _PLAIN,
+            errors=KINKED if kinks_of(model, expiry).positions else errors,
             held=held,
         )
         error = refined.error + model.spot * min(self.tolerance, 1e-5) / 20

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import final
 
 import numpy as np
 
 from lbframework import Lookback
 from lbframework.models import Model
+from lbframework.models.base import normal_reach
 from lbframework.numerics import Array
 from lbframework.numerics.meshes import Axis, Mesh, distinct
 
 from .stepping import Stepping
 
 _MOST_CELLS = 600
+# In log price. A stochastic variance has tails that go further than any chain can. The ends absorb,
+# and what lies beyond the last level is in the rule's estimate.
+_FURTHEST = 25.0
 
 
 @final
@@ -43,7 +48,11 @@ class Scales:
         spread = model.volatility(expiry) * math.sqrt(expiry)
         carry = float(np.abs(model.carry(expiry * np.arange(1, 9) / 8)).max())
         drift = carry + spread**2 / 2
-        low, high = model.log_reach(expiry, tolerance, stretch)
+        furthest = max(_FURTHEST, normal_reach(spread**2, tolerance, stretch)[0])
+        reaches = partial(model.log_reach, tolerance=tolerance, stretch=stretch)
+        low, high = reaches(expiry)
+        if "variance" in model.parts:
+            low, high = min(low, furthest), min(high, furthest)
         low, high = spot * math.exp(-low - carry), spot * math.exp(high + carry)
         absorbed = low < 1e-12 * spot and not model.is_homogeneous
         axis = Axis(0.1 * spot if absorbed else 1e-6 * low)
@@ -56,10 +65,11 @@ class Scales:
         below = centre - (0.0 if absorbed else axis.coordinate(low))
         above, inner, side = axis.coordinate(high) - centre, 0.0, contract.side
         if opens := contract.window[0]:
-            distance = model.log_reach(opens, tolerance, stretch)[side < 0]
+            distance = reaches(opens)[side < 0]
             distance += abs(model.carry(opens))
             inner = abs(axis.coordinate(spot * math.exp(-side * distance)) - centre)
-        inner = min(inner, 0.999 * (below if side > 0 else above))
+        # A price that is absorbed before the first observation passes no level at all.
+        inner = min(inner, below if absorbed and side > 0 else 0.999 * (below, above)[side < 0])
         return Scales(axis, spread, drift, below, above, inner, cell)
 
     def reach(self, side: int) -> float:

@@ -18,6 +18,9 @@ from lbframework.numerics.meshes import distinct
 
 Resolvent = Callable[[Array], Array]
 _MOST_KNOTS = 48
+# A share of the life from which each refinement adds a step. The error of a shorter period's steps
+# falls like its root, and it gets fewer.
+_LONG_PERIOD = 0.1
 
 
 @cache
@@ -98,7 +101,7 @@ class Chain(ABC):
 
 
 class PadeChain(Chain):
-    steps_per_refinement = 0
+    steps_per_refinement = 1
     _alive: Array | None = None
     _known: tuple[Any, list[Resolvent]] = (None, [])
 
@@ -107,7 +110,10 @@ class PadeChain(Chain):
         """The map from f to (q - G)**-1 f, for the generator G averaged over a period."""
 
     def fractions(self, share: float, rough: bool, first: bool, stepping: Stepping) -> Array:
-        """Padé steps are all but exact at constant rates, as they nearly are in a short period."""
+        """Padé steps are all but exact at constant rates, as they nearly are in a short period.
+
+        Each refinement still adds some, so that what error they have shows in the estimate.
+        """
         damping = math.ceil(stepping.log_precision / 4.7)
         if rates_vary(self.model) and share > 0.01:
             steps = math.ceil((6 + stepping.drift) * share) << stepping.refinement
@@ -115,7 +121,8 @@ class PadeChain(Chain):
             extra = stepping.drift + self.steps_per_refinement * stepping.refinement
             steps = math.ceil((2 * damping + 2 + extra) * share)
         if rough:  # gamma sees what a jump leaves in the last steps
-            steps = max(steps, damping * (3 if first else 1))
+            more = round(stepping.refinement * min(math.sqrt(share / _LONG_PERIOD), 1.0))
+            steps = max(steps, damping * (3 if first else 1) + more)
         return np.linspace(0, 1, steps + 1)
 
     def march(self, values: Array, times: Array, alive: Array | None) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from lbframework.models import StochasticVolatility, VolatilityChain
 from lbframework.numerics import Array
-from lbframework.numerics.meshes import Mesh
+from lbframework.numerics.meshes import Axis, Mesh
 from lbframework.numerics.refinement import ErrorModel
 from lbframework.numerics.splitting import Splitting
 
@@ -23,6 +23,11 @@ from .stepping import Chain, Stepping
 
 # In standard deviations. Beyond it, central differences blow up.
 _MOST_DRIFT = 20
+# Coarsest cells that one widening adds to the variances. They about treble the highest.
+_WIDENING = 2
+# In standard deviations: how near the spot a resting variance is felt, and the cell that resolves
+# it. On an index's parameters this cell brings delta within 2e-4, and a finer one gains little.
+_STEEP_REGION, _STEEP_CELL = 0.5, 0.05
 
 
 @final
@@ -70,9 +75,11 @@ class VarianceChain(Chain):
 @final
 @dataclass(frozen=True)
 class StochasticVolatilities(Family[StochasticVolatility]):
-    """`cells` lay out the chain of variances, if they are to be those of another price."""
+    """`cells` lay out the chain of variances, if they are to be those of another price. It goes on
+    for `headroom` more of them beyond the model's own ceiling."""
 
     cells: Array | None = None
+    headroom: int = 0
 
     orders = (2,)
 
@@ -81,14 +88,36 @@ class StochasticVolatilities(Family[StochasticVolatility]):
         return self.model.chain_cells(self.contract.expiry) if self.cells is None else self.cells
 
     def repeating(self, earlier: Family[StochasticVolatility]) -> StochasticVolatilities:
-        return replace(self, cells=earlier.model.chain_cells(earlier.contract.expiry))
+        assert isinstance(earlier, StochasticVolatilities)
+        return replace(self, cells=earlier._cells, headroom=earlier.headroom)
+
+    def widened(self) -> StochasticVolatilities:
+        """A positive correlation drives the variance up on the very paths that make a maximum."""
+        return replace(self, headroom=self.headroom + _WIDENING)
+
+    def mesh(self, layout: Layout, states: int | None, reused: Array | None) -> Mesh:
+        """While the variance rests at zero the price only drifts, which leaves the chance of
+        reaching a near level steep. Cells that suit the typical variance do not see that."""
+        mesh = super().mesh(layout, states, reused)
+        if states or mesh.cells is reused or self.contract.fixings or not self.model.reaches_zero:
+            return mesh
+        centre = 0.0 if layout.one_barrier else layout.scales.axis.coordinate(layout.spot)
+        distances = np.abs(mesh.points - centre) / layout.scales.spread
+        near = np.minimum(distances[1:], distances[:-1]) < _STEEP_REGION
+        fine = np.ceil(np.diff(mesh.points) / layout.scales.spread / _STEEP_CELL)
+        most = _STEEP_REGION / _STEEP_CELL
+        return Mesh(mesh.points, np.maximum(mesh.cells, near * fine.clip(max=most)).astype(int))
 
     def chain(self, layout: Layout, mesh: Mesh, refinement: int) -> tuple[Chain, Array]:
-        nodes = mesh.nodes(refinement)
-        variances = self.model.volatility_chain(self.contract.expiry, self._cells, refinement)
-        return VarianceChain(
-            self.model, prices_at(layout, nodes), variances, self.contract.expiry
-        ), nodes
+        nodes, expiry = mesh.nodes(refinement), self.contract.expiry
+        chain = self.model.volatility_chain(expiry, self._cells, refinement)
+        if self.headroom:  # on at the last spacing, so that nothing else about the chain changes
+            axis = Axis(math.sqrt(self.model.variance_range(expiry)[1]))
+            before, last = axis.coordinate(np.sqrt(chain.variances[-2:]))
+            more = last + (last - before) * np.arange(1, (self.headroom << refinement) + 1)
+            variances = np.append(chain.variances, axis.price(more) ** 2)
+            chain = self.model.chain_on(variances, chain.today)
+        return VarianceChain(self.model, prices_at(layout, nodes), chain, expiry), nodes
 
     def objection(self) -> str | None:
         expiry = self.contract.expiry
@@ -119,4 +148,5 @@ class StochasticVolatilities(Family[StochasticVolatility]):
         """Each refinement doubles the prices, the variances and the time steps."""
         drift = layout.scales.stepping(layout.log_precision, 0).drift
         steps = (10 + 0.7 * len(self.contract.fixings or ())) * (1 + drift / 6)
+        steps *= 1 + self.headroom / self._cells.sum()
         return steps * (15 if layout.one_barrier else 30), 8.0

@@ -23,6 +23,7 @@ from lbframework import (
 from lbframework.models import LognormalPair, PathSampler
 from lbframework.numerics import Array
 from lbframework.numerics.sampling import Draws
+from lbframework.results import STANDARD_ERRORS
 
 from .estimator import REPLICATES, Estimator
 from .payoffs import TWO_SIDED_STEPS, key_times, payoffs, subdivided, watched_sides
@@ -31,6 +32,9 @@ from .payoffs import TWO_SIDED_STEPS, key_times, payoffs, subdivided, watched_si
 _WORK_LIMIT, _WORK_A_SECOND = 6e8, 2.5e7
 _OVERHEAD = 10
 _CONTROLS = 12
+# The share of the extrapolation's correction that may still be bias: all of it is gone at first
+# order, and this much is left if the order is only 0.85.
+_BIAS_LEFT = 0.25
 _TERMS: tuple[tuple[list[type[Contract]], str], ...] = (
     ([Lookback], "floating fixed continuous discrete multiplier late_start early_end barrier"),
     ([Asian], "asian average_strike discrete multiplier lb:weights"),
@@ -120,9 +124,15 @@ class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
             )
             return np.vstack([payoffs(contract, model, grid, paths), controls])
 
+        corrections = [0.0]
+
         def sample(draws: Draws) -> Array:
             fine = run(times, draws)
-            return 2 * fine - run(coarse, draws.coarsened()) if biased else fine
+            if not biased:
+                return fine
+            correction = fine - run(coarse, draws.coarsened())
+            corrections.append(correction[0].sum())
+            return fine + correction
 
         estimator = Estimator(sample, len(times), self.seed, record=biased)
         discount = model.discount(expiry)
@@ -142,7 +152,7 @@ class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
         if biased:
             notes.append(
                 f"extrapolated from {len(coarse) - 1} and {len(times) - 1} steps; "
-                "the estimate leaves out the bias that remains"
+                "the estimate has a share of that correction added"
             )
         if len(sides) > 1:
             notes.append(
@@ -153,6 +163,7 @@ class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
         # Paths that all pay the same show no spread, though the next one might not.
         least = _rare_payoff(contract, model) / count
         error = discount * max(error, least) + unit * _unseen(contract, model, count)
+        error += discount * _BIAS_LEFT * abs(sum(corrections)) / count / STANDARD_ERRORS
         return Result(
             value=discount * mean,
             error_estimate=error,

@@ -28,7 +28,12 @@ def first_plan(contract: Option, model: Dynamics, tolerance: float, nodes: int |
         share = 2 * math.sqrt(typical)
     else:
         share = 0.6 * math.sqrt(min(typical, 9 * periods.min() / expiry))
-    step = math.sqrt(variance) * min(1 / 8, share)
+    spans = np.full(len(periods), expiry)
+    if contract.exercise and contract.exercise.times is None and contract.exercise.start < expiry:
+        # The boundary makes its whole journey in the time that exercise is allowed, however short.
+        allowed = np.cumsum(periods) - periods / 2 > contract.exercise.start
+        spans[allowed] = expiry - contract.exercise.start
+    step = math.sqrt(variance) * min(1 / 8, share, math.sqrt(spans.min() / expiry))
     if contract.exercise:  # the free boundary falls between nodes, and does not extrapolate
         step /= 1.5
     step = max(min(step, variance / (swing + 1e-300), 0.25), (inner + outer) / _MOST_NODES)
@@ -39,7 +44,7 @@ def first_plan(contract: Option, model: Dynamics, tolerance: float, nodes: int |
     intensity = jumps.jump_intensity if jumps else 0.0
     drift = min(swing / math.sqrt(variance), 30.0)
     pace = (8 + 4 * bool(contract.exercise) + 4 * drift + variance) / scale
-    steps = np.maximum(pace * np.sqrt(periods / expiry), 3 * intensity * periods)
+    steps = np.maximum(pace * np.sqrt(periods / spans), 3 * intensity * periods)
     return Plan(
         step=step,
         inner=math.ceil(inner / step),

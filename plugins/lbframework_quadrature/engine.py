@@ -160,8 +160,9 @@ class QuadratureEngine(FixingColumnEngine[Option, Model, Settled]):
         return greeks
 
     def _two_windows(self, contract: TwoWindow, model: LevyModel, request: Request) -> Result:
+        # A date that both windows have is a step of no length, and leaves X / Y an atom.
         walk = Walk(
-            model, np.unique((0.0, *contract.in_window.fixings, *contract.out_window.fixings))
+            model, np.array((0.0, *contract.in_window.fixings, *contract.out_window.fixings))
         )
         record, tail = contract.in_window.record or model.spot, min(self.tolerance, 1e-6) / 1000
         distances = [math.log(record / model.spot), math.log(contract.multiplier)]

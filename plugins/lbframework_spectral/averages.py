@@ -29,6 +29,10 @@ from .problems import Problem
 from .resolution import Resolution
 from .scales import Scales
 
+# Where the top band of frequencies starts. If the density jumps near 0, it holds about as much as
+# all beyond it do.
+_BAND = 0.75
+
 
 def average_problems(
     contract: Asian, model: Model, scales: Scales, clock: Clock, resolution: Resolution
@@ -98,6 +102,7 @@ def _uncapped(
                 ),
                 fixings=dict(zip(fields["fixings"], map(tracking, turns, weights.tolist()))),
                 weights=np.append(rule, [of_one, of_y]),
+                probe=np.pad(fields["probe"], (0, 2)),
             )
         ]
 
@@ -108,6 +113,7 @@ def _uncapped(
             0.0,
             contract.side * (contract.side * mean > 0),
             terminal=np.empty((len(prices), 0)),
+            probe=np.empty(0),
             fixings=dict.fromkeys(times.tolist(), lambda values: values),
         )
     # Y moves by its exposure times a return, unless the law is so wide that only the bounds hold.
@@ -121,7 +127,7 @@ def _uncapped(
     detailed = max(abs(mean), abs(constant) * (ends[0] < -2)) + (resolution.deviations + 1) * width
     finest = width * _width_at_the_money(constant, forwards, scales)
     finest *= max(math.exp(model.carry(times[-1]) - model.between_dividends.carry(times[-1])), 0.2)
-    u, rule, total = _frequencies(reach, min(detailed, reach), finest, resolution)
+    u, rule, band, total = _frequencies(reach, min(detailed, reach), finest, resolution)
     # A phase that turns faster than this in ln S averages to nothing, but would alias on the mesh.
     fastest = (2 + 2 * resolution.digits) * resolution.boost * max(largest / width, 1.0)
 
@@ -139,6 +145,7 @@ def _uncapped(
         (-rule / 2 + 0j).view(float),
         total / 2,
         contract.side / 2,
+        probe=np.outer(band / 2, [1, 1j]).ravel(),
         terminal=np.tile(np.exp(1j * u * constant), (len(prices), 1)).view(float),
         fixings={t: turn(weight) for t, weight in zip(times.tolist(), weights.tolist())},
     )
@@ -156,8 +163,9 @@ def _width_at_the_money(constant: float, forwards: Array, scales: Scales) -> flo
 
 def _frequencies(
     reach: float, detailed: float, width: float, resolution: Resolution
-) -> tuple[Array, Array, float]:
-    """Nodes u, weights w and a total c, with E|Y| = c - sum of w Re E[exp(i u Y)].
+) -> tuple[Array, Array, Array, float]:
+    """Nodes u, weights w, those of their top band, and a total c, with
+    E|Y| = c - sum of w Re E[exp(i u Y)].
 
     The midpoint rule with nodes pi / R apart is exact while |Y| < R. Here they start as close as
     `reach` needs and grow geometrically until `detailed` does, so a long tail costs few of them.
@@ -177,4 +185,6 @@ def _frequencies(
     # A fade in place of a cut smooths Y, so that only its law near 0 needs to be resolved.
     exponents = np.minimum(u / highest, 3.0) ** (2 * resolution.digits + 2)
     kept = exponents < 2 * resolution.digits
-    return u[kept], (weights * np.exp(-exponents))[kept], total
+    # If Y's law is sharp near 0, as a barrier leaves it, the top band shows what lies beyond.
+    fade, earlier = np.exp(-exponents), np.exp(-exponents / _BAND ** (2 * resolution.digits + 2))
+    return u[kept], (weights * fade)[kept], (weights * (fade - earlier))[kept], total

@@ -13,9 +13,10 @@ import numpy as np
 from lbframework import Asian, Coverage, Lookback, PricingEngine, Request, Result, UnsupportedError
 from lbframework.errors import EffortError
 from lbframework.models import LevyModel, LocalVolatility, Model
+from lbframework.models.kinks import KINKED
 from lbframework.numerics import Array
 from lbframework.numerics.refinement import ErrorModel, refine
-from lbframework.pricing.greeks import theta_by_the_equation
+from lbframework.pricing.greeks import beyond_a_method, theta_by_the_equation
 
 from .averages import average_problems
 from .clock import Clock
@@ -40,6 +41,9 @@ _LEAST_DIGITS = 2.5
 # In standard deviations. Beyond it the elements and the steps both multiply.
 _MOST_DRIFT = 12.0
 _LEAST_VARIANCE = 1e-12
+# Delta and gamma divide by today's variance. Below this share of the mean, as within a settlement
+# lag, they are left to bumps.
+_LEAST_SHARE_TODAY = 1e-3
 # In deviations. Under pure jumps the price need not fall to 0 at a barrier, as the elements' do.
 _NEAREST_BARRIER = 0.05
 # Each costs some ten milliseconds.
@@ -91,6 +95,14 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
             plain = not (contract.barrier or contract.cap or model.dated_dividends)
             if plain and not cast(LevyModel, base).variance(horizon):
                 return "converges slowly without a diffusion, and leaves plain contracts to others"
+            # The elements are 0 where a path is killed. So is the price, unless it drifts away.
+            drift = (
+                0.0
+                if cast(LevyModel, base).variance(horizon)
+                else cast(LevyModel, base).bare_drift()
+            )
+            if any(side * drift < 0 for each in contract.statistics for side in each.watched_sides):
+                return "needs a diffusion, to watch a level from which the price drifts away"
             barrier, spread = contract.barrier, base.volatility(horizon) * math.sqrt(horizon)
             if barrier and barrier.times is None and not cast(LevyModel, base).variance(horizon):
                 if abs(math.log(barrier.level / model.spot)) < _NEAREST_BARRIER * spread:
@@ -117,6 +129,9 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
             variance = base.variance(instant) / instant
         else:
             variance = base.local_variance(0.0, instant, np.array([spot]))[0]
+        clock = result.grid.clock
+        if clock.diffuses and variance * clock.times[-1] < _LEAST_SHARE_TODAY * clock.total:
+            return {}
         known = result.value / contract.notional, greeks["delta"], greeks["gamma"]
         return greeks | {
             "theta": theta_by_the_equation(base, variance, *known) - result.grid.jump_gain
@@ -127,10 +142,13 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
         held, jumps = request.grid, self._jumps(contract, model)
         base: Any = model.between_dividends
         run = partial(_run_with_jumps if jumps else _run, base)
-        if held and held.clock.times[-1] == horizon:
-            passes = _passes(contract, model, held)
+        clock = held.clock if held else None
+        if clock is None or clock.times[-1] != horizon:  # theta moves it
+            clock = Clock.with_jumps(base, horizon) if jumps else Clock.of(base, horizon)
+        if held:
+            passes = _passes(contract, model, replace(held, clock=clock))
             return Result(value=discount * run([passes])[0][0])
-        clock = Clock.with_jumps(base, horizon) if jumps else Clock.of(base, horizon)
+
         if reason := _objection(clock.total, base.carry(horizon)):
             raise UnsupportedError(f"{self.name} {reason}")
         size = discount * (
@@ -172,11 +190,13 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
                 results.extend(run([passes]))
             return discount * results[level]
 
+        errors = _ERRORS if clock.diffuses else _ERRORS_OF_PURE_JUMPS
         refined = refine(
             price,
             0.9 * request.tolerance,
             _LAST_LEVEL,
-            errors=_ERRORS if clock.diffuses else _ERRORS_OF_PURE_JUMPS,
+            errors=errors if scales.kinks.complete else KINKED,
+            left_out=lambda level: discount * results[level][3],
         )
         resolution = grids[refined.level].resolution
         # What no two passes differ in: steps between close dates, and rounding.
@@ -188,13 +208,16 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
             floor += discount * max(
                 unresolved(each, base) for each in _passes(contract, model, grids[refined.level])
             )
-        # A difference of prices on one grid needs fewer digits than a price does.
-        for_bumps = replace(resolution, digits=max(resolution.digits - 1.5, _DIGITS_FOR_BUMPS))
+        # A difference of prices on one grid needs fewer digits than a price does. But the mesh
+        # follows the spot and the dates, and is then not quite one grid.
+        for_bumps = resolution
+        if beyond_a_method(contract, model).isdisjoint(("gamma", "theta")):
+            for_bumps = replace(resolution, digits=max(resolution.digits - 1.5, _DIGITS_FOR_BUMPS))
         greeks = dict(zip(("delta", "gamma"), refined.values[1:].tolist()))
         return Result(
             value=refined.values[0],
             error_estimate=refined.error + floor,
-            grid=Settled(scales, clock, for_bumps, greeks, float(refined.values[3:].sum())),
+            grid=Settled(scales, clock, for_bumps, greeks, float(refined.values[4:].sum())),
         )
 
 

@@ -33,7 +33,7 @@ _SMALLEST_BLOCK = 24
 
 
 def march_with_jumps(run: Pass, model: LevyModel) -> Array:
-    """The mean payoff, its first two derivatives in the spot, and the rate at which jumps add."""
+    """What `Problem.completed` returns, and then the rate at which jumps add to the price."""
     problem, times = run.problem, run.times.tolist()
     if not problem.weights.size:
         return np.append(problem.completed(np.zeros(3)), 0.0)
@@ -58,14 +58,14 @@ def march_with_jumps(run: Pass, model: LevyModel) -> Array:
         right = int(elements.node(0.0)) // elements.degree
         at = np.array([1e-13 if elements.widths[right] > elements.widths[right - 1] else -1e-13])
         rows = np.vstack([elements.basis_at(at, n) for n in range(3)])
-        found = np.append(
-            rows @ coefficients @ problem.weights, rows[0] @ generator.change @ problem.weights
-        )
+        found = np.vstack([rows @ coefficients, rows[0] @ generator.change])
     else:
-        found = spectrum.at_the_spot(values @ problem.weights, end)
-    _, slope, bend, change = found
+        found = spectrum.at_the_spot(values, end)
+    mean, slope, bend, change = found @ problem.weights
     diffused = model.carry(end) * slope + model.variance(end) * (bend - slope) / 2
-    return np.append(problem.completed(found[:3]), (change - diffused) / end)
+    return np.append(
+        problem.completed(np.array([mean, slope, bend]), found[0]), (change - diffused) / end
+    )
 
 
 def _repeated(run: Pass, model: LevyModel) -> dict[float, Hashable]:
@@ -147,9 +147,9 @@ class _Spectrum:
 
     def at_the_spot(self, values: Array, end: float) -> Array:
         """The value after a step from today, two derivatives in ln S, and the step's generator."""
-        terms = (self.forward @ values) * self._transform(0.0, end) * self.weights
-        z = 1j * self.u
-        return (np.stack([z**0, z, z * z, self.model.cumulant(z, end)]) @ terms).real
+        z, step = 1j * self.u, self._transform(0.0, end) * self.weights
+        symbols = np.stack([z**0, z, z * z, self.model.cumulant(z, end)]) * step
+        return (symbols @ self.forward).real @ values
 
 
 @final

@@ -84,7 +84,7 @@ def read_variances(model: LocalVolatility, passes: Sequence[Pass]) -> list[Array
 
 
 def march(run: Pass, variances: Array, model: LocalVolatility) -> Array:
-    """The mean payoff, with its first two derivatives in the spot."""
+    """What `Problem.completed` returns."""
     problem, elements, ends = run.problem, run.problem.elements, run.times[1:].tolist()
     if not problem.weights.size:
         return problem.completed(np.zeros(3))
@@ -108,12 +108,14 @@ def march(run: Pass, variances: Array, model: LocalVolatility) -> Array:
     # The last step gives u_t as well, for which the rule must be accurate on the stiffest modes.
     step = next(elements.steps(variances[:1, :-1], carries[:1], barriers))
     rule = uniform(max(len(run.resolution.rule(1.0, False).poles), 3) + 1)
-    resolvents = [r @ problem.weights for r in step.resolvents(values, rule.poles, killed)]
+    by_column = step.resolvents(values, rule.poles, killed)
+    resolvents = [each @ problem.weights for each in by_column]
     mean, rate = (combine(w, resolvents)[:, None] for w in (rule.weights, rule.derivative_weights))
     node = int(elements.node(0.0))
     slope = elements.slope(0.0, mean, rate, variances[0], carries[0])[0]
     bend = 2 * (rate[node, 0] - carries[0] * slope) / variances[0, -1]
-    return problem.completed(np.array([mean[node, 0], slope, bend + slope]))
+    columns = combine(rule.weights, [each[node] for each in by_column])
+    return problem.completed(np.array([mean[node, 0], slope, bend + slope]), columns)
 
 
 def _moves(

@@ -15,6 +15,9 @@ from lbframework.contracts import Event
 from lbframework.numerics import Array
 from lbframework.numerics.elements import Elements
 
+# What a march leaves in a column, as a share of it. The weights magnify that if a law is very wide.
+_ROUNDING = 1e-13
+
 
 @final
 @dataclass(frozen=True)
@@ -53,6 +56,8 @@ class Problem:
     sharpness: float = 1.0
     """How many times a step's share of the variance understates what it does to the columns."""
     weights: Array
+    probe: Array | None = None
+    """Complex weights. The modulus of the columns' sum with them is error that no pass shows."""
     constant: float = 0.0
     slope: float = 0.0
 
@@ -106,8 +111,14 @@ class Problem:
             values = values * watch.alive
         return values
 
-    def completed(self, derivatives: Array) -> Array:
-        """The mean payoff, delta and gamma, from the columns' sum and two derivatives in ln S."""
+    def completed(self, derivatives: Array, columns: Array | None = None) -> Array:
+        """The mean payoff, delta and gamma, from the columns' sum and two derivatives in ln S; and
+        the error that the `columns` at the spot show, to the `probe` and in their rounding."""
         (mean, slope, bend), spot = derivatives, self.spot
         value = mean + self.constant + self.slope * spot
-        return np.array([value, slope / spot + self.slope, (bend - slope) / spot**2])
+        found = 0.0
+        if self.probe is not None and columns is not None:
+            found = float(
+                abs(columns @ self.probe) + _ROUNDING * np.abs(columns * self.weights).sum()
+            )
+        return np.array([value, slope / spot + self.slope, (bend - slope) / spot**2, found])

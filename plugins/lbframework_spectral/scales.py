@@ -15,6 +15,7 @@ import numpy as np
 
 from lbframework.models import Dividends, LevyModel, LocalVolatility
 from lbframework.models.ex_dates import NO_DIVIDENDS
+from lbframework.models.kinks import Kinks, kinks_of
 from lbframework.numerics import Array
 
 # A price that has fallen this far in its logarithm is as good as absorbed; none rises this far.
@@ -29,6 +30,7 @@ _INSTANTS = (0.11, 0.37, 0.63, 0.89)
 _HAIR = 1e-6
 # Deviations within which jumps are taken not to widen the law.
 _CORE = 3.0
+_SMOOTH = Kinks()
 
 
 @final
@@ -47,6 +49,7 @@ class Scales:
     dividends: Dividends = NO_DIVIDENDS
     heavy_tails: bool = False
     unpaid: Scales | None = None
+    kinks: Kinks = _SMOOTH
 
     @staticmethod
     def of(model: LocalVolatility, horizon: float, variance: float, deviations: float) -> Scales:
@@ -65,7 +68,7 @@ class Scales:
             z -= z[middle]
             short = (np.abs(z[[0, -1]]) < needed) & (ends < _FURTHEST)
             if not short.any():
-                return Scales(x, z, spread, carry)
+                return Scales(x, z, spread, carry, kinks=kinks_of(model, horizon, spread))
             ends = np.where(short, np.minimum(1.8 * ends, _FURTHEST), ends)
 
     @staticmethod
@@ -135,12 +138,16 @@ class Scales:
         return (self.carry[1] - self.carry[0]) / self.spread
 
     def divide(self, held: Array, width: Callable[[Array], Array], stretch: float = 1.0) -> Array:
-        """Edges that include those `held`, and are no more than `width(z)` deviations apart.
+        """Edges that include those `held` and the volatility's kinks between them, and are no more
+        than `width(z)` deviations apart.
+
 
         Where the volatility is so high that a deviation spans many e-folds of the price, as near
         zero under a steep skew, the edges are also at most 1.5 `stretch` + 2 |x| / 3 apart.
         """
-        held = np.sort(held)
+        kinks = np.array(self.kinks.positions)
+        apart = np.abs(kinks[:, None] - held).min(axis=1) > _HAIR * self.spread
+        held = np.sort(np.append(held, kinks[apart & (held.min() < kinks) & (kinks < held.max())]))
         held = held[np.diff(held, prepend=-math.inf) > _HAIR * self.spread]
         near = self.spread * np.geomspace(1e-3, 0.3, 8)
         x = np.unique(np.concatenate([self.x, near, -near, held]).clip(held[0], held[-1]))

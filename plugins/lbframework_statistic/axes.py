@@ -16,6 +16,11 @@ from lbframework.numerics.interpolation import lagrange
 _ORDER = 6
 
 
+def _cells(length: float) -> int:
+    """Enough to cover a `length`. Rounding must not add one: an axis from 0 starts on its node."""
+    return math.ceil(length - 1e-12 * (1 + abs(length)))
+
+
 @final
 @dataclass(frozen=True)
 class Axis:
@@ -35,10 +40,10 @@ class Axis:
         low: float, high: float, foci: Sequence[tuple[float, float]], step: float, sign: int
     ) -> Axis:
         first, last = Axis(tuple(foci), step, 0, 0, sign).position(np.array([low, high]))
-        return Axis(tuple(foci), step, math.ceil(-first), max(math.ceil(last), _ORDER), sign)
+        return Axis(tuple(foci), step, _cells(-first), max(_cells(last), _ORDER), sign)
 
     def refined(self, factor: float) -> Axis:
-        counts = (math.ceil(count * factor - 1e-9) for count in (self.below, self.above))
+        counts = (_cells(count * factor) for count in (self.below, self.above))
         return Axis(self.foci, self.step / factor, next(counts), next(counts), self.sign)
 
     def position(self, y: Any) -> Any:

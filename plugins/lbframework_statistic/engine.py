@@ -20,6 +20,7 @@ from lbframework import (
 from lbframework.contracts.features import TWO_WINDOW
 from lbframework.errors import EffortError
 from lbframework.models import JumpDiffusion, LocalVolatility, Lognormal, Model, Regimes
+from lbframework.models.kinks import KINKED, kinks_of
 from lbframework.numerics import Array
 from lbframework.numerics.refinement import ErrorModel, Refined, refine, richardson
 
@@ -96,6 +97,7 @@ class StatisticPDEEngine(PricingEngine[Option, Model, Settled]):
         line, held = self.line_for(contract, model), request.grid
         assert line
         settings = model, line.capability
+        kinked = KINKED if kinks_of(model, contract.expiry).positions else None
         if TWO_WINDOW in contract.features:
             windows = cast(TwoWindow, contract)
             plans = WindowPlans.of(windows, *settings, self.tolerance)
@@ -103,21 +105,29 @@ class StatisticPDEEngine(PricingEngine[Option, Model, Settled]):
                 plans = cast(WindowPlans, held.plan)
             price = partial(window_price, windows, *settings, plans)
             refined = self._refined(
-                price, plans, _EUROPEAN_ERRORS, request, windows.tolerance_unit(model.spot)
+                price,
+                plans,
+                kinked or _EUROPEAN_ERRORS,
+                request,
+                windows.tolerance_unit(model.spot),
             )
             return _result(refined, plans, {})
 
         option = cast(Lookback | Asian, contract)
         plan = cast(Plan, held.plan) if held else first_plan(option, *settings, self.tolerance)
+        if plan.schedule[0].time != option.schedule_under(model)[0].time:  # theta moves the dates
+            later = first_plan(option, *settings, self.tolerance)
+            plan = replace(plan, schedule=later.schedule, shares=later.shares)
         passes: list[Induction] = []
 
         def hold(refinement: int) -> Array:
             passes[:] = [Induction(option, *settings, plan, refinement)]
             return passes[0].run()
 
-        refined = self._refined(
-            hold, plan, _CAPPED_ERRORS if option.cap else _ERRORS, request, model.spot
-        )
+        errors = _CAPPED_ERRORS if option.cap else kinked or _ERRORS
+        refined = self._refined(hold, plan, errors, request, model.spot)
+        if not held:
+            refined = replace(refined, error=refined.error + passes[0].miss_of_the_record())
         best = option.held_or_exercised(refined.values, refined.error, model.spot)
         details = {"exercise_region": passes[0].region} if option.exercise and not held else {}
         return _result(replace(refined, values=best), plan, details)

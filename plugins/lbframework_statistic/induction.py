@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from bisect import bisect_right
-from typing import final
+from typing import cast, final
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from lbframework.numerics.obstacle import larger, premium_near_exercise
 
 from .boundary import ON_THE_FLOOR, ExerciseRegion, first_exercised
 from .dynamics import Dynamics
-from .layouts import Stage
+from .layouts import ExtremumLayout, Stage
 from .planning import Plan
 from .stepping import Stepper
 
@@ -110,6 +110,27 @@ class Induction:
             values = layout.before_dividend(values, stage, event.dividend)
             values = values if floor is None else larger(values, floor)
         return values
+
+    def miss_of_the_record(self) -> float:
+        """A control: the levels themselves go back through the first observation, as the values
+        did, and must come out as the further of the price and the contract's own record."""
+        if not isinstance(
+            self._layout, ExtremumLayout
+        ):  # a mean is interpolated, and needs no node
+            return 0.0
+        layout, side, level = (
+            self._layout,
+            self._contract.side,
+            cast(Lookback, self._contract).level,
+        )
+        before, after = layout.stage(0), layout.stage(1)
+        found = layout.before_observation((layout.levels + 0 * after.prices)[None], 0)[0, 0]
+        prices = before.prices[0]
+        true = side * np.maximum(side * prices, side * level) if level else prices
+        # Short of the depth the plan has bounded the chance. Far beyond, rounding would count.
+        distances = side * np.log(prices / self._model.spot)
+        reached = (distances >= -self._plan.depth) & (np.abs(distances) < 1)
+        return float(np.abs(found - true)[reached].max(initial=0.0))
 
     def _final_discount(self, time: float) -> float:
         return 1.0 if self._contract.floating else self._contract.best_discount(self._model, time)

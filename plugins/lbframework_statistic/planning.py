@@ -123,7 +123,8 @@ def first_plan(
         foci = [(0.0, spread / 2), (centre, max(soon, spread / 4))]
         if lookback.cap and lookback.strike and lookback.strike + side * lookback.cap > 0:
             capped = side * math.log((lookback.strike + side * lookback.cap) / model.spot) - inside
-            foci += [(capped, spread / 8)] * (0 < capped < centre + reach[side])
+            if 0 < capped < centre + reach[side]:
+                foci.append((capped, spread / 8))
         ladder = Axis.covering(0.0, centre + reach[side], foci, _STEP, side)
     graded = bool(contract.exercise and contract.exercise.times is None)
     shares = _shares(schedule, base, _pace(base, capability, horizon, spread, averaging), graded)

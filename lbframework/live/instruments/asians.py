@@ -287,5 +287,9 @@ def _continuous_row(row: Row, fields: dict[str, Any]) -> ContinuousAsian:
             else None
         )
     return ContinuousAsian(
-        **fields, window_start=max(start, 0.0), past_time=past_time, past_average=mean
+        **fields,
+        window_start=max(start, 0.0),
+        past_time=past_time,
+        past_average=mean,
+        undated="window_start" not in row and not past_time,
     )

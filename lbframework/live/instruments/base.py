@@ -125,10 +125,7 @@ class LookbackInstrument(ql.Stock, ABC):
         return self._greek("dividend_rho")
 
     def _quanto_greek(self, name: str) -> float:
-        greeks = self._result(("dividend_rho",)).greeks
-        if name not in greeks and not self.isExpired():
-            raise UnsupportedError(f"{name} not provided: the process is not a QuantoProcess")
-        return greeks.get(name, 0.0)
+        return 0.0 if self.isExpired() else self._greek(name)
 
     def qvega(self) -> float:
         """Under a `QuantoProcess`, the derivative in the exchange rate's volatility."""

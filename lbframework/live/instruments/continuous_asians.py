@@ -50,6 +50,7 @@ class ContinuousAsianTerms(Terms):
         return ContinuousAsian(
             expiry=timeline.time(self.expiry),
             window_start=timeline.time(self.start or 0),
+            undated=self.start is None,
             exercise=self.early_exercise(timeline),
             **self.settlement(timeline),
             **past,

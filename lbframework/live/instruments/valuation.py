@@ -51,6 +51,7 @@ def check_engine(engine: Any) -> None:
 def freeze_terms(terms: Terms, process: StochasticProcess) -> tuple[Timeline, Contract]:
     today = _SETTINGS.evaluationDate.serialNumber()
     timeline = process.timeline(today, terms.days)
+    timeline.expires_on(terms.expiry)
     return timeline, terms.frozen(timeline)
 
 
@@ -155,6 +156,10 @@ class Valuation:
                 self._model, self._anchor = self._model.with_spot(self._spot), None
                 self._in_model_units, self._spot = self._result, None
             conversion = self.engine.process.conversion(timeline, self._model)
+            if lacking := set(missing).difference(GREEKS, conversion.mixes):
+                raise UnsupportedError(
+                    f"{min(lacking)} not provided: the process is not a QuantoProcess"
+                )
             self._in_model_units = self.engine.add_greeks(
                 contract, self._model, self._in_model_units, conversion.needed_for(missing)
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 from collections.abc import Collection, Iterable
@@ -97,11 +98,26 @@ class Timeline:
         self._counter = counter
         self._times = dict(zip(self.days.tolist(), self.times(self.days).tolist()))
         self.span = self.time(self.last)
+        self._to_expiry: Timeline | None = None
         self.notes: tuple[str, ...] = ()
         if any(today < day <= self.origin for day in days):
             self.notes = (
                 f"the curves start on {iso(self.origin)}; dates up to it see today's spot",
             )
+
+    def expires_on(self, day: int) -> None:
+        """Say that the price does not matter after `day`, though the contract may be paid later."""
+        if self.origin < day < self.last:
+            short = self._to_expiry = copy.copy(self)
+            short.days, short.last, short.end = self.days[self.days <= day], day, ql.Date(day)
+            short.span = self.time(day)
+            for cached in ("probes", "events", "daily"):
+                vars(short).pop(cached, None)
+
+    @property
+    def to_expiry(self) -> Timeline:
+        """The same clock, without a payment date that follows expiry."""
+        return self._to_expiry or self
 
     def counts_by(self, counter: Any) -> bool:
         """Whether its years are those of this day counter."""

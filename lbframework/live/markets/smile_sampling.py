@@ -10,9 +10,9 @@ import QuantLib as ql
 
 from ...errors import InputError
 from ...models import Dividends
-from ...models.smiles.quotes import AtTheMoney, Quotes, displaced, on_day
+from ...models.smiles.quotes import AtTheMoney, Quotes, displaced, on_day, phased_in
 from ...numerics import Array
-from .payouts import Payouts
+from .dates import iso
 from .term_structures import VolatilityReader, YieldReader
 
 # Strikes in standard deviations from the forward, closest at the money: from -6.8 to +4.6.
@@ -45,7 +45,11 @@ class SmileSampler:
         self._curves, self._volatility = ((1, rates), (-1, dividends)), volatility
         self._today, self._origin = today, origin
         self._rows = [(0.0, spot, 0.0, 0.0, 0.0)]
-        self._payouts = Payouts(ex_days, today, origin)
+        self._due = [dividend for dividend in ex_days if dividend.time > today]
+        self._retained = 1.0
+        """What the dividends that are fractions have left of the forward."""
+        self._shares, self._phased = [0.0], np.zeros(1)
+        """The cash paid by each day as a share of the forward, and the same phased in."""
         self._failure: InputError | None = None
         self.daily = self._frozen()
 
@@ -76,7 +80,7 @@ class SmileSampler:
         for sign, curve in self._curves:
             with curve.reading(serial):
                 forward *= math.exp(sign * curve.totals(self._today, [ql.Date(serial)])[0])
-        forward, paid, phased = self._payouts.on(serial, forward)
+        forward, paid, phased = self._after_dividends(serial, forward)
         with volatility.reading(serial):
             date, start = ql.Date(serial), ql.Date(max(self._today, volatility.opens()))
             variance = volatility.totals(self._today, date)(volatility.nearest(forward - phased))
@@ -85,6 +89,22 @@ class SmileSampler:
             years = volatility.handle.dayCounter().yearFraction(start, date)
         variance = float(displaced(variance, forward - phased, forward - phased, phased))
         return max(years, 0.0), forward, variance, paid, phased
+
+    def _after_dividends(self, serial: int, forward: float) -> tuple[float, float, float]:
+        """On the day after the last that was read: the forward with the cash kept, the cash paid,
+        and the cash phased in. `forward` knows of no dividend."""
+        day, share = len(self._shares), self._shares[-1]
+        while self._due and self._due[0].time <= serial:
+            dividend = self._due.pop(0)
+            self._retained *= 1 - dividend.fraction
+            share += dividend.amount / (forward * self._retained)
+            if share >= 1:
+                raise InputError(f"the dividends up to {iso(serial)} are worth more than the spot")
+        self._shares.append(share)
+        if share > self._shares[-2] or day == len(self._phased):  # as far again, to do it seldom
+            self._phased = phased_in(np.pad(self._shares, (0, day), mode="edge"))
+        forward *= self._retained
+        return forward, forward * share, forward * self._phased[day]
 
     def _variances(self, day: int, strikes: Array, paid: Array) -> Array:
         """Total variances, or NaN at strikes where the surface fails, as many do in their wings."""

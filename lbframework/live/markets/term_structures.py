@@ -22,6 +22,8 @@ Totals = Callable[[Sequence[Any]], list[float]]
 """What has accrued by each of some dates, which are in order."""
 
 _LAST_DAY = ql.Date.maxDate().serialNumber()
+# A volatility that sets no bound on the strike reports a least one below this.
+_ANY_STRIKE = -1e300
 # Where to look for a smile, in standard deviations from the money. A constant needs only three.
 _DEVIATIONS = (-3.0, -0.5, 3.0, 0.5, -1.5, 1.5, -5.0, 5.0)
 # The search is centred on the forward rounded to this in its logarithm, so a tick repeats none.
@@ -85,11 +87,19 @@ class TermReader(ABC):
             rates = [y / t for y, t in zip(totals, times.tolist())]
             if max(rates) - min(rates) < 1e-12:
                 return float(checks.finite(self.name, rates[-1]) ** (1 / self._POWER))
-        times, dates = timeline.daily if daily else timeline.events
+        opens = self._opening(timeline)
+        times, dates = timeline.daily if daily or opens else timeline.events
         totals = self._from_today(total, timeline.today, dates)
         checks.finite(self.name, sum(totals))
         self._check(dates, totals)
-        return curves.from_integrals(times, np.array(totals), self._POWER)
+        return curves.from_integrals(times, np.array(totals), self._POWER, opens)
+
+    def _opening(self, timeline: Timeline) -> float:
+        """When it starts to accrue, on the timeline's clock: 0 unless their lags differ."""
+        first = max(timeline.today, self.opens())
+        if first == timeline.origin or first >= timeline.last:
+            return 0.0
+        return float(timeline.times(np.array([first]))[0])
 
     @abstractmethod
     def _check(self, dates: Sequence[Any], totals: list[float]) -> None:
@@ -99,7 +109,8 @@ class TermReader(ABC):
         """What a shift of 1 on this handle's own day counter amounts to on the timeline's."""
         start = ql.Date(min(max(timeline.today, self.opens()), timeline.last))
         years = self.handle.dayCounter().yearFraction(start, timeline.end)
-        return float((years / timeline.span) ** (1 / self._POWER)) if timeline.span else 1.0
+        span = timeline.span - self._opening(timeline)
+        return float((years / span) ** (1 / self._POWER)) if span else 1.0
 
 
 @final
@@ -118,6 +129,11 @@ class YieldReader(TermReader):
     def totals(self, today: int, dates: Sequence[Any]) -> list[float]:
         """Minus the log discount factor from `today` to each date."""
         return self._from_today(self._total, today, dates)
+
+    def _opening(self, timeline: Timeline) -> float:
+        """A rate of 0 stays a constant, as the closed forms need it."""
+        opens = super()._opening(timeline)
+        return opens if opens and self.totals(timeline.today, [timeline.end])[0] else 0.0
 
     def _total(self, dates: Sequence[Any]) -> list[float]:
         return [-log for log in map(math.log, map(self.handle.discount, dates))]
@@ -142,6 +158,30 @@ class VolatilityReader(TermReader):
                 return self._term(timeline, daily, partial(self._total, strike))
 
         return self._cache.get((timeline, daily, centre), read)
+
+    def read_at(self, timeline: Timeline, strike: float) -> curves.Term:
+        """The volatility up to expiry at one strike, or at the nearest that it has."""
+        with self.reading(timeline.last):
+            return self._term(timeline, True, partial(self._total, self.nearest(strike)))
+
+    def is_by_strike(self) -> bool:
+        """Whether it holds quotes by strike, be they flat or not, and is no constant or curve.
+
+        A grid shows its least strike. Other surfaces show at a strike of NaN, which a constant or a
+        curve never looks at.
+        """
+
+        def read() -> bool:
+            with self.reading():
+                if self.handle.minStrike() > _ANY_STRIKE:
+                    return True
+            try:
+                at_nan, at_one = (self.handle.blackVol(1 / 365, k, True) for k in (math.nan, 1.0))
+                return bool(at_nan != at_one)
+            except RuntimeError:
+                return True
+
+        return self._cache.get("by strike", read)
 
     def totals(self, today: int, date: Any) -> Callable[[float], float]:
         """The total variance from `today` to `date`, as a function of the strike."""
@@ -175,7 +215,7 @@ class VolatilityReader(TermReader):
         strikes = [strike * math.exp(n * deviation) for n in _DEVIATIONS]
         if self._differs(timeline.end, level, strikes[:3]):
             return True
-        if handle.maxDate().serialNumber() == _LAST_DAY and handle.minStrike() < -1e300:
+        if handle.maxDate().serialNumber() == _LAST_DAY and handle.minStrike() < _ANY_STRIKE:
             midway = timeline.probes[1][len(timeline.probes[1]) // 2]
             if midway > handle.referenceDate() and not self._differs(midway, level, strikes[:1]):
                 return False  # one level at every date and strike tried: a constant

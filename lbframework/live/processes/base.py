@@ -148,7 +148,7 @@ class StochasticProcess(ABC):
         """Factors that put each sensitivity on its own term structure's day counter."""
         units = {"rho": self._rates.unit(timeline), "dividend_rho": self._dividends.unit(timeline)}
         if self._volatility:
-            units["vega"] = self._volatility.unit(timeline)
+            units["vega"] = self._volatility.unit(timeline.to_expiry)
         return units
 
     def conversion(self, timeline: Timeline, model: Model) -> Conversion:

@@ -13,6 +13,7 @@ import QuantLib as ql
 from ... import checks, curves
 from ...errors import InputError
 from ...models import BlackScholes, Dividends, LocalVolatilityModel, Model
+from ...models.ex_dates import NO_DIVIDENDS
 from ...models.smiles.model import STICKY, SmileModel
 from ...models.surfaces import Surface, TabulatedVolatility
 from ..markets.dates import Timeline
@@ -22,6 +23,11 @@ from ..markets.surfaces import sample_surface
 from ..markets.term_structures import YieldReader
 from .base import StochasticProcess
 
+READINGS = {
+    "spot": "the spot's volatility between its drops",
+    "black": "Black volatilities on the forward after dividends",
+}
+"""What quoted volatilities may mean, where there are cash dividends."""
 # Each engine wraps its process anew, but all of them share one fit.
 _SMILES: WeakKeyDictionary[Any, SmileReader] = WeakKeyDictionary()
 # These have no constructor that takes a local volatility.
@@ -41,6 +47,7 @@ class BlackScholesProcess(StochasticProcess):
     sticky = "local_volatility"
     fit = True
     _dividends_by_day = Dividends()
+    _reading: str | None = None
 
     def __init__(self, process: Any) -> None:
         super().__init__(
@@ -78,15 +85,31 @@ class BlackScholesProcess(StochasticProcess):
         start, days = surface.referenceDate(), surface.dayCounter()
         constant = ql.BlackConstantVol(start, ql.NullCalendar(), ql.QuoteHandle(sigma), days)
         market = self.stateVariable(), self.dividendYield(), self.riskFreeRate()
-        return BlackScholesProcess(
-            ql.BlackScholesMertonProcess(*market, ql.BlackVolTermStructureHandle(constant))
-        )
+        flat = ql.BlackScholesMertonProcess(*market, ql.BlackVolTermStructureHandle(constant))
+        return BlackScholesProcess(flat).expecting(self._dividends_by_day, self.reading)
 
-    def expecting(self, dividends: Dividends) -> BlackScholesProcess:
-        """A smile is then fitted so that the model reprices it with those dividends."""
+    def expecting(self, dividends: Dividends, reading: str | None = None) -> BlackScholesProcess:
+        """The process under these dividends, whose volatility has one of the `READINGS`."""
         process = copy.copy(self)
-        process._dividends_by_day = dividends
+        process._dividends_by_day, process._reading = dividends, reading
         return process
+
+    @property
+    def reading(self) -> str:
+        """What the quotes mean where there are dividends. Unless told, their form decides."""
+        assert self._volatility
+        return self._reading or ("black" if self._volatility.is_by_strike() else "spot")
+
+    def _dividends_in_quotes(self) -> Dividends:
+        in_quotes = self._dividends_by_day and self.reading == "black"
+        return self._dividends_by_day if in_quotes else NO_DIVIDENDS
+
+    def notes(self, today: int) -> tuple[str, ...]:
+        notes = super().notes(today)
+        if not any(each.amount and each.time > today for each in self._dividends_by_day):
+            return notes
+        meaning = f"the quotes are read as {READINGS[self.reading]} (volatility={self.reading!r})"
+        return *notes, meaning
 
     def freeze(self, timeline: Timeline, daily: bool = True) -> Model:
         return self.freeze_at(None, timeline, daily)
@@ -95,19 +118,20 @@ class BlackScholesProcess(StochasticProcess):
         market = self.market(timeline, daily)
         sigma = self._sigma(timeline, daily, market)
         supplied = self._is_supplied(timeline, smile=sigma is None)
-        if sigma is not None and not supplied:
+        dividends = self._dividends_in_quotes()
+        if sigma is not None and not supplied and not _pays_cash(dividends, timeline, sigma):
             return BlackScholes(**market, sigma=sigma)
-        market = self.market(timeline, daily=True)
+        market, timeline = self.market(timeline, daily=True), timeline.to_expiry
         if sigma is not None and curves.integral(sigma, timeline.span, 2) == 0:
             # The Black volatility only fills its place, and there is nothing to check against.
             level = self.native.localVolatility().localVol(0.0, market["spot"], True)
             table = self._table(timeline, BlackScholes(**market, sigma=level))
             return LocalVolatilityModel(**market, function=table)
-        smile = self._smile.read(timeline, self._dividends_by_day)
+        smile = self._smile.read(timeline, dividends)
         fitted, final = smile.fitted(timeline), smile.at_expiry(timeline, strike)
         function: TabulatedVolatility = fitted
         fault = ""
-        if supplied or not self.fit:
+        if supplied or (sigma is None and not self.fit):
             at_the_money = BlackScholes(**market, sigma=final.deviation / math.sqrt(timeline.span))
             function = table = self._table(timeline, at_the_money)
             fault = table.fault
@@ -139,6 +163,13 @@ class BlackScholesProcess(StochasticProcess):
             return False
         differs = _differs_from_dupire if smile else _differs_from_curve
         return self._local.get(("supplied", timeline), lambda: differs(self.native, timeline))
+
+
+def _pays_cash(dividends: Dividends, timeline: Timeline, sigma: curves.Term) -> bool:
+    """If so, even flat Black volatilities need a fit: the spot's own volatility is not flat."""
+    life = timeline.to_expiry
+    due = any(each.amount and life.today < each.time <= life.last for each in dividends)
+    return due and curves.integral(sigma, life.span, 2) > 0
 
 
 def _probes(process: Any, timeline: Timeline) -> list[tuple[float, float]]:

@@ -17,6 +17,10 @@ class Conversion:
     def needed_for(self, names: Iterable[str]) -> set[str]:
         return {source for name in names for source in self.mixes.get(name, [name])}
 
+    def unit(self, name: str) -> float:
+        """What a shift of 1 in the live market amounts to in the model."""
+        return self.mixes.get(name, {}).get(name, 1.0)
+
     def __call__(self, greeks: Mapping[str, float]) -> dict[str, float]:
         converted = {name: greek for name, greek in greeks.items() if name not in self.mixes}
         for name, mix in self.mixes.items():

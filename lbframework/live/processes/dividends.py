@@ -8,12 +8,14 @@ from typing import Any, final
 import numpy as np
 import QuantLib as ql
 
+from ... import checks
 from ...errors import InputError
-from ...models import Dividends, Model
+from ...models import BlackScholes, Dividends, Model
 from ...models.dividends import with_dividends
 from ...models.ex_dates import checked_sizes
 from ..markets.dates import Timeline, serial
 from .adapters import as_process
+from .black_scholes import READINGS
 from .wrappers import WrappedProcess
 
 
@@ -23,6 +25,11 @@ class DividendProcess(WrappedProcess):
 
     In place of `dates` and `amounts`, give QuantLib's own schedule of fixed dividends. A fixing on
     an ex-date sees the price after the drop, and so does the spot on the evaluation date.
+
+    volatility: what the quotes of a Black-Scholes process mean. "spot" is the volatility between
+        drops, as in QuantLib's grids, and "black" is Black's on the forward after dividends. By
+        default it is "black" for quotes by strike, even flat ones, and "spot" for a constant or a
+        curve.
     """
 
     def __init__(
@@ -31,6 +38,7 @@ class DividendProcess(WrappedProcess):
         dates: Iterable[Any],
         amounts: Iterable[float] | None = None,
         fractions: Iterable[float] | None = None,
+        volatility: str | None = None,
     ) -> None:
         inner = as_process(process)
         try:
@@ -44,11 +52,23 @@ class DividendProcess(WrappedProcess):
         days = [serial("dividend date", date) for date in dates]
         sizes = checked_sizes(len(days), amounts, fractions, ("dates", "amounts", "fractions"))
         rows: list[Any] = list(zip(days, *sizes))
+        self._reading: str | None = checks.one_of("volatility", volatility, (None, *READINGS))
         if isinstance(inner, DividendProcess):
+            if volatility and inner._reading not in (None, volatility):
+                raise InputError(
+                    f"volatility is {volatility!r}, but {inner._reading!r} in the process within"
+                )
             rows += inner._by_day
+            self._reading = volatility or inner._reading
             inner = inner.inner
         self._by_day: Dividends = Dividends.of(rows)
-        super().__init__(inner.with_black_scholes(lambda own: own.expecting(self._by_day)))
+        told = inner.with_black_scholes(lambda own: own.expecting(self._by_day, self._reading))
+        if volatility == "black" and inner.model is not BlackScholes:
+            raise InputError(
+                f"volatility is 'black', but the {inner.model.name} model's parameters describe "
+                "the spot between its drops: only a Black-Scholes process has such quotes"
+            )
+        super().__init__(told)
 
     def timeline(self, today: int, days: Collection[int]) -> Timeline:
         due = [int(day) for day in self._by_day.times if today < day <= max(days)]

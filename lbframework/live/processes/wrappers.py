@@ -49,7 +49,8 @@ class WrappedProcess(StochasticProcess):
         return self.inner.timeline(today, days)
 
     def conversion(self, timeline: Timeline, model: Model) -> Conversion:
-        return self.inner.conversion(timeline, model)
+        own = super().conversion(timeline, model).mixes
+        return Conversion({**own, **self.inner.conversion(timeline, model).mixes})
 
     def notes(self, today: int) -> tuple[str, ...]:
         return self.inner.notes(today)

@@ -13,7 +13,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, final
+from typing import Any, final
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ...numerics import Array
 from ...numerics.elements import combine
 from ...numerics.splines import UniformSpline
 from .dupire import Calls, elements_for, rule, step_of
-from .quotes import Quotes
+from .quotes import Bump, Quotes
 
 # The spline's knots are even in 2 asinh(y / 2), for y in standard deviations: 0.4 of one apart
 # at the money, and wider out to about -7 and +4.5. Beyond those the shape is flat.
@@ -61,14 +61,6 @@ def _splines_on_mesh(day: float) -> Array:
     return _SPLINE.basis(_coordinate(elements_for(1.0).points, day))
 
 
-class Bump(NamedTuple):
-    """A move of a date's forward and of its Black volatilities."""
-
-    log_forward: float
-    volatility: float
-    linear: bool
-
-
 @final
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FittedPeriod:
@@ -102,14 +94,16 @@ class FittedPeriod:
         variances = (clock - self.start) * self.profile(elements_for(quotes.deviation).points)
         return self.before.later(quotes.deviation, variances).at(quotes.moneyness)
 
-    def refitted(self, previous: FittedPeriod | None, end: float, bump: Bump) -> FittedPeriod:
+    def refitted(
+        self, previous: FittedPeriod | None, end: float, bump: Bump, linear: bool
+    ) -> FittedPeriod:
         """The fit to bumped quotes, after the `previous` one under the same bump."""
-        key = bump, previous
+        key = bump, linear, previous
         if key not in self._refits:
             if len(self._refits) == _MOST_REFITS:
                 self._refits.clear()
-            bumped = self.quotes.bumped(bump.log_forward, bump.volatility)
-            self._refits[key] = fit_period(bumped, end, previous, self.shape, bump.linear)
+            bumped = self.quotes.bumped(bump)
+            self._refits[key] = fit_period(bumped, end, previous, self.shape, linear)
         return self._refits[key]
 
 

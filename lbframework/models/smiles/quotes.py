@@ -12,7 +12,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, final
+from typing import Any, NamedTuple, final
 
 import numpy as np
 
@@ -25,6 +25,11 @@ _ABSURD_RISE = 2e-4
 # A day's variance is at least this share of the mean day's so far, even if the quotes' falls.
 _SLOWEST_CLOCK = 1e-4
 _NEWTON_STEPS = 4
+# A dividend of a share s of the forward takes 2 s of the variance so far. Spread over this many
+# times s of the days so far, it leaves each of those days a third of its own.
+_PHASE_IN = 3.0
+# A smaller step in the cash paid, as a share of the forward, is no dividend.
+_ROUNDING = 1e-12
 
 
 def displaced(variances: Any, forward: Any, strikes: Any, cash: Any) -> Any:
@@ -43,14 +48,29 @@ def displaced(variances: Any, forward: Any, strikes: Any, cash: Any) -> Any:
     return np.where(np.abs(found / guess - 1) < 0.2, found, guess) ** 2
 
 
-def _bumped(variances: Any, years: Any, size: float, prices: tuple[Any, ...], paid: Any) -> Any:
-    """Total variances after adding `size` to the Black volatilities that the surface quotes.
+def phased_in(shares: Array) -> Array:
+    """The cash paid by each day as a share of the forward, with each dividend spread over days.
 
-    `prices` are the forward and the strikes, and the same after the bump.
+    A surface that is smooth in time holds arbitrage across an ex-date: the forward drops, so the
+    same Black volatility then stands for less variance in cash. So the fit reads the surface as if
+    the cash came in by degrees, and reprices it exactly again once all has.
     """
-    quoted = displaced(variances, prices[0], prices[1], -paid)
-    shifted = (np.sqrt(quoted) + size * np.sqrt(years)) ** 2
-    return displaced(shifted, prices[2] - paid, prices[3] - paid, paid)
+    days, dividends = np.arange(len(shares)), np.diff(shares, prepend=0.0)
+    phased = np.zeros(len(shares))
+    for day in np.flatnonzero(dividends > _ROUNDING):
+        length = max(_PHASE_IN * dividends[day] / (1 - shares[day]) * day, 1.0)
+        phased += dividends[day] * ((days - day + 1) / length).clip(0.0, 1.0)
+    return phased
+
+
+class Bump(NamedTuple):
+    """A move of one date's market: in the log of its forward, in its Black volatilities, of its
+    strikes by the factor `stretch`, and of the cash paid to `paid`."""
+
+    log_forward: float = 0.0
+    volatility: float = 0.0
+    stretch: float = 1.0
+    paid: float = 0.0
 
 
 @final
@@ -106,11 +126,19 @@ class Quotes:
         rises = np.append(below[::-1][:split], above[bool(split) :]) / self.deviation
         return 1 / (1 + (rises / _ABSURD_RISE) ** 2)
 
-    def bumped(self, log_forward: float, volatility: float) -> Quotes:
-        forward = self.forward * math.exp(log_forward)
-        prices = self.forward, self.strikes, forward, self.strikes
-        variances = _bumped(self.variances, self.years, volatility, prices, self.paid)
-        return replace(self, forward=forward, variances=variances)
+    @cached_property
+    def quoted(self) -> Array:
+        """The total variances as the surface has them: for the price without the cash paid."""
+        return displaced(self.variances, self.forward, self.strikes, -self.paid)
+
+    def bumped(self, bump: Bump) -> Quotes:
+        forward, paid = self.forward * math.exp(bump.log_forward), bump.paid
+        strikes = (self.strikes - self.paid) * bump.stretch
+        quoted = (np.sqrt(self.quoted) + bump.volatility * math.sqrt(self.years)) ** 2
+        variances = displaced(quoted, forward - paid, strikes, paid)
+        return replace(
+            self, forward=forward, strikes=strikes + paid, variances=variances, paid=paid
+        )
 
 
 @final
@@ -135,10 +163,15 @@ class AtTheMoney:
         return np.append(0.0, np.cumsum(np.maximum(np.diff(reached), least)))
 
     def bumped(self, log_forwards: Array, volatility: float) -> AtTheMoney:
+        """Each dividend is the same cash, which grows with the forward from its ex-date on."""
         forwards = self.forwards * np.exp(log_forwards)
-        prices = self.forwards, self.forwards, forwards, forwards
-        variances = _bumped(self.variances, self.years, volatility, prices, self.phased)
-        return replace(self, forwards=forwards, variances=variances)
+        dividends = np.diff(self.paid / self.forwards, prepend=0.0)
+        shares = np.cumsum(dividends * np.exp(-log_forwards))
+        paid, phased = forwards * shares, forwards * phased_in(shares)
+        quoted = displaced(self.variances, self.forwards, self.forwards, -self.phased)
+        quoted = (np.sqrt(quoted) + volatility * np.sqrt(self.years)) ** 2
+        variances = displaced(quoted, forwards - phased, forwards - phased, phased)
+        return replace(self, forwards=forwards, variances=variances, paid=paid, phased=phased)
 
 
 def on_day(daily: Array, day: Any) -> Any:

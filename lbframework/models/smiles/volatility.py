@@ -13,8 +13,8 @@ import numpy as np
 from ... import checks
 from ...numerics import Array
 from ..surfaces import TabulatedVolatility, cut_at, period_means
-from .fitting import Bump, FittedPeriod
-from .quotes import AtTheMoney, on_day
+from .fitting import FittedPeriod
+from .quotes import AtTheMoney, Bump, on_day
 
 # A bump below this share of the standard deviation is fitted in one linear step.
 _SMALL_BUMP = 0.01
@@ -80,23 +80,35 @@ class FittedVolatility(TabulatedVolatility):
         return self.times[1:][paid[1:] > paid[:-1] * _MOST_GROWTH]
 
     def refitted(
-        self, *, spot: float | None = None, carry: float = 0.0, volatility: float = 0.0
+        self,
+        *,
+        spot: float | None = None,
+        stretch: float = 1.0,
+        carry: float = 0.0,
+        opens: float = 0.0,
+        volatility: float = 0.0,
     ) -> FittedVolatility:
-        """The fit to the same strikes, from another `spot`, or with `carry` a year added to the
-        forwards, or with every Black volatility higher by `volatility`."""
+        """The fit to the same quotes from another `spot`, with their strikes times `stretch`; or
+        with `carry` a year added to the forwards from the time `opens`; or with every Black
+        volatility higher by `volatility`."""
         days = np.arange(len(self.daily.forwards))
         times = days * (self.times[-1] / (len(self.times) - 1))
         times[: len(self.times)] = self.times
-        log_forwards = carry * times + (np.log(spot / self.daily.forwards[0]) if spot else 0.0)
+        log_forwards = carry * np.maximum(times - opens, 0.0) * (times > 0)
+        log_forwards += math.log(spot / self.daily.forwards[0]) if spot else 0.0
         daily = self.daily.bumped(log_forwards, volatility)
         # Gamma is a second difference, so a move of the spot is always fitted in full.
         size = max(abs(volatility) * math.sqrt(self.times[-1]), abs(carry) * self.times[-1])
         linear = not spot and size < _SMALL_BUMP * math.sqrt(self._by_time[1][-2])
         fits: list[FittedPeriod] = []
         for fit in self.periods:
-            end, moved = (float(on_day(a, fit.quotes.day)) for a in (daily.clock, log_forwards))
-            bump = Bump(round(moved, 14), volatility, linear)
-            fits.append(fit.refitted(fits[-1] if fits else None, end, bump))
+            end, moved, paid = (
+                float(on_day(each, fit.quotes.day))
+                for each in (daily.clock, log_forwards, daily.phased)
+            )
+            # Rounded, so that contracts of other lengths find the same bump fitted.
+            bump = Bump(round(moved, 14), volatility, stretch, float(f"{paid:.12g}"))
+            fits.append(fit.refitted(fits[-1] if fits else None, end, bump, linear))
         return replace(self, periods=tuple(fits), daily=daily)
 
 

@@ -7,6 +7,9 @@ the tolerance. Grid methods are slow at tight tolerances, so as judges they go n
 simulation is allowed four standard errors, and is run
 again with more paths if it disagrees. --keep adds each fault to a file of explicit contracts,
 such as the one that the tests run.
+
+Then --mixes of terms go through every door, before the tests' judge, which shares no code with any
+engine.
 """
 
 import argparse
@@ -22,6 +25,7 @@ from typing import Any
 
 import numpy as np
 from case_files import keep
+from judged_mixes import run_mixes
 from random_cases import MODELS, draw
 from random_terms import SHARES, with_further_terms
 from threadpoolctl import threadpool_limits
@@ -255,12 +259,17 @@ def main() -> int:
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     parser.add_argument("--terms", nargs="+", choices=SHARES, default=[], help="add to every case")
     parser.add_argument("--patient", action="store_true", help="let simulations run their course")
+    parser.add_argument("--mixes", type=int, default=200, help="how many go before the judge")
     options = parser.parse_args()
     models, shares = (
         {n: MODELS[n] for n in options.models},
         SHARES | dict.fromkeys(options.terms, 1.0),
     )
-    return run_all(partial(_run, options.finest, options.patient, models, shares), options)
+    run, mixes = partial(_run, options.finest, options.patient, models, shares), options.mixes
+    failed = options.count and run_all(run, options)
+    if mixes:
+        failed |= run_mixes(range(options.first, options.first + mixes), options.workers)
+    return failed
 
 
 if __name__ == "__main__":

@@ -46,7 +46,20 @@ class Curve:
         return np.array((0.0, *self.times)), np.array(self.levels)
 
 
+@final
+class LaggedZero(float):
+    """A rate of 0 with a settlement lag. It is a constant, as closed forms need, until shifted."""
+
+    curve: Curve
+
+
 Term = float | Curve
+
+
+def lagged_zero(times: Array, opens: float) -> float:
+    zero = LaggedZero()
+    zero.curve = Curve(times=tuple(times.tolist()), levels=(0.0,) * len(times), opens=opens)
+    return zero
 
 
 def integral(term: Term, t: Any, power: int = 1) -> Any:
@@ -60,6 +73,7 @@ def integral(term: Term, t: Any, power: int = 1) -> Any:
 
 def opening(term: Term) -> float:
     """When it starts to accrue: 0 but for a settlement lag."""
+    term = term.curve if isinstance(term, LaggedZero) else term
     return term.opens if isinstance(term, Curve) else 0.0
 
 
@@ -88,6 +102,7 @@ def flattened(term: Term, expiry: float, power: int = 1) -> float:
 
 def shifted(term: Term, size: float, power: int = 1) -> Term:
     """Add `size` to every zero rate, or with `power=2` to every Black volatility."""
+    term = term.curve if isinstance(term, LaggedZero) else term
     if not isinstance(term, Curve):
         return term + size
     times = term._arrays[0][1:]

@@ -83,6 +83,38 @@ def test_exercise_that_starts_just_before_expiry(share):
     )
 
 
+def test_no_rounding_gives_a_stock_a_negative_yield():
+    terms = {"kind": "floating", "option_type": "call", "expiry": 0.7, "multiplier": 0.8}
+    call = lb.Lookback(**terms, exercise=lb.EarlyExercise())
+    for rate in np.linspace(-0.05, -0.01, 9).tolist():
+        model = replace(PLAIN, rate=rate)
+        assert_agree(
+            priced(call, model, "exercise_premium"), priced(call, model, "trinomial", 1e-4)
+        )
+
+
+def test_exercise_between_a_dividend_and_its_days_fixing():
+    terms = {"kind": "average_strike", "option_type": "put", "expiry": 0.5, "fixings": (0.1, 0.3)}
+    put = lb.Asian(**terms, exercise=lb.EarlyExercise())
+    together, earlier = (
+        models.WithDividends(base=PLAIN, dividends=models.Dividends(times=[t], amounts=[4.0]))
+        for t in (0.3, 0.3 - 1e-6)
+    )
+    assert_covers(
+        priced(put, together, "auto", 1e-4), priced(put, earlier, "auto", 1e-4).value, 0.01
+    )
+
+
+def test_a_sum_too_sharp_for_the_largest_grid():
+    """The true price is Black's, mixed over the gamma clock of the one day."""
+    model = models.VarianceGamma(spot=100.0, rate=0.03, sigma=0.2, vg_nu=0.3, vg_theta=-0.2)
+    dates = [0.2, 0.2 + 1 / 365]
+    first, mean = window_statistic("mean", dates[:1]), window_statistic("mean", dates)
+    terms = {"option_type": "call", "expiry": dates[1], "relative": True}
+    note = lb.TwoWindow(in_window=first, out_window=mean, **terms)
+    assert_covers(lb.make_engine("quadrature", tolerance=1e-5).evaluate(note, model), 0.00050902)
+
+
 @pytest.mark.parametrize("level, looks, true", [(99.0, 25, 2.8124393), (98.0, 250, 2.6272541)])
 def test_a_barrier_beside_the_strike_of_an_average(level, looks, true):
     """The figures are in Fusai, Abrahams and Sgarra's tables to five decimals."""
@@ -159,6 +191,16 @@ def test_a_local_volatility_from_a_table(name):
     true = local_volatility_call(ROUGH[name], strike, 1.0)
     for call in (lb.Lookback(kind="fixed", **terms), lb.Asian(kind="asian", **terms)):
         assert_covers(priced(call, model, tolerance=1e-4), true, 2e-5)
+
+
+@pytest.mark.parametrize("engine", ["ctmc", "finite_difference", "statistic_pde"])
+def test_a_grid_that_misses_the_steps_gets_no_credit(engine):
+    put = lb.Lookback(kind="floating", option_type="put", expiry=1.0)
+    true = priced(put, rough_model("steps"), "spectral_element", 1e-4)
+    if engine == "statistic_pde":  # without interest, nobody hurries
+        put = replace(put, exercise=lb.EarlyExercise())
+    result = lb.make_engine(engine, tolerance=3e-3).evaluate(put, rough_model("steps"))
+    assert_agree(result, true)
 
 
 def test_kinks_that_move_are_not_taken_as_held():

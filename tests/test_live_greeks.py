@@ -25,19 +25,20 @@ STEPS = {
 
 
 class Desk:
-    """A market in which every number is a quote. `lags` are days, by the name of a curve."""
+    """A market in which every number is a quote. Day `counters` and `lags` go by a curve's name."""
 
-    def __init__(self, **lags):
+    def __init__(self, counters=None, **lags):
         levels = {"spot": 100.0, "volatility": 0.0, "rate": 0.04, "dividend": 0.015}
         levels |= {"foreign": 0.01, "exchange": 0.15, "correlation": -0.6}
         self.quotes = {name: ql.SimpleQuote(level) for name, level in levels.items()}
-        self.lags, self._rebuilds = lags, []
+        self.lags, self.counters, self._rebuilds = lags, counters or {}, []
 
     def handle(self, name):
         return ql.QuoteHandle(self.quotes[name])
 
     def curve(self, name):
-        flat = ql.FlatForward(self.lags.get(name, 0), ql.NullCalendar(), self.handle(name), DAYS)
+        lag, days = self.lags.get(name, 0), self.counters.get(name, DAYS)
+        flat = ql.FlatForward(lag, ql.NullCalendar(), self.handle(name), days)
         return ql.YieldTermStructureHandle(flat)
 
     def plus(self, level):
@@ -46,7 +47,8 @@ class Desk:
         )
 
     def constant(self, quote, name):
-        flat = ql.BlackConstantVol(self.lags.get(name, 0), ql.NullCalendar(), quote, DAYS)
+        lag, days = self.lags.get(name, 0), self.counters.get(name, DAYS)
+        flat = ql.BlackConstantVol(lag, ql.NullCalendar(), quote, days)
         return ql.BlackVolTermStructureHandle(flat)
 
     @property
@@ -216,3 +218,69 @@ def test_later_payment_only_discounts(wrapper):
         option.setPricingEngine(lb.make_engine("auto", process))
         prices.append(option.NPV())
     assert prices[1] == pytest.approx(prices[0] * math.exp(-0.04 * 210 / 365), abs=2e-4)
+
+
+@pytest.mark.parametrize("zero", ["rate", "dividend"])
+@pytest.mark.parametrize("lags", ["rate dividend", "rate sigma"])
+def test_a_rate_of_zero_keeps_its_lag(lags, zero):
+    desk, dates = Desk(**dict.fromkeys(lags.split(), 2)), [TODAY + 7 * n for n in range(1, 5)]
+    desk.quotes[zero].setValue(0.0)
+    option = lb.DiscreteAveragingAsianOption(ql.Average.Arithmetic, dates, CALL, european(28))
+    found = gaps(desk, desk.flat(), option)
+    assert max(found["rho"], found["dividendRho"]) < 2e-3, found
+
+
+@pytest.mark.filterwarnings("ignore::lbframework.SmileFitWarning")
+def test_a_smile_is_refitted_from_where_a_curve_opens():
+    desk, dates = Desk(dividend=3), [TODAY + 14, TODAY + 28]
+    option = lb.DiscreteAveragingAsianOption(ql.Average.Arithmetic, dates, CALL, european(28))
+    assert gaps(desk, desk.smile(), option)["dividendRho"] < 1e-3
+
+
+def test_each_greek_is_in_its_own_curves_years():
+    desk = Desk(dict.fromkeys(("foreign", "exchange", "sigma"), ql.Actual360()))
+    option, process = OPTIONS["continuous"](), desk.quanto(desk.flat())
+    found = gaps(desk, process, option)
+    assert max(found.values()) < 2e-3, found
+    moved = lb.price_scenarios([(option, process)], [0.0], [0.05])["npv"].item()
+    assert moved == pytest.approx(desk.repriced(option, "volatility", 0.05)[1], abs=1e-3)
+    option.greeks()
+    assert {"qrho", "qvega", "qlambda"} <= set(option.result.greeks)
+
+
+def test_a_quantos_drift_starts_again_tomorrow():
+    desk, option, dates = Desk(), OPTIONS["continuous"](), [TODAY + 60, TODAY + 400]
+    handle = ql.RelinkableBlackVolTermStructureHandle()
+
+    def price(day):  # with the forward variances held still
+        ql.Settings.instance().evaluationDate = TODAY + day
+        first = 0.45**2 * (60 - day)
+        quotes = [0.45, math.sqrt((first + 0.1**2 * 340) / (400 - day))]
+        handle.linkTo(ql.BlackVarianceCurve(TODAY + day, dates, quotes, DAYS))
+        return option.NPV()
+
+    process = desk.quanto(ql.BlackScholesMertonProcess(*desk.market, handle))
+    option.setPricingEngine(lb.make_engine("auto", process))
+    moved = 365 * float(np.dot([-0.5, 2.0, -1.5], [price(day) for day in (2, 1, 0)]))
+    assert option.theta() == pytest.approx(moved, rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::lbframework.FlattenedMarketWarning")
+def test_a_flattened_quanto_still_moves_its_drift():
+    desk, option = Desk(), OPTIONS["continuous"]()
+    option.setPricingEngine(lb.make_engine("analytic", desk.quanto(desk.smile())))
+    down, up, _ = desk.repriced(option, "volatility", 2e-3)
+    assert option.vega() == pytest.approx((up - down) / 4e-3, rel=2e-3)
+
+
+@pytest.mark.parametrize("barrier", [None, 104.0])
+def test_a_scenario_moves_todays_look_at_a_barrier(barrier):
+    desk, dates = Desk(), [TODAY, *QUARTERS]
+    desk.quotes["spot"].setValue(105.0)
+    option = lb.DiscreteFixedLookbackOption(None, dates, CALL, european(180))
+    if barrier:
+        option = lb.BarrierLookbackOption(ql.Barrier.UpOut, barrier, option, barrierDates=dates[:2])
+    moved = lb.price_scenarios([(option, desk.flat())], [-0.1], [0.0], tolerance=1e-5)["npv"].item()
+    option.setPricingEngine(lb.make_engine("auto", desk.flat(), tolerance=1e-5))
+    desk.quotes["spot"].setValue(94.5)
+    assert moved == pytest.approx(option.NPV(), abs=2e-3)

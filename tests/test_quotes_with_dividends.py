@@ -97,3 +97,28 @@ def test_readings_that_cannot_hold_are_refused():
     inner = lb.DividendProcess(market(), DATES, CASH, volatility="black")
     with pytest.raises(lb.InputError, match="in the process within"):
         lb.DividendProcess(inner, [TODAY + 300], [1.0], volatility="spot")
+
+
+def test_a_fixing_just_after_a_dividend_is_checked_against_the_quotes():
+    option = lb.DiscreteFixedLookbackOption(None, [TODAY + 180], CALL, european(360))
+    paying = lb.DividendProcess(grid(), [TODAY + 178], [3.0])
+    option.setPricingEngine(lb.make_engine("auto", paying, tolerance=1e-4))
+    with pytest.warns(lb.SmileFitWarning, match=(TODAY + 180).ISO()):
+        option.NPV()
+
+
+@pytest.mark.parametrize("strikes", [[100], [90, 100, 110]])
+def test_a_markets_quotes_by_strike_are_blacks(strikes, tmp_path):
+    tables = {
+        "spots": "underlying,spot,currency\nA,100,EUR",
+        "rates": "currency,date,rate\nEUR,2028-01-04,0",
+        "dividends": "underlying,date,amount\nA,2027-04-04,4",
+        "volatilities": "underlying,expiry,strike,volatility\n"
+        + "\n".join(f"A,2028-01-04,{strike},0.25" for strike in strikes),
+    }
+    for name, text in tables.items():
+        (tmp_path / f"{name}.csv").write_text(text, encoding="utf-8")
+    row = {"underlying": "A", "kind": "asian", "type": "call", "strike": 100}
+    row |= {"expiry": "2028-01-04", "fixing_count": 1}
+    book = lb.price_book([row], market=tmp_path, valuation_date="2027-01-04", tolerance=1e-5)
+    assert book["npv"][0] == pytest.approx(black(1, 96.0, 100.0, 0.25), abs=5e-3)

@@ -14,6 +14,7 @@ from lbframework.contracts.bounds import bounds
 from lbframework.errors import BoundsWarning
 from lbframework.numerics import affine
 from lbframework.numerics.refinement import ErrorModel, refine
+from lbframework.numerics.sums import SumGrid
 from lbframework.pricing.columns import ColumnEngine
 from lbframework_statistic.axes import Axis
 
@@ -122,7 +123,26 @@ def test_a_price_that_no_model_allows_is_a_warning(contract, value):
     with pytest.warns(lb.AccuracyWarning) as caught:
         stranger(value)().calculate(contract, PLAIN)
     assert "that any model allows" in str(caught[0].message)
-    assert not lb.cross_validate(contract, PLAIN, engines=[stranger(value), "analytic"]).agree
+    assert not lb.cross_validate(contract, PLAIN, engines=[stranger(value)] * 2).agree
+
+
+def test_legs_that_are_sound_may_add_up_to_too_much():
+    class Steep(stranger(0.0)):
+        def solve(self, contract, model, request):
+            return lb.Result(value=2 * (200 - contract.strike), error_estimate=1e-9)
+
+    with pytest.warns(lb.AccuracyWarning, match="more than the most"):
+        Steep().calculate(replace(CALL, cap=30.0), PLAIN)
+
+
+def test_a_tick_is_never_worth_less_than_nothing():
+    class Quick(stranger(25.0)):
+        def in_spot(self, contract, model):
+            return lambda spot: (-5.0, 0.0)
+
+    engine = Quick()
+    at = engine.following_the_spot(CALL, PLAIN, engine.calculate(CALL, PLAIN))
+    assert at(100.1).value == 25.0
 
 
 def test_a_slip_within_the_tolerance_only_widens_the_estimate():
@@ -135,6 +155,23 @@ def test_a_books_columns_are_held_to_the_bounds():
     with pytest.warns(lb.AccuracyWarning):
         book = lb.price_book(row | {"spot": 100, "rate": 0.04, "sigma": 0.2}, stranger(25.0)())
     assert [bool(message) for message in book["message"]] == [False, False, True]
+
+
+def test_columns_of_puts_are_held_below_their_strikes():
+    row = {"kind": "fixed", "type": "put", "strike": [90, 20], "expiry": 1, "spot": 100}
+    with pytest.warns(lb.AccuracyWarning):
+        book = lb.price_book(row | {"rate": 0.04, "sigma": 0.2}, stranger(25.0)())
+    assert [bool(message) for message in book["message"]] == [False, True]
+
+
+def test_columns_of_fixings_are_held_to_the_bounds(monkeypatch):
+    engine = lb.make_engine("quadrature")
+    row = {"kind": "asian", "type": "put", "strike": [90, 100], "expiry": 1, "fixing_count": 4}
+    row |= {"spot": 100, "rate": 0.04, "sigma": 0.2}
+    true = lb.price_book(row, engine)["npv"]
+    wrong = {"npv": np.array([-1.0, 101.0]), "error_estimate": np.zeros(2)}
+    monkeypatch.setattr(type(engine), "solve_fixing_columns", lambda *_: wrong)
+    assert lb.price_book(row, engine)["npv"] == pytest.approx(true, abs=2e-4)
 
 
 def test_auto_passes_over_such_a_price(monkeypatch):
@@ -160,3 +197,40 @@ def test_the_bounds_are_reached():
     )
     never = lb.TwoWindow(option_type="call", expiry=1.0, in_window=highest, out_window=lowest)
     assert bounds(never, PLAIN) == (0.0, 0.0)
+    ratio = replace(never, option_type="put", relative=True)
+    assert bounds(ratio, PLAIN) == (0.0, discount)
+
+
+def test_cash_that_may_go_unpaid_loosens_the_bounds():
+    cash = models.Dividends(times=[0.5], amounts=[60.0])
+    wild = models.WithDividends(base=replace(PLAIN, sigma=1.0), dividends=cash)
+    call = lb.Asian(kind="asian", option_type="call", strike=1.0, expiry=1.0, fixings=(1.0,))
+    result = lb.make_engine("auto", tolerance=1e-3).calculate(call, wild)
+    assert PLAIN.discount(1.0) * wild.forward(1.0) < result.value < bounds(call, wild)[1]
+
+
+def test_moments_that_miss_the_forward_are_caught(monkeypatch):
+    model, sound = heston(0.04, 1.5, 0.05, 0.5, -0.5), models.Heston.weighted_log_moments
+    terms = {"option_type": "call", "strike": 105.0, "expiry": 1.0, "geometric": True}
+
+    def drifting(self, powers, times):
+        return sound(self, powers, times) + 0.01 * np.diff(times) @ powers
+
+    assert_right_and_then_caught(
+        lb.make_engine("geometric"),
+        lb.Asian(kind="asian", fixings=QUARTERS, **terms),
+        model,
+        heston_geometric_call(model, 105.0, np.array(QUARTERS)),
+        1e-6,
+        lambda: monkeypatch.setattr(models.Heston, "weighted_log_moments", drifting),
+    )
+
+
+def test_a_spike_at_the_strike_shows_in_the_top_band():
+    grid = SumGrid(-2.0, 2.0, 64)
+    spike, smooth = (
+        grid.point_mass(0.0) * np.exp((width * grid.z) ** 2 / 2) for width in (0.0, 0.2)
+    )
+    worthless = grid.put(spike, 1.0)  # so all of it is error
+    assert worthless > 1e-3 and grid.unresolved(spike, 1.0) == pytest.approx(worthless, rel=0.3)
+    assert grid.unresolved(smooth, 1.0) < 1e-6

@@ -225,6 +225,8 @@ class Underlying:
                 f"the market's strikes for {self.name} run from {strikes[0]:g} to {strikes[-1]:g}, "
                 f"far from its spot of {self._spot:g}; they must be prices, not shares of the spot"
             )
+        if len(strikes) == 1:  # they are still quotes by strike, and QuantLib's grid needs two
+            strikes.append(2 * strikes[0])
         columns = []
         for day in days:
             own = sorted((strike, v**2) for (d, strike), v in quotes.items() if d == day)
@@ -235,7 +237,7 @@ class Underlying:
             [ql.Date(day) for day in days],
             np.transpose(columns),
         )
-        if len(strikes) > 1:
+        if strikes:
             surface = ql.BlackVarianceSurface(
                 today, ql.NullCalendar(), dates, strikes, ql.Matrix(table.tolist()), _DAYS
             )

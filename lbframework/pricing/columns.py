@@ -77,7 +77,7 @@ def columns_in_bounds(
     columns: LookbackColumns | FixingColumns, solved: dict[str, Array], tolerance: float
 ) -> Array:
     """Which rows are worth what their records have locked in, and as puts no more than a strike."""
-    c, slack = columns, np.maximum(solved["error_estimate"], tolerance * columns.spot)
+    c, slack = columns, np.fmax(solved["error_estimate"], tolerance * columns.spot)
     discount = np.exp(-c.rate * c.expiry)
     stock = c.spot * np.exp(-c.dividend * c.expiry)
     if isinstance(c, LookbackColumns):

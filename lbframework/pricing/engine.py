@@ -139,6 +139,8 @@ class PricingEngine(Method[C, M, G]):
 
         def at(spot: float) -> Result:
             value, error = quick(spot)
+            if not value >= 0:  # the one bound that a tick has time for
+                return self.evaluate(contract, model.with_spot(spot))
             return result.but(value=value, error_estimate=error, greeks={})
 
         return at

@@ -35,6 +35,8 @@ def beyond_a_method(contract: Contract, model: Model) -> set[str]:
         names |= {"delta", "gamma"}
     if _has_a_lag(model) or (quanto and not model.is_constant):
         names |= {"theta"}
+    if isinstance(model.rate, curves.LaggedZero) or isinstance(model.dividend, curves.LaggedZero):
+        names |= {"rho", "dividend_rho"}
     if quanto:
         names |= {"vega", "rho", *(("delta", "gamma") if quanto.drift_moves_with_spot else ())}
     return names

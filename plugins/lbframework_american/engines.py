@@ -9,14 +9,14 @@ from typing import Generic, TypeVar, final
 
 import numpy as np
 
-from lbframework import Coverage, Lookback, PricingEngine, Request, Result, curves
+from lbframework import Coverage, Lookback, PricingEngine, Request, Result
 from lbframework.models import Lognormal
 from lbframework.numerics import Array
 from lbframework.numerics.refinement import ErrorModel, Refined, refine, richardson
 from lbframework.pricing.greeks import theta_by_the_equation
 
 from .lattice import Plan, roll_back, undeflated
-from .premium import Premium, has_one_boundary
+from .premium import Premium, has_one_boundary, rates_of
 
 G = TypeVar("G")
 
@@ -125,8 +125,7 @@ class ExercisePremiumEngine(_AmericanEngine[Array]):
     def objection(self, contract: Lookback, model: Lognormal) -> str | None:
         if not model.is_constant or (contract.exercise and contract.exercise.times):
             return "needs constants, and American exercise"
-        rates = (curves.integral(term, 1.0) for term in (model.rate, model.dividend))
-        if not has_one_boundary(contract.side, *rates):
+        if not has_one_boundary(contract.side, *rates_of(model)):
             return "needs a positive rate for a put, or a positive dividend yield for a call"
         return super().objection(contract, model)
 

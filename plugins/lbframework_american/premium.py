@@ -20,7 +20,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from scipy.special import ndtr
 
-from lbframework import Lookback, UnsupportedError
+from lbframework import Lookback, UnsupportedError, curves
 from lbframework.models import Lognormal
 from lbframework.numerics import Array
 from lbframework.numerics.black_scholes import density
@@ -64,6 +64,11 @@ def _final_rule(degree: int) -> tuple[Array, Array]:
     return _rule(_PANELS, degree // 2 + 3)
 
 
+def rates_of(model: Lognormal) -> tuple[float, float]:
+    """The rate and the dividend yield as given, since a sign of rounding would pick a branch."""
+    return curves.integral(model.rate, 1.0), curves.integral(model.dividend, 1.0)
+
+
 def has_one_boundary(side: int, rate: float, dividend: float) -> bool:
     """Whether exercise earns interest however far the spot is from the extremum."""
     earned, forgone = (rate, dividend)[::side]
@@ -85,9 +90,8 @@ class Premium:
         )
         assert contract.exercise
         self.span = self.expiry - contract.exercise.start
-        self.rate = -math.log(model.discount(self.expiry)) / self.expiry
-        carry = model.carry(self.expiry) / self.expiry
-        self.dividend, self.variance = self.rate - carry, model.variance(self.expiry) / self.expiry
+        self.rate, self.dividend = rates_of(model)
+        carry, self.variance = self.rate - self.dividend, model.variance(self.expiry) / self.expiry
         self.drift = -self.side * (carry + self.variance / 2)
         tilt = -2 * self.side * carry / self.variance
         self.tilt = math.copysign(max(abs(tilt), _LEAST_TILT), tilt)

@@ -33,7 +33,7 @@ from .recursion import by_extremum, by_ratio
 from .refining import Settled, on_contours, on_sum_grids
 from .together import has_a_shortcut, is_struck, rescaled, scaled_back, with_normal_steps
 from .walk import Walk, is_normal
-from .windows import window_price
+from .windows import Sums, window_price
 
 Option = Lookback | Asian | PayoffLookback | TwoWindow
 
@@ -169,9 +169,19 @@ class QuadratureEngine(FixingColumnEngine[Option, Model, Settled]):
         # The contours are sized for prices on the scale of the spot.
         unit = model.spot / contract.tolerance_unit(model.spot)
         request = replace(request, tolerance=request.tolerance * unit)
-        (result,) = on_contours(
-            lambda line: unit * window_price(contract, model, line, tail), walk, request, distances
-        )
+        sums, lines = Sums(tail), []
+
+        def price(line: Contour) -> Array:
+            lines.append(line)
+            return unit * window_price(contract, model, line, sums)
+
+        (result,) = on_contours(price, walk, request, distances)
+        if sums.crowded and request.grid is None:
+            # All that passes share. A law with a spike gains less than first order from more nodes.
+            coarser = (Sums(tail, sums.most // share) for share in (2, 4))
+            prices = [unit * window_price(contract, model, lines[-1], each) for each in coarser]
+            shared = 2 * float(np.abs(np.array(prices) - result.value).max())
+            result = result.but(error_estimate=(result.error_estimate or 0.0) + shared)
         return result.scaled(1 / unit)
 
     def _spitzer(self, contract: Lookback, walk: Walk, request: Request) -> list[Result]:

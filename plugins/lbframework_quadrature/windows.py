@@ -7,7 +7,8 @@ the transform of ln(X / Y) is a product of two, each from one of the engine's re
 from __future__ import annotations
 
 import math
-from typing import cast
+from dataclasses import dataclass
+from typing import cast, final
 
 import numpy as np
 from scipy import fft
@@ -28,11 +29,34 @@ _SPACING = 1.1
 _MOST_NODES = 1 << 13
 
 
-def window_price(contract: TwoWindow, model: LevyModel, line: Contour, tail: float) -> Array:
-    """A sum's range leaves out a chance of `tail`."""
+@final
+@dataclass
+class Sums:
+    """Makes the grids for sums. A range leaves out a chance of `tail`. If a grid would need more
+    than the `most` nodes it is `crowded`, and finer contours no longer refine it."""
+
+    tail: float
+    most: int = _MOST_NODES
+    crowded: bool = False
+
+    def grid(self, total: Sum, walk: Walk, line: Contour, sign: int, tilt: float) -> SumGrid:
+        model, times = walk.model, walk.times
+        down, up = (
+            model.reach(times, side * sign, self.tail, tilt or 0.5 * (side * sign > 0))
+            for side in (-1, 1)
+        )
+        low, high = total.bounds(down, up, steady=False)
+        spread = model.volatility(times[-1]) * math.sqrt(total.exposure())
+        size = max((high - low) / (min(spread, 1.2) * _SPACING * line.step), 32)
+        self.crowded |= size > self.most
+        half = math.ceil(min(size, self.most) / 2)
+        return SumGrid(low, high, 2 * fft.next_fast_len(half, real=True))
+
+
+def window_price(contract: TwoWindow, model: LevyModel, line: Contour, sums: Sums) -> Array:
     start = max(contract.in_window.fixings, default=0.0)
-    law = _out_law(contract.out_window, start, model, line, tail)
-    law = law * _in_law(contract.in_window, contract.relative, model, line, tail)
+    law = _out_law(contract.out_window, start, model, line, sums)
+    law = law * _in_law(contract.in_window, contract.relative, model, line, sums)
     unit = model.discount(contract.expiry) * (1.0 if contract.relative else model.spot)
     return np.array([[unit * line.option(law, contract.sign, math.log(contract.multiplier))]])
 
@@ -45,7 +69,7 @@ def _side(window: Extremum | Average) -> int:
 
 
 def _out_law(
-    window: Extremum | Average, start: float, model: LevyModel, line: Contour, tail: float
+    window: Extremum | Average, start: float, model: LevyModel, line: Contour, sums: Sums
 ) -> Array:
     """E[(X / S)**z] on the line's points."""
     times = np.array((start, *window.fixings))
@@ -61,7 +85,7 @@ def _out_law(
         past=0.0,
         carry=lambda t: model.carry(t + start) - model.carry(start),
     )
-    grid = _grid(total, walk, line, tail, 1, 0.0)
+    grid = sums.grid(total, walk, line, 1, 0.0)
     law = total.law(grid, np.ones((1, 1)), walk.steps(grid.z, backwards=True))
     nodes, masses = grid.masses(cast(Array, law)[0])
     z = line.points[:-2]
@@ -72,7 +96,7 @@ def _out_law(
 
 
 def _in_law(
-    window: Extremum | Average, relative: bool, model: LevyModel, line: Contour, tail: float
+    window: Extremum | Average, relative: bool, model: LevyModel, line: Contour, sums: Sums
 ) -> Array:
     """E[(S / Y)**z] on the line's points. Unless it is `relative`, it is weighted by Y / spot."""
     times, record = np.array((0.0, *window.fixings)), window.record
@@ -85,7 +109,7 @@ def _in_law(
     else:
         mean = cast(Average, window)
         if len(walk) > (record is None):
-            logs, masses = _mean_over_last(mean, walk, line, tail)
+            logs, masses = _mean_over_last(mean, walk, line, sums)
         else:
             logs, masses = np.array([math.log((record or model.spot) / model.spot)]), np.ones(1)
         smooth = masses @ line.shifts(-sign * logs[:, None])[:, line.half :]
@@ -93,7 +117,7 @@ def _in_law(
     return law if relative else np.append(law[:-2].conj(), law[:-3:-1])
 
 
-def _mean_over_last(window: Average, walk: Walk, line: Contour, tail: float) -> tuple[Array, Array]:
+def _mean_over_last(window: Average, walk: Walk, line: Contour, sums: Sums) -> tuple[Array, Array]:
     """Points and masses for ln(Y / S), under the measure of the `walk`."""
     model, weights = walk.model, _weights(window)
     total = Sum(
@@ -104,7 +128,7 @@ def _mean_over_last(window: Average, walk: Walk, line: Contour, tail: float) -> 
         past=window.past_sum / model.spot,
         carry=model.carry,
     )
-    grid = _grid(total, walk, line, tail, -1, float(walk.inverse))
+    grid = sums.grid(total, walk, line, -1, float(walk.inverse))
     steps = walk.steps(grid.z if walk.inverse else -grid.z)
     nodes, masses = grid.masses(cast(Array, total.law(grid, np.ones((1, 1)), steps))[0])
     share = weights[-1] / (window.past_count + weights.sum())
@@ -113,14 +137,3 @@ def _mean_over_last(window: Average, walk: Walk, line: Contour, tail: float) -> 
 
 def _weights(window: Average) -> Array:
     return np.array(window.weights or np.ones(len(window.fixings)))
-
-
-def _grid(total: Sum, walk: Walk, line: Contour, tail: float, sign: int, tilt: float) -> SumGrid:
-    model, times = walk.model, walk.times
-    down, up = (
-        model.reach(times, side * sign, tail, tilt or 0.5 * (side * sign > 0)) for side in (-1, 1)
-    )
-    low, high = total.bounds(down, up, steady=False)
-    spread = model.volatility(times[-1]) * math.sqrt(total.exposure())
-    size = min(max((high - low) / (min(spread, 1.2) * _SPACING * line.step), 32), _MOST_NODES)
-    return SumGrid(low, high, 2 * fft.next_fast_len(math.ceil(size / 2), real=True))

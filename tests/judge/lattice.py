@@ -92,11 +92,12 @@ class Lattice:
 
         values = gain
         for end, start in itertools.pairwise([*market.days_of(trade)[::-1], 0]):
-            # Backwards through the day: exercise, the fixing, and before them the dividend.
+            # Backwards through the day: exercise, the fixing, American exercise, the dividend.
             values = exercised(values, end)
             if end in self.weights or (trade.window and trade.window[0] <= end <= trade.window[1]):
                 earlier = self.levels if self.has_record(start) else None
                 values = self.reading(self.seen(end, earlier, self.prices))(values)
+            values = exercised(values, start) if american else values
             after = market.after_dividend(end, self.prices)
             if after is not self.prices:
                 values = np.array([np.interp(after, self.prices, row) for row in values])

@@ -51,7 +51,7 @@ def check_engine(engine: Any) -> None:
 def freeze_terms(terms: Terms, process: StochasticProcess) -> tuple[Timeline, Contract]:
     today = _SETTINGS.evaluationDate.serialNumber()
     timeline = process.timeline(today, terms.days)
-    timeline.expires_on(terms.expiry)
+    timeline.expires_on(terms.expiry, terms.days)
     return timeline, terms.frozen(timeline)
 
 
@@ -160,6 +160,8 @@ class Valuation:
                 raise UnsupportedError(
                     f"{min(lacking)} not provided: the process is not a QuantoProcess"
                 )
+            if set(greeks) >= set(GREEKS):  # all of them, a process's own too
+                missing += conversion.mixes
             self._in_model_units = self.engine.add_greeks(
                 contract, self._model, self._in_model_units, conversion.needed_for(missing)
             )

@@ -98,6 +98,7 @@ class Timeline:
         self._counter = counter
         self._times = dict(zip(self.days.tolist(), self.times(self.days).tolist()))
         self.span = self.time(self.last)
+        self.own_days: Collection[int] = ()
         self._to_expiry: Timeline | None = None
         self.notes: tuple[str, ...] = ()
         if any(today < day <= self.origin for day in days):
@@ -105,8 +106,10 @@ class Timeline:
                 f"the curves start on {iso(self.origin)}; dates up to it see today's spot",
             )
 
-    def expires_on(self, day: int) -> None:
-        """Say that the price does not matter after `day`, though the contract may be paid later."""
+    def expires_on(self, day: int, own_days: Collection[int]) -> None:
+        """Say that the price does not matter after `day`, though the contract may be paid later,
+        and which of the days are the contract's and not its market's."""
+        self.own_days = own_days
         if self.origin < day < self.last:
             short = self._to_expiry = copy.copy(self)
             short.days, short.last, short.end = self.days[self.days <= day], day, ql.Date(day)

@@ -26,6 +26,9 @@ from .term_structures import VolatilityReader, YieldReader
 _PACE = 0.8
 # The strikes at which the fit is checked between its dates.
 _MIDWAY_STRIKES = STRIKES[np.abs(STRIKES) <= 3][::2]
+# Just after a large dividend the fit misses by some six times what gets a warning. With more dates
+# than these, no one of them weighs enough for that to matter.
+_FEW_DATES = 6
 
 
 @final
@@ -90,12 +93,30 @@ class Smile:
         """How `function` reprices the surface on the fit's dates, between them, and at expiry."""
         errors = [error for error in self._errors if error.quotes.day < final.day]
         arbitrage = [*self._arbitrage[: len(errors)], checking.arbitrage(errors, final)]
+        own = [*self._after_dividends(timeline), final]
         if function is fitted:
-            errors.append(checking.errors_of_fit(fitted.periods[-1], fitted.daily, final))
+            for quotes in own:
+                fit = next(fit for fit in fitted.periods if fit.quotes.day >= quotes.day)
+                errors.append(checking.errors_of_fit(fit, fitted.daily, quotes))
+            errors.sort(key=lambda error: error.quotes.day)
         else:
-            dates = [*(error.quotes for error in errors), final]
+            dates = sorted([*(error.quotes for error in errors), *own], key=lambda q: q.day)
             errors = list(checking.errors_of_table(function, fitted, dates))
         return SmileFit(errors, arbitrage, function, fitted, timeline.start.to_date())
+
+    def _after_dividends(self, timeline: Timeline) -> list[Quotes]:
+        """The true quotes on a contract's few dates, where the fit still phases a dividend in."""
+        days = {
+            day - timeline.origin
+            for day in timeline.own_days
+            if timeline.origin < day < timeline.last
+        }
+        daily = self._sampler.daily
+        return [
+            self._sampler.quotes(day, _MIDWAY_STRIKES, phased=False)
+            for day in (sorted(days) if len(days) < _FEW_DATES else ())
+            if not math.isclose(daily.phased[day], daily.paid[day])
+        ]
 
 
 @final

@@ -122,18 +122,16 @@ class YieldReader(TermReader):
 
         def read() -> curves.Term:
             with self.reading(timeline.last):
-                return self._term(timeline, daily, self._total)
+                term, opens = self._term(timeline, daily, self._total), self._opening(timeline)
+            if opens and not any(getattr(term, "levels", [term])):
+                return curves.lagged_zero(timeline.daily[0], opens)
+            return term
 
         return self._cache.get((timeline, daily), read)
 
     def totals(self, today: int, dates: Sequence[Any]) -> list[float]:
         """Minus the log discount factor from `today` to each date."""
         return self._from_today(self._total, today, dates)
-
-    def _opening(self, timeline: Timeline) -> float:
-        """A rate of 0 stays a constant, as the closed forms need it."""
-        opens = super()._opening(timeline)
-        return opens if opens and self.totals(timeline.today, [timeline.end])[0] else 0.0
 
     def _total(self, dates: Sequence[Any]) -> list[float]:
         return [-log for log in map(math.log, map(self.handle.discount, dates))]

@@ -10,7 +10,7 @@ import pytest
 import QuantLib as ql
 from judge import Market, Trade, judge
 from oracles import black, local_volatility_call
-from support import TODAY, european, flat, market, needs, quote
+from support import TODAY, european, flat, market, quote
 
 import lbframework as lb
 from lbframework import models
@@ -277,6 +277,5 @@ for hidden in (summed, {"fixingDates": [today - 2, today - 1]}):
 
 def test_attaching_to_an_asian_with_no_fixing_left():
     """In a process of its own, since one of QuantLib's engines kills the interpreter on it."""
-    needs("ChoiAsianEngine")
     run = subprocess.run([sys.executable, "-c", ALL_FIXED], capture_output=True, text=True)
     assert run.stdout.split() == ["6.0", "True", "refused"] * 2, run.stderr

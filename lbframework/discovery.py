@@ -8,12 +8,34 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache, lru_cache
-from typing import Any, final
+from typing import Any, NamedTuple, final
 
 from . import checks
 from .errors import InputError, PluginError, PluginWarning
+from .introspection import is_ours
+from .subclasses import share_names
 
 HOOKS = ("lookback_engines", "lookback_processes", "lookback_instruments")
+OURS = "lb:"
+"""Before a name, it asks for what we ship under that name, whoever else has it."""
+# A plugin of the first release was free to use any other name, so any other name is a plugin's.
+_FIRST_NAMES = {
+    "engine": "analytic auto chain_transform continuity_correction contour ctmc duality "
+    "finite_difference integral monte_carlo numeraire_pde quadrature wiener_hopf",
+    "model": "black_scholes cev cgmy heston hyper_exponential kou merton nig regime_switching "
+    "variance_gamma",
+    "book kind": "asian average_strike fixed floating",
+    "instrument": "BarrierLookbackOption ContinuousFixedLookbackOption "
+    "ContinuousFloatingLookbackOption ContinuousPartialFixedLookbackOption "
+    "ContinuousPartialFloatingLookbackOption DiscreteAveragingAsianOption "
+    "DiscreteFixedLookbackOption DiscreteFloatingLookbackOption PayoffLookbackOption "
+    "TwoAssetLookbackOption",
+}
+
+
+class _Claim(NamedTuple):
+    cls: Any
+    origin: str
 
 
 @final
@@ -24,7 +46,9 @@ class Registry:
         self.classes: dict[str, dict[str, Any]] = defaultdict(dict)
         self.origins: dict[tuple[str, str], str] = {}
         self.failures: dict[str, str] = {}
-        meanings: dict[tuple[str, str], object] = {}
+        self.clashes: dict[tuple[str, str], str] = {}
+        """Why a name that was claimed twice is nobody's."""
+        claims: dict[tuple[str, str], dict[object, _Claim]] = defaultdict(dict)
         for point in sorted(points, key=lambda point: (point.name, point.value)):
             origin = f"{point.dist.name} {point.dist.version}" if point.dist else point.value
             try:
@@ -32,14 +56,39 @@ class Registry:
             except (Exception, SystemExit) as cause:
                 self.fail(point.name, origin, cause)
                 continue
-            for cls, (kind, name), meaning in announced:
-                if meanings.setdefault((kind, name), meaning) is not meaning:
-                    raise PluginError(
-                        f"two plugins claim the {kind} {name!r}: one from "
-                        f"{self.origins[kind, name]} and one from {origin}; uninstall either"
-                    )
-                self.classes[kind].setdefault(name, cls)
-                self.origins.setdefault((kind, name), origin)
+            for cls, key, meaning in announced:
+                claims[key].setdefault(meaning, _Claim(cls, origin))
+        for (kind, name), rivals in claims.items():
+            self._settle(kind, name, list(rivals.values()))
+
+    def _settle(self, kind: str, name: str, claims: list[_Claim]) -> None:
+        """Give a name to its only claimant. One of ours that has a rival goes under `OURS`."""
+        ours = [claim for claim in claims if is_ours(claim.cls.__module__)]
+        if ours and len(claims) > 1:
+            self._enter(kind, OURS + name, ours[0])
+            if name not in _FIRST_NAMES[kind].split():
+                claims.remove(ours[0])
+                taken = f"the {kind} {name!r} is that of {claims[0].origin}"
+                warnings.warn(f"{taken}; ours is {OURS + name!r}", PluginWarning, stacklevel=3)
+        if len(claims) == 1:
+            return self._enter(kind, name, claims[0])
+        self.clashes[kind, name] = (
+            f"two plugins claim the {kind} {name!r}: one from {claims[0].origin} and one from "
+            f"{claims[1].origin}; uninstall either"
+        )
+        warnings.warn(self.clashes[kind, name], PluginWarning, stacklevel=3)
+
+    def _enter(self, kind: str, name: str, claim: _Claim) -> None:
+        self.classes[kind][name], self.origins[kind, name] = claim
+
+    def entered_as(self, kind: str, name: Any) -> Any:
+        """The key in `classes` that a user means by `name`; an error if two plugins claim it."""
+        if not isinstance(name, str) or name in self.classes[kind]:
+            return name
+        if (kind, name) in self.clashes:
+            raise PluginError(self.clashes[kind, name])
+        plain = self.classes[kind].get(name.removeprefix(OURS))
+        return name.removeprefix(OURS) if plain and is_ours(plain.__module__) else name
 
     def origin_of(self, cls: type) -> str:
         """The distribution that announced a class, or else the class's module."""
@@ -73,6 +122,7 @@ def _announced_by(plugin: object) -> list[tuple[Any, tuple[str, str], object]]:
                     f"{hook} returned {cls!r}, not an engine, process or instrument class"
                 )
             check_complete(cls)
+            share_names(cls)
             announced += [(cls, *claim) for claim in cls.plugin_claims(hook).items()]
     return announced
 
@@ -94,12 +144,20 @@ def installed() -> Registry:
 def engine_class(name: str) -> Any:
     """The class of the engine called `name`."""
     registry = installed()
+    name = registry.entered_as("engine", name)
     if isinstance(name, str) and name in registry.classes["engine"]:
         return registry.classes["engine"][name]
     failed = "".join(f"; {failure}" for failure in registry.failures.values())
     error = PluginError if isinstance(name, str) and name in registry.failures else InputError
     known = ", ".join(sorted(registry.classes["engine"]))
     raise error(f"no engine is named {name!r}; there are {known}{failed}")
+
+
+def named(name: str, engine: Any) -> Any:
+    """The engine, which now signs its results with `OURS` if a plugin has its plain name."""
+    if name.startswith(OURS) and name in installed().classes["engine"]:
+        engine.name = name
+    return engine
 
 
 @lru_cache(maxsize=32)
@@ -110,7 +168,7 @@ def default_engines(tolerance: float | None = None) -> tuple[Any, ...]:
     registry, engines = installed(), []
     for name, cls in sorted(registry.classes["engine"].items()):
         try:
-            engines += [cls(None, tolerance=tolerance)] if cls.coverage else []
+            engines += [named(name, cls(None, tolerance=tolerance))] if cls.coverage else []
         except Exception as cause:
             registry.fail(name, registry.origins["engine", name], cause)
     return tuple(engines)

@@ -11,6 +11,7 @@ STANDARD_ERRORS = 4.0
 """How many count as a bound. A sound simulation strays further once in 16,000 runs."""
 
 G = TypeVar("G")
+_LOST = "_lost_its_grid"
 
 
 @final
@@ -25,7 +26,7 @@ class Result(Generic[G]):
     engine: the name of the engine that did the work.
     notes: how the price was obtained, where a reader might assume otherwise.
     warnings: what `calculate` warned of: a missed tolerance, a flattened market.
-    grid: the engine's own record of the discretisation it settled on.
+    grid: the engine's own record of the discretisation it settled on. It is not pickled.
     details: further output by name, such as an exercise boundary.
     """
 
@@ -38,6 +39,14 @@ class Result(Generic[G]):
     warnings: tuple[Warning, ...] = field(default=(), compare=False)
     grid: G | None = field(default=None, repr=False, compare=False)
     details: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A grid's classes are its engine's own business, and may be gone in the next release."""
+        return vars(self) if self.grid is None else vars(self) | {"grid": None, _LOST: True}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        vars(self).update(self.__getstate__())  # earlier releases stored the grid
 
     @property
     def error_bound(self) -> float | None:
@@ -61,3 +70,16 @@ class Result(Generic[G]):
             error_estimate=self.error_estimate and self.error_estimate * abs(factor),
             greeks={name: greek * factor for name, greek in self.greeks.items()},
         )
+
+
+def lost_its_grid(result: Result) -> bool:
+    """Whether it has been through a pickle, and must be priced again before it is bumped."""
+    return _LOST in vars(result)
+
+
+@final
+class RetiredGrid:
+    """Stands in for a class that a result pickled by an earlier release names for its grid."""
+
+    def __new__(cls, *fields: Any) -> RetiredGrid:
+        return super().__new__(cls)

@@ -154,3 +154,14 @@ def piecewise_heston(*curves_and_spot):
     return ql.PiecewiseTimeDependentHestonModel(
         *curves_and_spot, 0.04, theta, kappa, sigma, rho, grid
     )
+
+
+def _base_classes():
+    lines = (ROOT / "tests" / "released" / "members.txt").read_text(encoding="utf-8").splitlines()
+    for (name,), first, later in ([part.split() for part in line.split("|")] for line in lines):
+        module = next(each for each in (lb, lb.models, lb.contracts) if hasattr(each, name))
+        yield getattr(module, name), (first, later)
+
+
+BASE_CLASSES = dict(_base_classes())
+"""Each class that plugins derive from, with its first members and those that it gained later."""

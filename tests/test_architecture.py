@@ -18,7 +18,8 @@ PLUGINS = sorted(
 FROZEN = ("contracts", "curves.py", "results.py", "models", "numerics", "pricing")
 # From the ground floor up. A module imports from its own floor and those below.
 FLOORS = (
-    "errors introspection _moved checks hooks discovery plotting text_tables",
+    "errors introspection later_members subclasses _moved checks hooks discovery plotting "
+    "text_tables",
     "numerics",
     "curves results",
     "models",

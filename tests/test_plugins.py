@@ -2,6 +2,7 @@ import sys
 from importlib.metadata import Distribution
 
 import pytest
+from installing import run
 
 import lbframework as lb
 from lbframework import discovery as registry
@@ -51,8 +52,97 @@ def test_a_broken_plugin_is_named_and_the_rest_load(plugin, source):
 
 def test_two_engines_with_one_name(plugin):
     source = ENGINE.format(hook="lookback_engines")
+    points = plugin("first", source) + plugin("second", source)
+    with pytest.warns(lb.PluginWarning, match=r"first 1\.0.*second 1\.0"):
+        found = Registry(points + plugin("third", source.replace("mine", "other")))
+    assert list(found.classes["engine"]) == ["other"]
     with pytest.raises(lb.PluginError, match=r"first 1\.0.*second 1\.0"):
-        Registry(plugin("first", source) + plugin("second", source))
+        found.entered_as("engine", "mine")
+
+
+TAKING_OUR_NAMES = """
+import dataclasses
+import lbframework as lb
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Sum(lb.Contract):
+    amount: float
+    features = frozenset({"own"})
+
+class Geometric(lb.PricingEngine):
+    name, coverage = "geometric", (lb.Coverage(lb.models.Model, "own"),)
+    def solve(self, contract, model, request):
+        return lb.Result(value=contract.amount, error_estimate=0.0)
+
+class Spectral(Geometric):
+    name = "spectral_element"
+
+class Analytic(Geometric):
+    name = "analytic"
+
+class TwoWindowOption(lb.LookbackInstrument):
+    kinds, columns = ("two_window",), ("side", "average")
+    def __init__(self): ...
+    @classmethod
+    def from_row(cls, row):
+        return Sum(expiry=1.0, amount=len(row.word("side") + row.word("average")))
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Bates(lb.models.BlackScholes):
+    name = "bates"
+
+class BatesProcess(lb.StochasticProcess):
+    model = Bates
+    def __init__(self): ...
+
+@lb.hookimpl
+def lookback_engines():
+    return [Geometric, Spectral, Analytic]
+
+@lb.hookimpl
+def lookback_processes():
+    return [BatesProcess]
+
+@lb.hookimpl
+def lookback_instruments():
+    return [TwoWindowOption]
+"""
+USING_THEM = """
+import warnings
+import pytest
+import lbframework as lb
+
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    lb.available_engines()
+assert any("ours is 'lb:geometric'" in str(each.message) for each in caught), caught[0].message
+with pytest.raises(lb.PluginError, match="uninstall either"):
+    lb.make_engine("analytic")
+
+market = dict(spot=100, rate=0.05, sigma=0.2, expiry=1)
+call = dict(kind="fixed", type="call", strike=100, **market)
+asian = call | dict(kind="asian", fixing_count=4)
+heston = dict(heston_v0=0.04, heston_kappa=1, heston_theta=0.04, heston_xi=0.1, heston_rho=0)
+jumps = dict(jump_intensity=0.01, jump_mean=0, jump_std=0.01, sigma=None, model="lb:bates")
+own = dict(market, kind="two_window", side="max", average="mean", expiry=None)
+rows = [own, own | {"lb:side": "sell"}, call | dict(side="sell"), call | dict(model="bates")]
+rows += [asian | dict(average="geometric"), asian | heston | jumps]
+book = lb.price_book(rows, tolerance=1e-4, greeks=True)
+assert not any(book["message"]), book["message"]
+assert book["npv"][:4] == pytest.approx([7, -7, -19.167625, 19.167625])
+assert list(book["engine"][[0, 2, 4]]) == ["geometric", "lb:analytic", "lb:geometric"]
+deferred = lb.price_book([asian], "chain_transform", tolerance=1e-4)["npv"][0]
+assert deferred == pytest.approx(book["npv"][5], abs=0.02)
+"""
+
+
+def test_a_name_that_a_plugin_already_uses_stays_the_plugins(plugin, tmp_path):
+    plugin("taking", TAKING_OUR_NAMES)
+    run(sys.executable, "-c", USING_THEM, cwd=tmp_path)
+
+
+def test_our_prefix_needs_no_rival():
+    assert lb.make_engine("lb:geometric").name == "geometric"
 
 
 def test_an_engine_that_cannot_be_built_is_named_and_left_out(plugin, monkeypatch):

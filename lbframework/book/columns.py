@@ -6,8 +6,9 @@ import dataclasses
 from functools import cache
 from typing import Any
 
+from ..introspection import is_ours
 from ..live.instruments.row import SCHEDULES, TIMES
-from ..live.registry import available_instruments, available_processes
+from ..live.registry import available_instruments, available_processes, book_kinds
 from ..models import Model
 from .vocabulary import Vocabulary
 
@@ -66,6 +67,8 @@ MEANINGS = {
     "dividend_fractions": "The share of the price paid on each",
 }
 
+OUR_SIDE = "lb:side"
+"""Buy or sell, where a plugin has a `side` of its own."""
 DIVIDEND_SIZES = ("dividend_amounts", "dividend_fractions")
 _WORDS = (
     "id kind type exercise barrier_type model day_count monitoring average in_statistic "
@@ -128,9 +131,24 @@ def plugin_columns() -> dict[str, list[str]]:
 
 
 @cache
+def claimants(column: str) -> dict[str, set[str]]:
+    """The plugins' words, in the `kind` and the `model` column, for rows that have a `column` of
+    their own under a name of ours."""
+    kinds = {k for k, cls in book_kinds().items() if _is_plugins(cls) and column in cls.columns}
+    processes = available_processes().items()
+    models = {k for k, p in processes if _is_plugins(p) and column in model_columns(p.model)}
+    return {where: words for where, words in (("kind", kinds), ("model", models)) if words}
+
+
+def _is_plugins(cls: type) -> bool:
+    return not is_ours(cls.__module__)
+
+
+@cache
 def known_columns() -> frozenset[str]:
     """Every column that the framework or a plugin reads."""
-    return frozenset(MEANINGS).union(*plugin_columns().values())
+    displaced = [OUR_SIDE] if claimants("side") else []
+    return frozenset(MEANINGS).union(displaced, *plugin_columns().values())
 
 
 @cache
@@ -148,7 +166,7 @@ def book_vocabulary() -> Vocabulary:
         known=known_columns(),
         required=("kind", "expiry"),
         least_known=3,
-        words=frozenset(_WORDS.split()),
+        words=frozenset((*_WORDS.split(), OUR_SIDE)),
         times=frozenset((*TIMES, "valuation_date")),
         lists=list_columns(),
         synonyms=_SYNONYMS,

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..contracts import Contract
 from ..errors import AccuracyWarning, InputError, LookbackError, PluginWarning
+from ..introspection import speaks_for_solve
 from ..models import Model
 from ..numerics import Array
 from ..pricing.auto import AutoEngine
@@ -116,9 +117,10 @@ class Pricing:
             table = in_years(table, () if self._source.market else self._source.groups)
             auto = isinstance(engine, AutoEngine)
             for choice in default_engines(engine.tolerance) if auto else [engine]:
-                if isinstance(choice, ColumnEngine):
+                offers = partial(speaks_for_solve, type(choice))
+                if isinstance(choice, ColumnEngine) and offers("solve_columns"):
                     self._closed_forms(table, choice)
-                if isinstance(choice, FixingColumnEngine):
+                if isinstance(choice, FixingColumnEngine) and offers("solve_fixing_columns"):
                     self._equal_fixings(table, choice, executor, progress)
         for part in self._source.parts(np.flatnonzero(~self.finished)):
             pending = [(index, row) for index, row in part if isinstance(row, Position)]

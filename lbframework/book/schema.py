@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from .. import checks, discovery
 from ..contracts import Contract
+from ..contracts.settlement import CallOrPut
 from ..errors import InputError, LookbackError, PluginError
 from ..live.instruments.row import Row
 from ..live.processes.conversion import Conversion
@@ -75,14 +76,16 @@ def read_row(cells: Mapping[str, Any]) -> tuple[Contract, Model, float]:
 
 def read_position(cells: Mapping[str, Any], market: Market | None = None) -> Position:
     row, kinds = Row(cells), book_kinds()
-    kind = checks.one_of("kind", row.word("kind"), kinds)
+    entered_as = discovery.installed().entered_as
+    kind = checks.one_of("kind", entered_as("book kind", row.word("kind")), kinds)
     underlying = market.underlying(row) if market and "underlying" in row else None
     row.history = underlying.history if underlying else None
     with _plugin_named(kinds[kind]):
         contract = kinds[kind].from_row(row)
         hash(contract)
     processes = available_processes()
-    process = processes[checks.one_of("model", row.word("model", "black_scholes"), processes)]
+    name = entered_as("model", row.word("model", "black_scholes"))
+    process = processes[checks.one_of("model", name, processes)]
     with _plugin_named(process):
         model = _model(row, process.model, contract, underlying)
         hash(model)
@@ -126,7 +129,8 @@ def _model(row: Row, cls: Any, contract: Contract, underlying: Underlying | None
         overrides = Overrides(
             given.get("spot"), given.get("rate"), given.get("dividend"), dividends
         )
-        timeline = underlying.timeline(getattr(contract, "payment", None) or contract.expiry)
+        paid = contract.payment if isinstance(contract, CallOrPut) else None
+        timeline = underlying.timeline(paid or contract.expiry)
         dividends = underlying.dividends(overrides)
         if cls is BlackScholes and "sigma" not in given:
             model = underlying.model(overrides, timeline, contract.smile_strike)

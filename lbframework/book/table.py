@@ -31,6 +31,9 @@ class Table:
     """The columns that are none of ours, under their own labels."""
     notices: tuple[str, ...] = ()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"others": {}} | state)  # the first release kept none
+
     def slice(self, start: int, stop: int) -> Table:
         stop = min(stop, self.length)
         sliced = {k: v if len(v) == 1 else v[start:stop] for k, v in self.columns.items()}

@@ -192,7 +192,7 @@ def engines(options: Namespace) -> int:
         for models, features in declarations(cls):
             _show(f"{', '.join(models)}: {', '.join(features)}", "    ", "  - ")
         print()
-    for failure in registry.failures.values():
+    for failure in (*registry.failures.values(), *registry.clashes.values()):
         _show(str(failure), "  ", "")
     return 0
 

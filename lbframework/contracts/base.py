@@ -12,6 +12,7 @@ from .. import checks
 from ..errors import InputError, UnsupportedError
 from ..introspection import defining_class
 from ..models import Model
+from ..subclasses import Extensible
 from .events import Event, in_order, with_ex_dates
 from .statistics import Kink, Statistic
 
@@ -27,7 +28,7 @@ class Leg(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Contract(ABC):
+class Contract(Extensible, ABC):
     """Something an engine can price, paid `expiry` years from now on `notional` units.
 
     A subclass names its `features`. If its fields include each `Statistic` that it depends on, and

@@ -54,15 +54,18 @@ FEATURES = {
 _LIKENESS = 0.8
 
 
-def check_spelling(words: Iterable[str], own: bool) -> None:
-    """Refuse a word that is nearly one of ours, unless it may be a plugin's `own`."""
+def check_reserved(words: Iterable[str]) -> None:
+    """Refuse a word that starts as ours do, and is none of them."""
     for word in words:
-        reserved = word.startswith("lb:")
-        if word in FEATURES or (own and not reserved):
-            continue
-        ours = [known for known in FEATURES if known.startswith("lb:") == reserved]
-        if near := get_close_matches(word.lower(), ours, 1, 0 if reserved else _LIKENESS):
-            raise InputError(f"there is no feature {word!r}; did you mean {near[0]!r}?")
+        if word.startswith("lb:") and word not in FEATURES:
+            (near,) = get_close_matches(word.lower(), FEATURES, 1, 0)
+            raise InputError(f"there is no feature {word!r}; did you mean {near!r}?")
+
+
+def slips(declared: Iterable[str], missing: Iterable[str]) -> list[str]:
+    """The `declared` words that are none of ours, and are nearly one that is `missing`."""
+    own = (word for word in sorted(declared) if word not in FEATURES)
+    return [word for word in own if get_close_matches(word.lower(), list(missing), 1, _LIKENESS)]
 
 
 def in_words(features: Iterable[str]) -> str:

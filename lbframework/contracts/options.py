@@ -169,13 +169,15 @@ class PathOption(CallOrPut):
         return self.exercise is None
 
     def _advanced_terms(self, dt: float) -> dict[str, Any]:
-        return {
+        """Those that it has. A subclass may use the name of one that it lacks for its own."""
+        terms = {
             "expiry": self.expiry - dt,
             "payment": self.payment and self.payment - dt,
             "fixings": self.fixings and tuple(earlier(t, dt) for t in self.fixings),
             "exercise": self.exercise and self.exercise.advanced(dt),
             "barrier": self.barrier and self.barrier.advanced(dt),
         }
+        return {name: term for name, term in terms.items() if term is not None}
 
     @property
     def schedule(self) -> tuple[Event, ...]:

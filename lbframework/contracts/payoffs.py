@@ -69,11 +69,13 @@ class PayoffLookback(Contract):
     def observed(self, spot: float) -> PayoffLookback:
         if self.fixings is not None and self.fixings[:1] != (0.0,):
             return self
-        fixings = self.fixings and self.fixings[1:]
-        return replace(self, extremum=further(self.side, self.extremum, spot), fixings=fixings)
+        left: dict[str, Any] = {"fixings": self.fixings[1:]} if self.fixings else {}
+        return replace(self, extremum=further(self.side, self.extremum, spot), **left)
 
     def advanced(self, dt: float) -> PayoffLookback:
-        fixings = self.fixings and tuple(earlier(t, dt) for t in self.fixings)
+        if self.fixings is None:
+            return replace(self, expiry=self.expiry - dt)
+        fixings = tuple(earlier(t, dt) for t in self.fixings)
         return replace(self, expiry=self.expiry - dt, fixings=fixings)
 
     def payoff(self, *prices: Any) -> Array:

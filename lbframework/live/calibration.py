@@ -13,6 +13,7 @@ import numpy as np
 import QuantLib as ql
 
 from .. import checks
+from ..discovery import installed
 from ..errors import InputError, SmileFitWarning
 from ..models import BlackScholes, Model
 from ..models.fitting.search import best_fit
@@ -48,7 +49,9 @@ def calibrate(model: str, process: Any, expiry: Any) -> Calibration:
     of over 0.001 in volatility gives a `SmileFitWarning`.
     """
     processes = available_processes()
-    live = processes[checks.one_of("model", model, tuple(processes))]
+    live = processes[
+        checks.one_of("model", installed().entered_as("model", model), tuple(processes))
+    ]
     source = as_process(process)
     if not isinstance(source, BlackScholesProcess):
         raise InputError(f"process must be a Black-Scholes process with a smile, not {process!r}")

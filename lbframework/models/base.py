@@ -16,6 +16,7 @@ from ..curves import Curve, Term
 from ..errors import InputError
 from ..introspection import defining_class
 from ..numerics import Array
+from ..subclasses import Extensible
 from .ex_dates import NO_DIVIDENDS, Dividends
 
 M = TypeVar("M", bound="Model")
@@ -23,7 +24,7 @@ Ranges = Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model(ABC):
+class Model(Extensible, ABC):
     """Risk-neutral dynamics of one asset. A subclass's fields are its book columns."""
 
     name: ClassVar[str]
@@ -277,7 +278,8 @@ class FiniteJumps(Protocol):
 
 @cache
 def parts_of(cls: type) -> frozenset[str]:
-    return frozenset().union(*(vars(base).get("PARTS", ()) for base in cls.__mro__))
+    named = (vars(base).get("PARTS") for base in cls.__mro__)
+    return frozenset().union(*(parts for parts in named if isinstance(parts, Collection)))
 
 
 def tail_deviations(tolerance: float, stretch: float) -> float:

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..curves import Curve
+from ..introspection import defining_class
 from ..numerics import Array
 from .base import Model, tail_deviations
 
@@ -64,3 +66,17 @@ class LocalVolatility(Model):
             if x > 30:  # as good as zero, or as infinity
                 break
         return min(x, 60.0)
+
+
+def is_steady(model: Model, horizon: float) -> bool:
+    """Whether the model is constant up to the `horizon`. A local volatility that does not say
+    whether it depends on time is read on every day, to find out."""
+    if model.is_constant or not isinstance(model, LocalVolatility):
+        return model.is_constant
+    definers = {defining_class(type(model), n) for n in ("depends_on_time", "varies_between_knots")}
+    if definers != {LocalVolatility, Model} or Curve in map(type, vars(model).values()):
+        return False
+    days = np.linspace(0.0, horizon, math.ceil(365 * horizon) + 1)
+    spread = model.volatility(horizon) * math.sqrt(horizon)
+    rows = model.local_variances(days, model.spot * np.exp(spread * np.linspace(-5, 5, 21)))
+    return bool(np.allclose(rows, rows[0], rtol=1e-10, atol=0.0))

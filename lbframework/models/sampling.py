@@ -62,10 +62,13 @@ class PathSampler(Model):
 
     @classmethod
     def parts_ignored(cls, model: Model) -> frozenset[str]:
-        """A sampler knows the parts of the class that wrote it, and no later ones."""
+        """A sampler knows the parts of the class that wrote it, and no later ones. If that class
+        names none, the capabilities beside it describe the same paths, unless they add jumps."""
         if cls is not PathSampler:
             return super().parts_ignored(model)
-        return model.parts - parts_of(defining_class(type(model), "sample"))
+        if known := parts_of(defining_class(type(model), "sample")):
+            return model.parts - known
+        return frozenset({"jumps"} if hasattr(model, "jumps_alone") else ())
 
 
 def summed_jumps(jumps: FiniteJumps, times: Array, generator: Generator, count: int) -> Array:

@@ -7,14 +7,19 @@ from typing import Any
 
 from ..contracts import Contract
 from ..errors import PluginError
+from ..introspection import speaks_for_solve
 from ..models import Model
 from ..results import Result
 from .method import Method, Problem
 
 
+def _own_key(method: Method, terms: Contract, model: Model) -> Hashable:
+    return method.batch_key(terms, model) if speaks_for_solve(type(method), "solve_batch") else None
+
+
 def key_of(method: Method, terms: Contract, model: Model) -> Hashable:
     """The method's own key. Without one, contracts that differ only in strike stay together."""
-    own = method.batch_key(terms, model)
+    own = _own_key(method, terms, model)
     key = (method.name, False, model, terms.ladder) if own is None else (method.name, True, own)
     try:
         hash(key)
@@ -28,7 +33,7 @@ def solved(problems: Sequence[tuple[Method, Problem]], bumped: bool = False) -> 
     groups: dict[Any, list[int]] = {}
     for place, (method, problem) in enumerate(problems):
         terms, model = problem.contract, problem.model
-        if len(problems) == 1 or (bumped and method.batch_key(terms, model) is None):
+        if len(problems) == 1 or (bumped and _own_key(method, terms, model) is None):
             key: Any = place, False
         else:
             key = key_of(method, terms, model)
@@ -40,8 +45,8 @@ def solved(problems: Sequence[tuple[Method, Problem]], bumped: bool = False) -> 
         group = [problems[place][1] for place in places]
         if batched:
             found = list(method.solve_batch(group))
-        elif bumped:
-            found = [method.solve(first.contract, first.model, first.request)]
+        elif bumped or not speaks_for_solve(type(method), "solve_many"):
+            found = [method.solve(each.contract, each.model, each.request) for each in group]
         else:
             found = list(method.solve_many([p.contract for p in group], first.model, first.request))
         if len(found) != len(group) or not all(isinstance(result, Result) for result in found):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, final
 
 from ..contracts import Contract
-from ..contracts.features import STATISTICS, check_spelling, in_words
+from ..contracts.features import STATISTICS, check_reserved, in_words, slips
 from ..models import Model
 
 
@@ -16,7 +16,7 @@ class Coverage:
 
     A contract with a feature that the line leaves out is refused, and so is a model with a part
     that the capability lacks. So an engine never ignores a term, even one added after it was
-    written. `contracts` are the classes that it can read; name your own there, and any word goes.
+    written. `contracts` are the classes that it can read.
     `parts` are those that it handles beyond the capability's own, such as "jumps" or
     "dividends".
     """
@@ -31,8 +31,7 @@ class Coverage:
     ) -> None:
         self.capability, self.contracts = capability, tuple(contracts) or (Contract,)
         self.features, self.parts = frozenset(features.split()), frozenset(parts.split())
-        own = any(not cls.__module__.startswith("lbframework.") for cls in contracts)
-        check_spelling(sorted(self.features), own)
+        check_reserved(sorted(self.features))
 
     def __repr__(self) -> str:
         return f"Coverage({self.capability.__name__}, {' '.join(sorted(self.features))!r})"
@@ -80,4 +79,5 @@ def why_not_covered(lines: Sequence[Coverage], contract: Contract, model: Model)
         return f"cannot read a {type(contract).__name__}"
     if all(any(name in line.features for line in lines) for name in missing):
         missing = features
-    return "does not handle " + in_words(missing)
+    typed = slips({word for line in lines for word in line.features}, missing)
+    return "does not handle " + in_words(missing) + "".join(f" (is {w!r} a slip?)" for w in typed)

@@ -9,12 +9,13 @@ from dataclasses import replace
 from typing import Any
 
 from ..contracts import Contract
+from ..discovery import engine_class
 from ..errors import FlattenedMarketWarning, InputError, UnsupportedError
 from ..models import Model
 from .auto import AutoEngine
 from .bounds import is_out_of_bounds
 from .engine import PricingEngine
-from .registry import available_engines, default_engines, make_engine
+from .registry import default_engines, make_engine
 from .report import Entry, Report
 
 Run = tuple[Entry, float]
@@ -56,7 +57,7 @@ def _engines(
 ) -> list[PricingEngine]:
     def build(kind: Any) -> PricingEngine:
         is_class = isinstance(kind, type) and issubclass(kind, PricingEngine)
-        cls: Any = kind if is_class else available_engines().get(kind, PricingEngine)
+        cls: Any = kind if is_class else engine_class(kind)
         asked = None if cls.keeps_own_tolerance() else tolerance
         return cls(None, tolerance=asked) if is_class else make_engine(kind, tolerance=asked)
 

@@ -11,8 +11,9 @@ from typing import Any, final
 from .. import checks
 from ..contracts import Contract
 from ..errors import InputError
+from ..introspection import speaks_for_solve
 from ..models import Model
-from ..results import GREEKS, Result
+from ..results import GREEKS, Result, lost_its_grid
 from . import legs, pipeline
 from .coverage import Coverage, line_for
 from .greeks import Pair
@@ -131,10 +132,10 @@ class PricingEngine(Method[C, M, G]):
         if contract.legs or result.warnings or contract.notional != 1:
             return None
         method = self._that_gave(result)
-        quick = (
-            None if pipeline.objection(method, contract, model) else method.in_spot(contract, model)
-        )
-        if quick is None:
+        offered = speaks_for_solve(type(method), "in_spot")
+        if not offered or pipeline.objection(method, contract, model):
+            return None
+        if (quick := method.in_spot(contract, model)) is None:
             return None
 
         def at(spot: float) -> Result:
@@ -175,6 +176,8 @@ class PricingEngine(Method[C, M, G]):
         self, contract: Contract, model: Model, result: Result, names: Iterable[str]
     ) -> Result:
         """Return `result`, which `evaluate` gave for these arguments, with the named Greeks."""
+        if lost_its_grid(result):
+            result = self.evaluate(contract, model).but(greeks=result.greeks)
         if self._takes_apart(contract, model):
             return legs.add_greeks(self.add_greeks, contract, model, result, list(names))
         return self._add_whole_greeks([(contract, model, result)], list(names))[0]

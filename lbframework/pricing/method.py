@@ -11,6 +11,7 @@ from typing import ClassVar, Generic, TypeVar, final
 from ..contracts import Contract
 from ..models import Model
 from ..results import Result
+from ..subclasses import Extensible
 from .coverage import Coverage
 
 C = TypeVar("C", bound=Contract)
@@ -47,7 +48,7 @@ class Delegating:
     framework adds to a method's work is then in those already."""
 
 
-class Method(ABC, Generic[C, M, G]):
+class Method(Extensible, ABC, Generic[C, M, G]):
     """A numerical method for contracts C under models M, which records its grid as a G."""
 
     name: ClassVar[str]

@@ -17,7 +17,9 @@ from ..errors import (
     PluginError,
     UnsupportedError,
 )
+from ..introspection import defining_class, is_ours, speaks_for_solve
 from ..models import Model
+from ..models.local_volatility import is_steady
 from ..models.quanto import QUANTO_GREEKS, quanto_of
 from ..models.sampled import sampled_coarsely
 from ..results import GREEKS, Result
@@ -51,6 +53,8 @@ def with_yield_for(method: Method, terms: Contract, model: Model) -> Model:
 def flattens(method: Method, contract: Contract, model: Model) -> bool:
     if model.is_constant or not contract.expiry:
         return False
+    if method.needs_constants and is_steady(model, contract.expiry):
+        return False
     model = with_yield_for(method, contract, model)
     return method.needs_constants or line_for(method.coverage, contract, model) is None
 
@@ -66,7 +70,7 @@ def objection(method: Method, terms: Contract, model: Model) -> str | None:
     """Why the method cannot solve these terms under the model that it sees, or None if it can."""
     if line_for(method.coverage, terms, model) is None:
         return why_not_covered(method.coverage, terms, model)
-    if method.needs_constants and not model.is_constant:
+    if method.needs_constants and not is_steady(model, terms.expiry):
         return f"needs constants, and the {model.name} model depends on time"
     return method.objection(terms, model)
 
@@ -137,11 +141,13 @@ def defers(method: Method, terms: Contract, model: Model) -> bool:
 def _solver(method: Method, terms: Contract, model: Model) -> Method:
     """The method itself, or the one that it defers to."""
     name = method.defers_to(terms, model)
-    if name is None:
+    if name is None or not speaks_for_solve(type(method), "defers_to"):
         return method
-    for other in discovery.default_engines(method.tolerance):
-        if other.name == name:
-            return other
+    engines = {other.name: other for other in discovery.default_engines(method.tolerance)}
+    if is_ours(defining_class(type(method), "defers_to").__module__):  # a plugin may have the name
+        name = discovery.OURS + name if discovery.OURS + name in engines else name
+    if name in engines:
+        return engines[name]
     raise PluginError(f"{method.name} needs the {name} engine, which is not installed")
 
 
@@ -202,7 +208,7 @@ def repriced(method: Method, cases: Sequence[tuple[Priced, Sequence[Pair]]]) -> 
             # A bump may knock it in, or unsettle a settled contract as vega does at no volatility.
             knocked_in = "barrier" in first.features - terms.features
             if knocked_in or (request.grid is None and objection(solver, terms, bumped)):
-                auto = discovery.engine_class("auto")(tolerance=method.tolerance)
+                auto = discovery.engine_class(f"{discovery.OURS}auto")(tolerance=method.tolerance)
                 prices.append(auto.evaluate(observed, bumped).value)
                 continue
             pending.append((prices, len(prices)))
@@ -232,7 +238,8 @@ def _own_and_bumps(
     solver, used, model = _as_solved(method, terms, model)
     greeks: dict[str, float] = {}
     if wanted and terms.known_value(model) is None:
-        own = solver.own_greeks(terms, used, result)
+        offered = speaks_for_solve(type(solver), "own_greeks")
+        own = solver.own_greeks(terms, used, result) if offered else {}
         unseen = () if isinstance(solver, Delegating) else beyond_a_method(contract, model)
         greeks = {k: float(greek) * terms.notional for k, greek in own.items() if k not in unseen}
     known = {"value": result.value, **greeks, **result.greeks}

@@ -26,7 +26,7 @@ def make_engine(name: str, process: Any = None, **settings: Any) -> PricingEngin
     """Build the engine called `name`; `settings` are `tolerance` and the engine's own."""
     cls = discovery.engine_class(name)
     try:
-        return cls(process, **settings)
+        return discovery.named(name, cls(process, **settings))
     except TypeError:
         accepted = list(inspect.signature(cls).parameters)[1:]
         if unknown := [setting for setting in settings if setting not in accepted]:

@@ -23,6 +23,7 @@ from lbframework.models.kinks import KINKED, kinks_of
 from lbframework.numerics import Array
 from lbframework.numerics.meshes import Mesh
 from lbframework.numerics.refinement import refine, richardson, three_point
+from lbframework.results import RetiredGrid
 
 from . import algorithm, extensions
 from .diffusions import Diffusions
@@ -246,3 +247,6 @@ class _Chains:
                 value = algorithm.price(layout, model, integrand)
             self._solved[refinement] = integrand, value
         return self._solved[refinement]
+
+
+Grid = RetiredGrid

@@ -23,7 +23,7 @@ from lbframework import (
 from lbframework.models import LognormalPair, PathSampler
 from lbframework.numerics import Array
 from lbframework.numerics.sampling import Draws
-from lbframework.results import STANDARD_ERRORS
+from lbframework.results import STANDARD_ERRORS, RetiredGrid
 
 from .estimator import REPLICATES, Estimator
 from .payoffs import TWO_SIDED_STEPS, key_times, payoffs, subdivided, watched_sides
@@ -203,3 +203,6 @@ def _rare_payoff(contract: Contract, model: PathSampler) -> float:
         return contract.tolerance_unit(model.spot) * overshoot
     spread = model.volatility(contract.expiry) * math.sqrt(contract.expiry)
     return model.spot * max(spread, overshoot) + jump
+
+
+Grid = RetiredGrid

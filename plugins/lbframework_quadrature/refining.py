@@ -17,6 +17,7 @@ from lbframework.numerics.averages import Sum
 from lbframework.numerics.refinement import ErrorModel, Refined, refine
 from lbframework.numerics.sums import SumGrid
 from lbframework.numerics.transform import Contour, contour
+from lbframework.results import RetiredGrid
 
 from . import averages
 from .normal_averages import normal_average_prices
@@ -145,3 +146,6 @@ def _results(refined: Refined, floor: float, level: int, extent: Any) -> list[Re
         )
         for (value, *greeks), error in zip(refined.values.T.tolist(), errors.tolist())
     ]
+
+
+Grid = RetiredGrid

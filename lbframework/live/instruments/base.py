@@ -13,6 +13,7 @@ from ...errors import InputError, UnsupportedError
 from ...introspection import defining_class
 from ...models import Model
 from ...results import GREEKS, Result
+from ...subclasses import Extensible
 from ..processes.adapters import as_process
 from .implied import implied_volatility
 from .row import Row
@@ -20,7 +21,7 @@ from .terms import Terms
 from .valuation import Valuation, freeze_process, freeze_terms, has_passed
 
 
-class LookbackInstrument(ql.Stock, ABC):
+class LookbackInstrument(Extensible, ql.Stock, ABC):
     """A real `ql.Instrument` whose price comes from a plugin engine.
 
     A subclass builds its `Terms`. To appear in books it also sets `kinds` and `columns`, and

@@ -16,10 +16,11 @@ from ... import checks
 from ...contracts import Contract, EarlyExercise, Lookback
 from ...errors import InputError, UnsupportedError
 from ...models import BlackScholes
+from ...subclasses import Extensible
 from ..markets.dates import Timeline, is_quote, iso, number, serial
 
 
-class Terms(ABC):
+class Terms(Extensible, ABC):
     """What an instrument knows of itself. It freezes into a contract as of any day."""
 
     def __init__(self, exercise: Any) -> None:

@@ -13,6 +13,7 @@ from ... import checks, curves
 from ...discovery import check_complete
 from ...errors import InputError
 from ...models import Model
+from ...subclasses import Extensible
 from ..markets.dates import Timeline, is_quote, iso, number
 from ..markets.term_structures import VolatilityReader, YieldReader
 from .conversion import Conversion
@@ -21,7 +22,7 @@ from .conversion import Conversion
 _STALE_DAYS = 4
 
 
-class StochasticProcess(ABC):
+class StochasticProcess(Extensible, ABC):
     """A spot quote, two yield curves and the parameters of `model`.
 
     A subclass sets `model` and passes its parameters on by the model's field names. Each may be a

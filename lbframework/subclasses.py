@@ -1,0 +1,199 @@
+"""A subclass's own field or attribute is never taken for a member that we added later.
+
+A plugin's contract may have had a `cap` or a `schedule` before ours did. Its code must go on
+reading its own, and ours must go on reading ours. So in a plugin's class each of the
+`later_members` is a `_Shared` name, which answers by who asks. Our own classes pay nothing for it.
+
+What is a plugin's own? Any field, any attribute of an instance, and any member of a class that
+could not serve as the hook. A method, a property or a constant that could is an override.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+import sys
+from collections.abc import Mapping
+from functools import cached_property
+from types import MemberDescriptorType
+from typing import Any, final
+
+from .introspection import Shared, is_ours
+from .later_members import later_members
+
+_NOTHING: Any = object()
+_PROPERTIES = (property, cached_property)
+# What a constant must be to stand in for a property or a constant of ours.
+_CONSTANTS: dict[Any, str] = {
+    bool: "depends_on_time describes_itself has_finite_jumps has_leverage is_homogeneous "
+    "moves_with_spot never_negative pays_only_at_expiry reaches_zero sees_only_its_events "
+    "spot_ticks_alone watching",
+    Mapping: "RANGES JUMP_RANGES details",
+    frozenset | set: "PARTS",
+    float: "jump_drift smile_strike volatility_correlation",
+    tuple: "chain_orders",
+}
+
+
+class Extensible:
+    """The root of each class that plugins derive from."""
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if is_ours(cls.__module__):
+            return
+        if dataclasses.is_dataclass(cls):  # or it would take our member for the field's default
+            for name in later_members(cls) & _declared(cls) - vars(cls).keys():
+                setattr(cls, name, dataclasses.field())
+        if "__new__" not in vars(cls):
+            cls.__new__ = staticmethod(_New(cls))  # type: ignore[method-assign, assignment]
+
+
+@final
+@dataclasses.dataclass(frozen=True)
+class _New:
+    """Shares names when the first instance is made, since decorators have finished by then."""
+
+    cls: Any
+
+    def __call__(self, actual: Any, /, *arguments: Any, **keywords: Any) -> Any:
+        share_names(actual)
+        inherited: Any = super(self.cls, actual).__new__
+        if inherited is object.__new__:
+            return inherited(actual)
+        return inherited(actual, *arguments, **keywords)
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        return inspect.signature(self.cls.__init__)
+
+
+def _declared(cls: type) -> set[str]:
+    """The names that the class annotates as fields."""
+    annotations = inspect.get_annotations(cls)
+    return {name for name, hint in annotations.items() if "ClassVar" not in str(hint)}
+
+
+def share_names(cls: type) -> None:
+    """Put a `_Shared` in place of each later member that a plugin's class does not override."""
+    if "_lb_shared" in vars(cls) or is_ours(cls.__module__):
+        return
+    for parent in cls.__bases__:
+        if issubclass(parent, Extensible):
+            share_names(parent)
+    ours = [base for base in cls.__mro__ if is_ours(base.__module__)]
+    # Classes that are no part of the family, such as a plugin's mixins, are spoken for here.
+    theirs = [cls, *(base for base in cls.__mro__ if not issubclass(base, Extensible))]
+    theirs = [base for base in theirs if base not in ours]
+    our_fields = {name for base in ours for name in vars(base).get("__dataclass_fields__", ())}
+    for name in later_members(cls):
+        hook = next((vars(base)[name] for base in ours if name in vars(base)), _NOTHING)
+        own = next((vars(base)[name] for base in theirs if name in vars(base)), _NOTHING)
+        is_field = any(name in _declared(base) for base in theirs)
+        if isinstance(own, dataclasses.Field | MemberDescriptorType):
+            own = _NOTHING
+        if is_field or (own is not _NOTHING and not _can_serve(own, hook, name)):
+            shared = _Shared(cls, name, own, is_field, is_our_field=name in our_fields)
+        elif own is _NOTHING and name not in our_fields and not _is_shared(cls, name):
+            shared = _Shared(cls, name, own, is_field, is_our_field=False)
+        else:
+            continue
+        setattr(cls, name, shared)
+    cls._lb_shared = True  # type: ignore[attr-defined]
+
+
+def _is_shared(cls: type, name: str) -> bool:
+    return any(isinstance(vars(base).get(name), _Shared) for base in cls.__mro__)
+
+
+def _can_serve(own: Any, hook: Any, name: str) -> bool:
+    """Whether a member of a plugin's class is an override of our `hook`."""
+    own, hook = (getattr(each, "__func__", each) for each in (own, hook))
+    if hook is _NOTHING and (callable(own) or isinstance(own, _PROPERTIES)):
+        return True  # of a capability that a further subclass may add
+    if isinstance(own, tuple) and own and isinstance(hook, _PROPERTIES):  # `statistics`, `legs`
+        if all(isinstance(each, Warning) or _is_of_ours(type(each)) for each in own):
+            return True
+    if inspect.isfunction(hook):
+        return callable(own) and _takes_arguments_of(own, hook)
+    if isinstance(own, _PROPERTIES):
+        return isinstance(hook, _PROPERTIES) or any(name in n.split() for n in _CONSTANTS.values())
+    return any(isinstance(own, kind) and name in n.split() for kind, n in _CONSTANTS.items())
+
+
+def _is_of_ours(cls: type) -> bool:
+    return any(is_ours(base.__module__) for base in cls.__mro__)
+
+
+def _takes_arguments_of(own: Any, hook: Any) -> bool:
+    wanted = inspect.signature(hook).parameters.values()
+    if any(each.kind is each.VAR_POSITIONAL for each in wanted):
+        return True
+    try:
+        signature = inspect.signature(own)
+    except ValueError:
+        return True
+    placed = [None for each in wanted if each.kind is each.POSITIONAL_OR_KEYWORD]
+    for arguments in (placed, placed[1:])[: 1 + (not _is_method(own))]:
+        try:
+            signature.bind(*arguments)
+            return True
+        except TypeError:
+            continue
+    return False
+
+
+def _is_method(function: Any) -> bool:
+    return list(inspect.signature(function).parameters)[:1] in (["self"], ["cls"])
+
+
+@final
+@dataclasses.dataclass(frozen=True)
+class _Shared(Shared):
+    """A `name` in the class `cls`. What the class itself has under it is `own`.
+
+    An instance keeps the plugin's value under the name, where old pickles have it, and ours apart.
+    """
+
+    cls: type
+    name: str
+    own: Any
+    is_field: bool
+    is_our_field: bool
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        state = {} if instance is None else vars(instance)
+        if (self.own is not _NOTHING or self.name in state) and not self._we_ask():
+            if self.name in state:
+                return state[self.name]
+            bind = getattr(type(self.own), "__get__", None)
+            return bind(self.own, instance, owner) if bind else self.own
+        if self._apart in state:
+            return state[self._apart]
+        if callable(state.get(self.name)) and not self.is_field:  # a stand-in for the method
+            return state[self.name]
+        for base in owner.__mro__[owner.__mro__.index(self.cls) + 1 :]:
+            member = vars(base).get(self.name, _NOTHING)
+            if member is not _NOTHING and issubclass(base, Extensible):
+                if not isinstance(member, _Shared):
+                    bind = getattr(type(member), "__get__", None)
+                    return bind(member, instance, owner) if bind else member
+        raise AttributeError(self.name)
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        if self._we_ask() or (self.is_our_field and not self.is_field):
+            vars(instance)[self._apart] = value
+        elif hasattr(self.own, "__set__"):
+            self.own.__set__(instance, value)
+        else:
+            vars(instance)[self.name] = value
+
+    @property
+    def _apart(self) -> str:
+        return f"_lb_{self.name}"
+
+    def _we_ask(self) -> bool:
+        """Whether the code that reads or sets the name is ours."""
+        module = sys._getframe(2).f_globals.get("__name__", "")
+        copying_ours = module == "dataclasses" and self.is_our_field and not self.is_field
+        return copying_ours or is_ours(module)

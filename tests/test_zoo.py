@@ -37,8 +37,10 @@ def check_model(cls, name):
 
     checks = type("Checks", (ProcessChecks,), {"process": Process})()
     option, process, _ = checks._live()
-    more = ("discrete fixed put",) * (name == "test_engines_agree")
-    getattr(checks, name)(option.snapshot(process)[1], *more)
+    check, more = getattr(checks, name), {"name": "discrete fixed put", "side": -1}
+    check(
+        option.snapshot(process)[1], *map(more.get, list(inspect.signature(check).parameters)[1:])
+    )
 
 
 def check_instrument(cls, name):
@@ -78,3 +80,7 @@ def test_the_kit_catches(run, wrong, check):
 )
 def test_the_kit_passes_what_is_sound(run, sound, check):
     run(sound, check)
+
+
+def test_the_kit_passes_a_sound_statistic():
+    check_instrument(zoo.counting(zoo.DaysAbove), "test_its_statistics_age_as_their_paths_say")

@@ -6,8 +6,9 @@ import numpy as np
 import QuantLib as ql
 
 import lbframework as lb
-from lbframework.contracts import Extremum, FinalPrice, Window
+from lbframework.contracts import Extremum, FinalPrice, Statistic, Window
 from lbframework.models import Diffusion, LevyModel, Lognormal, Paths
+from lbframework.numerics.sampling import Draws
 
 ENGINES, MODELS, INSTRUMENTS = {}, {}, {}
 
@@ -26,7 +27,7 @@ class SoundEngine(lb.PricingEngine):
 
     def solve(self, contract, model, request):
         inner = lb.make_engine("auto", tolerance=1e-9 if model.is_constant else 1e-7)
-        return inner.evaluate(contract, model).but(grid=None, warnings=())
+        return inner.evaluate(replace(contract, notional=1.0), model).but(grid=None, warnings=())
 
 
 @caught_by(ENGINES, "grows_with_the_extremum_and_with_volatility")
@@ -107,6 +108,62 @@ class GivesANegativeError(SoundEngine):
         return super().solve(contract, model, request).but(error_estimate=-1.0)
 
 
+@caught_by(ENGINES, "prices_a_batch_as_it_does_each_member")
+class SharesTheFirstRecord(SoundEngine):
+    shared = "extremum"
+
+    def batch_key(self, contract, model):
+        return contract.kind, contract.option_type, contract.fixings
+
+    def solve_batch(self, problems):
+        first = {self.shared: getattr(problems[0].contract, self.shared)}
+        return [self.solve(replace(p.contract, **first), p.model, p.request) for p in problems]
+
+
+@caught_by(ENGINES, "prices_a_batch_as_it_does_each_member")
+class SharesTheFirstExpiry(SharesTheFirstRecord):
+    shared = "expiry"
+
+
+@caught_by(ENGINES, "follows_the_spot_as_it_solves")
+class TicksAlongItsTangent(SoundEngine):
+    def in_spot(self, contract, model):
+        result = lb.make_engine("auto").calculate(contract, model, ["delta"])
+        return lambda spot: (result.value + result.greeks["delta"] * (spot - model.spot), 1e-9)
+
+
+@caught_by(ENGINES, "prices_one_unit")
+class AppliesTheNotional(SoundEngine):
+    def solve(self, contract, model, request):
+        return super().solve(contract, model, request).scaled(contract.notional)
+
+
+@caught_by(ENGINES, "honours_the_terms_that_it_declares")
+class IgnoresItsCap(SoundEngine):
+    coverage = (lb.Coverage(Lognormal, "fixed discrete lb:cap"),)
+
+    def solve(self, contract, model, request):
+        plain = replace(contract, cap=None, payment=None)
+        return super().solve(plain, model.between_dividends, request)
+
+
+@caught_by(ENGINES, "honours_the_terms_that_it_declares")
+class IgnoresLaterPayment(IgnoresItsCap):
+    coverage = (lb.Coverage(Lognormal, "floating continuous lb:payment"),)
+
+
+@caught_by(ENGINES, "honours_the_terms_that_it_declares")
+class IgnoresDividends(IgnoresItsCap):
+    coverage = (lb.Coverage(Lognormal, "asian discrete", parts="dividends"),)
+
+
+@caught_by(ENGINES, "hides_no_bias_behind_its_estimate")
+class HidesBehindItsEstimate(SoundEngine):
+    def solve(self, contract, model, request):
+        value = super().solve(contract, model, request).value
+        return lb.Result(value=1.01 * value, error_estimate=5.0)
+
+
 @dataclass(frozen=True, kw_only=True)
 class SoundModel(Diffusion):
     name = "suspect"
@@ -138,6 +195,45 @@ class ForgetsItosTerm(SoundModel):
         shift = self.sigma**2 * times[1:, None]
         extrema = {side: values + shift for side, values in paths.extrema.items()}
         return Paths(returns=paths.returns + shift, extrema=extrema)
+
+
+@caught_by(MODELS, "its_paths_are_a_martingale")
+class AveragesTheRate(SoundModel):
+    def sample(self, times, draws, sides):
+        return SoundModel.sample(self.flattened(times[-1], self.spot), times, draws, sides)
+
+
+@caught_by(MODELS, "its_paths_follow_a_curve_of_volatility")
+class AveragesTheVolatility(SoundModel):
+    def sample(self, times, draws, sides):
+        return SoundModel.sample(self.flattened(times[-1], self.spot), times, draws, sides)
+
+
+@caught_by(MODELS, "its_extrema_are_between_the_dates_too")
+class LooksOnlyAtTheDates(SoundModel):
+    def sample(self, times, draws, sides):
+        ends = super().sample(times, draws, ()).returns
+        starts = np.vstack([0 * ends[0], ends[:-1]])
+        return Paths(returns=ends, extrema={s: s * np.maximum(s * starts, s * ends) for s in sides})
+
+
+@caught_by(MODELS, "its_paths_come_from_the_draws")
+class DrawsItsOwnNumbers(SoundModel):
+    def sample(self, times, draws, sides):
+        own = Draws(draws.size, np.random.SeedSequence(), np.empty((0, draws.size)), False)
+        return super().sample(times, own, sides)
+
+
+@caught_by(MODELS, "its_vega_is_per_unit_of_volatility")
+class ShiftsByPoints(SoundModel):
+    def with_volatility_shift(self, size):
+        return super().with_volatility_shift(size / 100)
+
+
+@caught_by(MODELS, "its_vega_is_per_unit_of_volatility")
+class ShiftsTheVariance(SoundModel):
+    def with_volatility_shift(self, size):
+        return replace(self, sigma=(self.sigma**2 + size) ** 0.5)
 
 
 @caught_by(MODELS, "engines_agree")
@@ -235,6 +331,51 @@ def capped(expiry, record=105.0):
     return CappedInSilence(kind="floating", option_type="put", expiry=expiry, extremum=record)
 
 
+@dataclass(frozen=True)
+class DaysAbove(Statistic):
+    """How many fixings are above 100."""
+
+    events: tuple = ()
+    count: int = 0
+
+    def along(self, simulation):
+        return self.count + (simulation.prices(self.events) > 100).sum(axis=0)
+
+    def observed(self, spot):
+        if self.events[:1] != (0.0,):
+            return self
+        return replace(self, events=self.events[1:], count=self.count + (spot > 100))
+
+    def advanced(self, dt):
+        return replace(self, events=tuple(t - dt for t in self.events))
+
+    def final_value(self, spots, expiry):
+        return None if self.events else self.count
+
+
+class ForgetsItsPast(DaysAbove):
+    def along(self, simulation):
+        return super().along(simulation) - self.count
+
+
+class ObservesAnotherLevel(DaysAbove):
+    def observed(self, spot):
+        return super().observed(spot - 15)
+
+
+class EndsAtZero(DaysAbove):
+    def final_value(self, spots, expiry):
+        return None if self.events else 0.0
+
+
+def counting(cls):
+    def build(expiry, record=None):
+        days = cls((0.1, 0.2, 0.3, 0.4))
+        return SoundDrawdown(expiry=expiry, peak=days, final=FinalPrice())
+
+    return instrument_of(build)
+
+
 def misread(row):
     return drawdown(SoundDrawdown)(row.expiry(), 1.1 * row.number("extremum"))
 
@@ -249,6 +390,10 @@ for name, option, check in (
     ),
     ("Recounts", instrument_of(drawdown(CountsTodayAgainAndAgain)), "freezes_its_terms"),
     ("Swaps", instrument_of(drawdown(SwapsItsArguments)), "pays_takes_its_statistics_in_order"),
+    *(
+        (cls.__name__, counting(cls), "its_statistics_age_as_their_paths_say")
+        for cls in (ForgetsItsPast, ObservesAnotherLevel, EndsAtZero)
+    ),
     ("CappedInSilence", instrument_of(capped), "names_its_own_terms"),
     (
         "MisreadsItsRow",

@@ -14,10 +14,21 @@ from ..contracts import (
     Contract,
     EarlyExercise,
     Lookback,
+    PathOption,
     PayoffLookback,
 )
 from ..curves import Curve
-from ..models import CEV, NIG, BlackScholes, Heston, Kou, Model, RegimeSwitching
+from ..models import (
+    CEV,
+    NIG,
+    BlackScholes,
+    Dividends,
+    Heston,
+    Kou,
+    Model,
+    RegimeSwitching,
+    WithDividends,
+)
 
 MARKET: dict[str, Any] = {"spot": 100.0, "rate": 0.05, "dividend": 0.02}
 BLACK_SCHOLES = BlackScholes(**MARKET, sigma=0.25)
@@ -109,6 +120,57 @@ LONG_DATED: dict[str, Contract] = {
         kind="asian", option_type="call", expiry=8.0, strike=100.0, fixings=_even(8, 8.0)
     ),
 }
+
+
+def with_further_terms(contract: PathOption, model: Model) -> dict[str, tuple[Contract, Model]]:
+    """The pair with each term that reaches an engine only if it declares it."""
+    barrier = Barrier(barrier_type="down_out", level=90.0, end=contract.expiry)
+    terms: dict[str, dict[str, Any]] = {
+        "a cap": {"cap": 7.0},
+        "later payment": {"payment": contract.expiry + 1},
+        "a rebate": {"barrier": replace(barrier, rebate=3.0)},
+        "a barrier on dates": {
+            "barrier": Barrier(barrier_type="down_out", level=94.0, times=_FIXINGS[1::2])
+        },
+    }
+    if isinstance(contract, Asian):
+        terms["weights"] = {"weights": tuple(np.arange(1.0, len(contract.fixings) + 1))}
+    dividends = {
+        "cash dividends": Dividends(times=(0.2,), amounts=(4.0,)),
+        "proportional dividends": Dividends(times=(0.2,), fractions=(0.04,)),
+    }
+    return {name: (replace(contract, **each), model) for name, each in terms.items()} | {
+        name: (contract, WithDividends(base=model, dividends=each))
+        for name, each in dividends.items()
+    }
+
+
+def neighbours(contract: PathOption, model: Model) -> list[tuple[Contract, Model]]:
+    """The pair with one thing changed at a time."""
+    times = contract.fixings
+    changes: list[dict[str, Any]] = [
+        {"expiry": 1.5 * contract.expiry, "fixings": times and tuple(1.5 * t for t in times)},
+        {"multiplier": 1.04} if contract.strike is None else {"strike": 0.93 * contract.strike},
+        {"notional": 3.0},
+        {"option_type": "call" if contract.option_type == "put" else "put"},
+    ]
+    if times:
+        changes += {"fixings": times[1::2]}, {"fixings": (times[0] / 2, *times[1:])}
+    if isinstance(contract, Lookback) and contract.extremum:
+        changes.append({"extremum": contract.extremum * 1.1**contract.side})
+    if isinstance(contract, Asian):
+        changes.append(
+            {"past_sum": contract.past_sum + 90.0, "past_count": contract.past_count + 1}
+        )
+    moved = (
+        model.with_volatility_shift(0.07),
+        model.with_rate_shift(0.03),
+        model.with_dividend_shift(0.03),
+        model.with_spot(0.97 * model.spot),
+    )
+    others = [(replace(contract, **each), model) for each in changes]
+    return [*others, *((contract, each) for each in moved)]
+
 
 _TABLE_4 = BlackScholes(spot=100.0, rate=0.1, sigma=0.3)
 _ANDREASEN = BlackScholes(spot=100.0, rate=0.05, sigma=0.2)

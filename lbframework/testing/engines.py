@@ -17,9 +17,19 @@ from ..models import BlackScholes, LevyModel, Model
 from ..pricing.bounds import is_out_of_bounds
 from ..pricing.engine import PricingEngine
 from ..pricing.greeks import bumped_greeks, natural_scales
+from ..pricing.method import Request
 from ..pricing.registry import default_engines
 from ..results import GREEKS, Result
-from .cases import BLACK_SCHOLES, CONTRACTS, LONG_DATED, MARKETS, MODELS, REFERENCES
+from .cases import (
+    BLACK_SCHOLES,
+    CONTRACTS,
+    LONG_DATED,
+    MARKETS,
+    MODELS,
+    REFERENCES,
+    neighbours,
+    with_further_terms,
+)
 from .minimal import MINIMAL_MODELS
 
 Case = tuple[Any, Any]
@@ -28,6 +38,8 @@ _ON_BOTH_SIDES = (*_UNDER_EVERY_MODEL, "discrete floating call")
 # The share of the tolerance by which an estimate may fall short over eight years. Those cases look
 # for wrong prices, and must not fail a plugin that passed version 0.1 and is far within tolerance.
 _LONG_DATED_GRACE = 0.01
+# In tolerances. On the easiest of contracts, no warning excuses a price that is further off.
+_FURTHEST_OFF = 10.0
 
 
 def margin(result: Result, tolerance: float) -> float:
@@ -44,6 +56,10 @@ def _plain(contract: Contract) -> bool:
 
 def _has_ladder(contract: Contract) -> bool:
     return contract in (CONTRACTS[k] for k in ("fixed put", "discrete fixed call", "asian"))
+
+
+def _is_typical(contract: Contract, model: Model) -> bool:
+    return model is BLACK_SCHOLES and contract in (CONTRACTS[name] for name in _ON_BOTH_SIDES)
 
 
 def _selects(test: Callable[[Any, Any], bool]) -> Callable[[Any], Any]:
@@ -97,9 +113,23 @@ class EngineChecks:
                 if self.handles(CONTRACTS[name], model)
             }
             metafunc.parametrize("minimal", list(pairs.values()), ids=list(pairs))
+        if "declared" in metafunc.fixturenames:
+            declared = self._declared()
+            metafunc.parametrize("declared", list(declared.values()), ids=list(declared))
         if "reference" in metafunc.fixturenames:
             known = {k: v for k, v in REFERENCES.items() if self.handles(*v[:2])}
             metafunc.parametrize("reference", list(known.values()), ids=list(known))
+
+    def _declared(self) -> dict[str, Case]:
+        """For each further term that the engine declares, the first pair that it covers."""
+        found: dict[str, Case] = {}
+        for model in (BLACK_SCHOLES, *MODELS):
+            for name in ("discrete fixed call", "fixed call", "floating put", "asian"):
+                contract: Any = CONTRACTS[name]
+                for term, case in with_further_terms(contract, model).items():
+                    if self.engine.line_for(*case) and self.handles(*case):
+                        found.setdefault(term, case)
+        return found
 
     def handles(self, contract: Contract, model: Model) -> bool:
         """Whether the engine prices the pair as it stands."""
@@ -124,7 +154,9 @@ class EngineChecks:
         others = [e for e in others if e.name != self.engine.defers_to(contract, model)]
         if not others:
             pytest.skip("no other installed engine prices this")
-        rival = min(others, key=lambda engine: engine.cost(contract, model))
+        # One that gets there by legs, or by a yield, cannot say what the pair as it stands costs.
+        whole = [engine for engine in others if engine.line_for(contract, model)]
+        rival = min(whole, key=lambda engine: engine.cost(contract, model), default=others[0])
         return type(rival)() if rival.keeps_own_tolerance() else rival
 
     def test_covers_something(self) -> None:
@@ -167,16 +199,56 @@ class EngineChecks:
             value, error = self.price(rung, model)
             assert abs(result.value - value) <= error + margin(result, self.engine.tolerance)
 
-    @_selects(lambda contract, model: model is BLACK_SCHOLES and _has_ladder(contract))
+    @_selects(_is_typical)
     def test_prices_a_batch_as_it_does_each_member(self, case: Case) -> None:
         contract, model = case
         if self.engine.batch_key(contract.observed(model.spot), model) is None:
             pytest.skip("the engine has no batches")
-        moved = model.with_volatility_shift(0.07).with_rate_shift(0.01)
-        batch = [(contract, each) for each in (moved, model, model.with_spot(0.97 * model.spot))]
+        batch = [pair for pair in (*neighbours(*case), case) if self.handles(*pair)]
         for member, result in zip(batch, self.engine.evaluate_batch(batch), strict=True):
-            value, error = self.price(*member)
+            value, error = self._without_batches(*member)
+            error += margin(result, member[0].notional * self.engine.tolerance)
+            assert abs(result.value - value) <= error, f"a batch misprices {member}"
+
+    def _without_batches(self, contract: Contract, model: Model) -> tuple[float, float]:
+        """By `solve` itself, which even a batch of one would pass by."""
+        terms = contract.observed(model.spot)
+        request: Request = Request(tolerance=self.engine.tolerance * model.spot / terms.notional)
+        result = self.engine.solve(terms, model, request).scaled(terms.notional)
+        return result.value, margin(result, terms.notional * self.engine.tolerance)
+
+    @_selects(_basic)
+    def test_follows_the_spot_as_it_solves(self, case: Case) -> None:
+        contract, model = case
+        self.price(*case)
+        quick = self.engine.following_the_spot(contract, model, self._known[case])
+        if quick is None:
+            return pytest.skip("the engine has no `in_spot`")
+        for spot in (0.98 * model.spot, 1.02 * model.spot):
+            (value, error), result = self.price(contract, model.with_spot(spot)), quick(spot)
             assert abs(result.value - value) <= error + margin(result, self.engine.tolerance)
+
+    @_selects(_is_typical)
+    def test_prices_one_unit(self, case: Case) -> None:
+        contract, model = case
+        value, error = self.price(contract, model)
+        doubled, more = self.price(replace(contract, notional=2 * contract.notional), model)
+        assert abs(doubled - 2 * value) <= 2 * error + more, "`solve` must leave the notional out"
+
+    def test_honours_the_terms_that_it_declares(self, declared: Case) -> None:
+        value, error = self.price(*declared)
+        other = self._rival(*declared, 1e-4).evaluate(*declared)
+        assert abs(value - other.value) <= error + margin(other, 0.0), f"{other.engine} disagrees"
+
+    @_selects(lambda c, m: m is BLACK_SCHOLES and c.expiry <= 1)
+    def test_hides_no_bias_behind_its_estimate(self, case: Case) -> None:
+        value, error = self.price(*case)
+        allowed = _FURTHEST_OFF * self.engine.tolerance * case[1].spot
+        if self.engine.refines and error > allowed:
+            other = self._rival(*case, min(self.engine.tolerance, 1e-4)).evaluate(*case)
+            assert abs(value - other.value) <= allowed + margin(other, 0.0), (
+                "it is far from its tolerance: mend it, or declare a looser `default_tolerance`"
+            )
 
     def test_meets_the_tolerance_or_warns(self, case: Case) -> None:
         self.price(*case)
@@ -239,7 +311,7 @@ class EngineChecks:
         gap = other.value - value if contract.fixings else value - other.value
         assert gap > -error - margin(other, 0.0)
 
-    @_selects(lambda c, m: c in (CONTRACTS[name] for name in _ON_BOTH_SIDES) and m is BLACK_SCHOLES)
+    @_selects(_is_typical)
     def test_greeks_match_bumps(self, case: Case) -> None:
         contract, model = case
         error = self.price(contract, model)[1]

@@ -23,6 +23,7 @@ from ..pricing.registry import make_engine
 from ..results import GREEKS
 from .cases import BLACK_SCHOLES, MARKET
 from .engines import margin
+from .statistics import PATHS, values_over_its_life
 
 
 def _process(spot: Any = BLACK_SCHOLES.spot) -> Any:
@@ -84,6 +85,19 @@ class InstrumentChecks:
         taken = list(inspect.signature(contract.pays).parameters)
         misplaced = [name for name, given in zip(taken, names) if name in names and name != given]
         assert not misplaced, f"`pays` is given {names}, in the order of the fields"
+
+    def test_its_statistics_age_as_their_paths_say(self, contract: Contract) -> None:
+        """One that overrides `observed` says that it can be seasoned."""
+        for statistic in contract.statistics:
+            ages = defining_class(type(statistic), "observed") is not Statistic
+            if statistic.assets > 1 or (statistic.events and not ages):
+                continue
+            # With both ends of a step's range, the order in which they came is anyone's guess.
+            for name in ["falling"] if len(statistic.watched_sides) > 1 else PATHS:
+                first, *later = values_over_its_life(statistic, contract.expiry, PATHS[name])
+                assert later == pytest.approx([first] * len(later), rel=1e-9), (
+                    f"`along`, `observed` and `final_value` of {statistic!r} disagree"
+                )
 
     def test_some_engine_prices_it_and_all_agree(self, contract: Contract) -> None:
         assert make_engine("auto").refusal(contract, BLACK_SCHOLES) is None

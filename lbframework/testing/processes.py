@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import pickle
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -11,15 +12,59 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
+from ..curves import Curve
 from ..errors import InputError
 from ..live.instruments.lookbacks import ContinuousFloatingLookbackOption
 from ..live.validation import cross_validate
-from ..models import LevyModel, LocalVolatility, Lognormal, Model, PathSampler, StochasticVolatility
+from ..models import (
+    LevyModel,
+    LocalVolatility,
+    Lognormal,
+    Model,
+    Paths,
+    PathSampler,
+    StochasticVolatility,
+)
+from ..numerics import Array
 from ..numerics.sampling import Draws
 from ..pricing.registry import default_engines, make_engine
 from ..results import STANDARD_ERRORS
 from .cases import CONTRACTS
 from .engines import margin
+
+_PATHS = 20_000
+# A sampler that averages this rate misses the forward by 10% halfway.
+_STEEP = Curve(times=(0.25, 0.5), levels=(0.45, -0.35))
+# What a scheme's own bias may do to a mean, as a share of it.
+_BIAS = 0.03
+
+
+def _grid(model: Any, least: int) -> Array:
+    """Half a year, in an even number of steps that suits the sampler."""
+    if not isinstance(model, PathSampler):
+        pytest.skip("no path sampler")
+    return np.linspace(0, 0.5, 2 * math.ceil(max(model.sampling_steps(0.5), least) / 2) + 1)
+
+
+def _sampled(
+    model: Any, times: Array, sides: Collection[int], seed: int = 1, count: int = _PATHS
+) -> Paths:
+    draws = Draws(count, np.random.SeedSequence(seed), np.empty((0, count)), record=False)
+    return model.sample(times, draws, sides)
+
+
+def _noise(one: Array, other: Array) -> float:
+    """How far apart the means of two samples of one law may be."""
+    error = math.sqrt((one.var() + other.var()) / _PATHS)
+    return STANDARD_ERRORS * error + _BIAS * abs(float(other.mean()))
+
+
+def _volatilities(model: Model) -> dict[str, float]:
+    """Whatever vega could fairly be said to shift: a volatility, or the root of a variance."""
+    numbers = {name: x for name, x in vars(model).items() if isinstance(x, float) and x > 0}
+    found = {f"root of {name}": math.sqrt(x) for name, x in numbers.items()}
+    found |= {name: x for name, x in numbers.items() if "sigma" in name or "vol" in name}
+    return found | {"scale": model.vega_scale(0.5), "overall": model.volatility(0.5)}
 
 
 class ProcessChecks:
@@ -91,15 +136,53 @@ class ProcessChecks:
         real, convex = np.abs(moments.imag) <= slack, np.diff(moments.real, 2) >= -slack[1:-1]
         assert real.all() and convex.all(), "the strip reaches past the last finite moment"
 
+    def test_its_vega_is_per_unit_of_volatility(self, model: Model) -> None:
+        size = 1e-3
+        before, after = _volatilities(model), _volatilities(model.with_volatility_shift(size))
+        moves = [(after[name] - level) / size for name, level in before.items() if name in after]
+        assert any(abs(move - 1) < 0.2 for move in moves), (
+            "no volatility moves by the `size` of the shift: say what does in `vega_scale`"
+        )
+
     def test_its_paths_are_a_martingale(self, model: Model) -> None:
-        if not isinstance(model, PathSampler):
-            return pytest.skip("no path sampler")
-        count, times = 20_000, np.linspace(0, 0.5, 9)
-        draws = Draws(count, np.random.SeedSequence(1), np.empty((0, count)), record=False)
-        paths = model.sample(times, draws, {1})
-        growth = np.exp(paths.returns[-1] - model.carry(0.5))
-        assert abs(growth.mean() - 1) < STANDARD_ERRORS * growth.std() / math.sqrt(count)
-        assert (paths.extrema[1] >= paths.returns - 1e-12).all()
+        for market in (model, replace(model, rate=_STEEP, dividend=0.0)):
+            paths = _sampled(market, times := _grid(market, 8), {1})
+            growth = np.exp(paths.returns - market.carry(times[1:])[:, None])
+            for row in growth[len(growth) // 2 - 1], growth[-1]:
+                assert abs(row.mean() - 1) < STANDARD_ERRORS * row.std() / math.sqrt(_PATHS)
+            assert (paths.extrema[1] >= paths.returns - 1e-12).all()
+
+    def test_its_paths_follow_a_curve_of_volatility(self, model: Model) -> None:
+        if type(sigma := vars(model).get("sigma")) is not float:
+            return pytest.skip("it has no `sigma`")
+        curve: Any = {"sigma": Curve(times=(0.25, 0.5), levels=(sigma, 2 * sigma))}
+        try:
+            rising = _sampled(replace(model, **curve), times := _grid(model, 8), ())
+        except (TypeError, InputError):
+            return pytest.skip("its `sigma` is only a number")
+        one, other = (
+            np.abs(p.returns[len(times) // 2 - 1]) for p in (rising, _sampled(model, times, ()))
+        )
+        assert abs(one.mean() - other.mean()) < _noise(one, other), "later volatility came early"
+
+    def test_its_paths_come_from_the_draws(self, model: Model) -> None:
+        times = _grid(model, 4)
+        first, again, other = (_sampled(model, times, {1}, seed, 64) for seed in (1, 1, 2))
+        assert (first.returns != other.returns).any(), "it ignores the seed"
+        same = (first.returns == again.returns) & (first.extrema[1] == again.extrema[1])
+        assert same.all(), "take every random number from `draws`, or Greeks are noise"
+
+    @pytest.mark.parametrize("side", [1, -1])
+    def test_its_extrema_are_between_the_dates_too(self, model: Model, side: int) -> None:
+        times = _grid(model, 4)
+        grids = times, np.linspace(0, times[-1], 4 * len(times) - 3)
+        coarse, fine = (_sampled(model, grid, {side}) for grid in grids)
+        ends = side * np.vstack([np.zeros(_PATHS), coarse.returns])
+        beyond = side * coarse.extrema[side] - np.maximum(ends[1:], ends[:-1])
+        assert beyond.min() > -1e-12, "a step's extremum is short of one of its ends"
+        assert beyond.max() > 1e-9, "it is taken only at the dates: see `bridge_extrema`"
+        one, other = ((side * paths.extrema[side]).max(axis=0) for paths in (coarse, fine))
+        assert abs(one.mean() - other.mean()) < _noise(one, other), "it depends on the steps"
 
     @pytest.mark.parametrize("name", ["floating put", "discrete fixed put"])
     def test_engines_agree(self, model: Model, name: str) -> None:

@@ -44,7 +44,10 @@ class PathSampler(Model):
     ) -> Paths:
         """`sample`, for a model whose moves depend on the price. It reads the price through
         `drops`, and returns paths that leave them out."""
-        raise UnsupportedError(f"the {self.name} model cannot be simulated with dividends")
+        raise UnsupportedError(
+            f"the {self.name} model cannot be simulated with dividends: it lacks `is_homogeneous = "
+            "True`, if its returns do not depend on the price, or else `sample_with_drops`"
+        )
 
     def sampling_steps(self, expiry: float) -> int:
         """0 if `sample` is exact on any grid. Otherwise a good number of steps, for a scheme whose

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar, final
@@ -39,6 +40,12 @@ class Result(Generic[G]):
     warnings: tuple[Warning, ...] = field(default=(), compare=False)
     grid: G | None = field(default=None, repr=False, compare=False)
     details: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+
+    def __copy__(self) -> Result[G]:
+        return self.but()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Result[G]:
+        return self.but(**copy.deepcopy(vars(self), memo))
 
     def __getstate__(self) -> dict[str, Any]:
         """A grid's classes are its engine's own business, and may be gone in the next release."""

@@ -13,12 +13,14 @@ from __future__ import annotations
 import dataclasses
 import inspect
 import sys
+import warnings
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partialmethod, singledispatchmethod
 from types import MemberDescriptorType
 from typing import Any, final
 
-from .introspection import Shared, is_ours
+from .errors import PluginWarning
+from .introspection import Shared, defining_class, is_ours
 from .later_members import later_members
 
 _NOTHING: Any = object()
@@ -29,10 +31,13 @@ _CONSTANTS: dict[Any, str] = {
     "moves_with_spot never_negative pays_only_at_expiry reaches_zero sees_only_its_events "
     "spot_ticks_alone watching",
     Mapping: "RANGES JUMP_RANGES details",
-    frozenset | set: "PARTS",
+    frozenset | set | tuple | list: "PARTS",
     float: "jump_drift smile_strike volatility_correlation",
     tuple: "chain_orders",
-}
+}  # Even as fields, these can mean nothing but what we mean.
+_FLAGS = ("depends_on_time", "never_negative")
+# Terms that call one of these methods know of the attributes that it reads.
+_SETTLING, _SETTLED = {"settle", "settlement"}, ("cap", "payment", "index")
 
 
 class Extensible:
@@ -45,7 +50,8 @@ class Extensible:
         if dataclasses.is_dataclass(cls):  # or it would take our member for the field's default
             for name in later_members(cls) & _declared(cls) - vars(cls).keys():
                 setattr(cls, name, dataclasses.field())
-        if "__new__" not in vars(cls):
+        new = getattr(vars(cls).get("__new__"), "__func__", None)
+        if new is None or isinstance(new, _New):  # `slots=True` copies a class, with its `_New`
             cls.__new__ = staticmethod(_New(cls))  # type: ignore[method-assign, assignment]
 
 
@@ -86,20 +92,49 @@ def share_names(cls: type) -> None:
     theirs = [cls, *(base for base in cls.__mro__ if not issubclass(base, Extensible))]
     theirs = [base for base in theirs if base not in ours]
     our_fields = {name for base in ours for name in vars(base).get("__dataclass_fields__", ())}
+    settles = any(map(_calls_settling, cls.__mro__))
     for name in later_members(cls):
+        if isinstance(vars(cls).get(name), dataclasses.Field):  # it was no dataclass after all
+            delattr(cls, name)
         hook = next((vars(base)[name] for base in ours if name in vars(base)), _NOTHING)
         own = next((vars(base)[name] for base in theirs if name in vars(base)), _NOTHING)
-        is_field = any(name in _declared(base) for base in theirs)
-        if isinstance(own, dataclasses.Field | MemberDescriptorType):
-            own = _NOTHING
-        if is_field or (own is not _NOTHING and not _can_serve(own, hook, name)):
-            shared = _Shared(cls, name, own, is_field, is_our_field=name in our_fields)
-        elif own is _NOTHING and name not in our_fields and not _is_shared(cls, name):
-            shared = _Shared(cls, name, own, is_field, is_our_field=False)
-        else:
+        own = _NOTHING if isinstance(own, MemberDescriptorType) else own
+        hints = [base for base in theirs if _is_a_dataclass(base) and name in _declared(base)]
+        is_field = bool(hints) and not (name in _FLAGS and isinstance(own, bool))
+        if settles and name in _SETTLED:
+            setattr(cls, name, _Shared(cls, name, _NOTHING, is_field=False, is_our_field=True))
             continue
-        setattr(cls, name, shared)
+        if is_field and name in our_fields:
+            _warn_if_ambiguous(cls, name, str(inspect.get_annotations(hints[0])[name]))
+        if is_field or (own is not _NOTHING and not _can_serve(own, hook, name)):
+            setattr(cls, name, _Shared(cls, name, own, is_field, name in our_fields))
+        elif own is _NOTHING and name not in our_fields and not _is_shared(cls, name):
+            setattr(cls, name, _Shared(cls, name, own, is_field=False, is_our_field=False))
     cls._lb_shared = True  # type: ignore[attr-defined]
+
+
+def _is_a_dataclass(cls: type) -> bool:
+    return "__dataclass_fields__" in vars(cls)
+
+
+def _calls_settling(cls: type) -> bool:
+    if is_ours(cls.__module__):
+        return False
+    methods = (each for each in vars(cls).values() if inspect.isfunction(each))
+    called = {name for method in methods for name in method.__code__.co_names}
+    return bool((called & _SETTLING).difference(vars(cls)))
+
+
+def _warn_if_ambiguous(cls: type, name: str, hint: str) -> None:
+    """With a type like ours and no feature of its own, the field may have been meant as ours."""
+    like_ours = any(word in hint for word in ("float", "bool", "tuple", "Barrier"))
+    if like_ours and is_ours(defining_class(cls, "features").__module__):
+        warnings.warn(
+            f"{cls.__name__} declares a field {name!r}, which is its own: our engines do not see "
+            f"it. For our {name}, inherit the field and pass the value",
+            PluginWarning,
+            stacklevel=4,
+        )
 
 
 def _is_shared(cls: type, name: str) -> bool:
@@ -115,7 +150,8 @@ def _can_serve(own: Any, hook: Any, name: str) -> bool:
         if all(isinstance(each, Warning) or _is_of_ours(type(each)) for each in own):
             return True
     if inspect.isfunction(hook):
-        return callable(own) and _takes_arguments_of(own, hook)
+        wrapped = isinstance(own, partialmethod | singledispatchmethod)
+        return wrapped or (callable(own) and _takes_arguments_of(own, hook))
     if isinstance(own, _PROPERTIES):
         return isinstance(hook, _PROPERTIES) or any(name in n.split() for n in _CONSTANTS.values())
     return any(isinstance(own, kind) and name in n.split() for kind, n in _CONSTANTS.items())
@@ -187,6 +223,10 @@ class _Shared(Shared):
             self.own.__set__(instance, value)
         else:
             vars(instance)[self.name] = value
+
+    def __delete__(self, instance: Any) -> None:
+        if vars(instance).pop(self.name, _NOTHING) is _NOTHING:
+            raise AttributeError(self.name)
 
     @property
     def _apart(self) -> str:

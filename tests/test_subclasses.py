@@ -1,8 +1,10 @@
 """What a plugin's class has of its own stays its own, whatever members our classes have gained."""
 
+import copy
 import inspect
 import pickle
 from dataclasses import dataclass, field, make_dataclass, replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -188,6 +190,67 @@ def test_live_objects(base):
 @dataclass(frozen=True, kw_only=True)
 class Capped(lb.Lookback):
     cap: float
+
+    @property
+    def features(self):
+        return super().features | {"capped"}
+
+
+def test_a_field_that_may_have_been_meant_as_ours_gets_a_warning():
+    @dataclass(frozen=True, kw_only=True)
+    class WithADefault(lb.Lookback):
+        cap: float = 10.0
+
+    with pytest.warns(lb.PluginWarning, match="our engines do not see"):
+        WithADefault(kind="fixed", strike=100.0, **PUT)
+
+
+def test_styles_of_the_last_release():
+    @dataclass(frozen=True, kw_only=True, slots=True)
+    class Slotted(lb.Asian):
+        label: str = ""
+
+    class Hinted(lb.Asian):
+        cap: float
+
+    @dataclass(frozen=True, kw_only=True)
+    class Changing(Flat):
+        depends_on_time: bool = True
+        PARTS = ("mine",)
+
+    class Settling(PutTerms):
+        def freeze(self, timeline):
+            self.cap = 10.0
+            return replace(super().freeze(timeline), **self.settlement(timeline))
+
+    capped, engine = replace(ASIAN, cap=3.0), lb.make_engine("auto")
+    for cls in (Slotted, Hinted):
+        assert engine.calculate(cls(**vars(capped)), PLAIN) == engine.calculate(capped, PLAIN)
+    model = Changing(spot=100.0, rate=0.0)
+    assert not model.is_constant and "mine" in model.parts
+    assert option_of(Settling).snapshot(market())[0].cap == 10
+    with mock.patch.object(mine := ForwardEngine(), "batch_key", return_value=1):
+        assert mine.batch_of(Forward(expiry=1.0), PLAIN)[-1] == 1
+    assert copy.deepcopy(lb.Result(value=1.0, grid=[2])).grid == [2]
+
+
+def option_of(terms):
+    return keeping(lb.LookbackInstrument, ())(terms(european(360)))
+
+
+def test_deferring_happens_inside_an_overridden_solve():
+    class Deferring(ForwardEngine):
+        coverage = (lb.Coverage(models.Lognormal, "asian discrete"),)
+
+        def defers_to(self, contract, model):
+            return "quadrature"
+
+    class Doubling(Deferring):
+        def solve(self, contract, model, request):
+            return super().solve(contract, model, request).scaled(2.0)
+
+    plain, doubled = (cls(tolerance=1e-4).calculate(ASIAN, PLAIN) for cls in (Deferring, Doubling))
+    assert doubled.value == pytest.approx(2 * plain.value)
 
 
 def test_an_own_field_is_required_compared_and_pickled():

@@ -14,10 +14,9 @@ from ..errors import (
     AccuracyWarning,
     FlattenedMarketWarning,
     LookbackError,
-    PluginError,
     UnsupportedError,
 )
-from ..introspection import defining_class, is_ours, speaks_for_solve
+from ..introspection import speaks_for_solve
 from ..models import Model
 from ..models.local_volatility import is_steady
 from ..models.quanto import QUANTO_GREEKS, quanto_of
@@ -26,6 +25,7 @@ from ..results import GREEKS, Result
 from .batches import key_of, solved
 from .bounds import held_to_bounds
 from .coverage import line_for, why_not_covered
+from .deferring import solver_of
 from .greeks import Bumps, Pair, beyond_a_method
 from .method import Delegating, Method, Problem, Request
 
@@ -98,11 +98,11 @@ def evaluate_batch(method: Method, pairs: Sequence[Pair]) -> list[Result]:
         request: Request = Request(tolerance=method.tolerance * unit, effort=method._effort)
         problem = Problem(terms, used, request)
         pending.append((len(results), flattened))
-        problems.append((_solver(method, terms, used), problem))
+        problems.append((solver_of(method, terms, used), problem))
         results.append(None)
     for (place, flattened), (solver, problem), result in zip(pending, problems, solved(problems)):
         result = _with_sampling_error(solver, problem, result)
-        if solver is not method:
+        if solver.name != method.name:
             result = result.but(notes=(*result.notes, f"by the method of {solver.name}"))
         results[place] = _finished(method, result, problem.contract, problem.model, flattened)
     return results
@@ -130,25 +130,12 @@ def batch_of(method: Method, contract: Contract, model: Model) -> Hashable:
     if terms.known_value(model) is None:
         used = market_for(method, terms, model)[0]
         if not objection(method, terms, used):
-            return key_of(_solver(method, terms, used), terms, used)
+            return key_of(solver_of(method, terms, used), terms, used)
     return None
 
 
 def defers(method: Method, terms: Contract, model: Model) -> bool:
     return method.defers_to(terms, model) is not None
-
-
-def _solver(method: Method, terms: Contract, model: Model) -> Method:
-    """The method itself, or the one that it defers to."""
-    name = method.defers_to(terms, model)
-    if name is None or not speaks_for_solve(type(method), "defers_to"):
-        return method
-    engines = {other.name: other for other in discovery.default_engines(method.tolerance)}
-    if is_ours(defining_class(type(method), "defers_to").__module__):  # a plugin may have the name
-        name = discovery.OURS + name if discovery.OURS + name in engines else name
-    if name in engines:
-        return engines[name]
-    raise PluginError(f"{method.name} needs the {name} engine, which is not installed")
 
 
 def _finished(
@@ -185,7 +172,11 @@ def _as_solved(method: Method, terms: Contract, model: Model) -> tuple[Method, M
     if terms.known_value(model) is not None:
         return method, model, model
     used, flattened = market_for(method, terms, model)
-    return _solver(method, terms, used), used, used if flattened and not quanto_of(model) else model
+    return (
+        solver_of(method, terms, used),
+        used,
+        used if flattened and not quanto_of(model) else model,
+    )
 
 
 def repriced(method: Method, cases: Sequence[tuple[Priced, Sequence[Pair]]]) -> list[list[float]]:
@@ -212,7 +203,7 @@ def repriced(method: Method, cases: Sequence[tuple[Priced, Sequence[Pair]]]) -> 
                 prices.append(auto.evaluate(observed, bumped).value)
                 continue
             pending.append((prices, len(prices)))
-            problems.append((_solver(solver, terms, bumped), Problem(terms, bumped, request)))
+            problems.append((solver_of(solver, terms, bumped), Problem(terms, bumped, request)))
             prices.append(terms.notional)
     for (prices, place), result in zip(pending, solved(problems, bumped=True)):
         prices[place] *= result.value

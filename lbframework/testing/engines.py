@@ -6,7 +6,7 @@ import math
 import pickle
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import pytest
 
@@ -125,8 +125,8 @@ class EngineChecks:
         found: dict[str, Case] = {}
         for model in (BLACK_SCHOLES, *MODELS):
             for name in ("discrete fixed call", "fixed call", "floating put", "asian"):
-                contract: Any = CONTRACTS[name]
-                for term, case in with_further_terms(contract, model).items():
+                option = cast(PathOption, CONTRACTS[name])
+                for term, case in with_further_terms(option, model).items():
                     if self.engine.line_for(*case) and self.handles(*case):
                         found.setdefault(term, case)
         return found

@@ -6,7 +6,7 @@ import math
 import pickle
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import pytest
@@ -39,18 +39,23 @@ _STEEP = Curve(times=(0.25, 0.5), levels=(0.45, -0.35))
 _BIAS = 0.03
 
 
-def _grid(model: Any, least: int) -> Array:
-    """Half a year, in an even number of steps that suits the sampler."""
+def _sampler(model: Model) -> PathSampler:
     if not isinstance(model, PathSampler):
         pytest.skip("no path sampler")
-    return np.linspace(0, 0.5, 2 * math.ceil(max(model.sampling_steps(0.5), least) / 2) + 1)
+    return cast(PathSampler, model)
+
+
+def _grid(model: Model, least: int) -> Array:
+    """Half a year, in an even number of steps that suits the sampler."""
+    steps = max(_sampler(model).sampling_steps(0.5), least)
+    return np.linspace(0, 0.5, 2 * math.ceil(steps / 2) + 1)
 
 
 def _sampled(
-    model: Any, times: Array, sides: Collection[int], seed: int = 1, count: int = _PATHS
+    model: Model, times: Array, sides: Collection[int], seed: int = 1, count: int = _PATHS
 ) -> Paths:
     draws = Draws(count, np.random.SeedSequence(seed), np.empty((0, count)), record=False)
-    return model.sample(times, draws, sides)
+    return _sampler(model).sample(times, draws, sides)
 
 
 def _noise(one: Array, other: Array) -> float:

@@ -12,7 +12,6 @@ from lbframework import (
     PricingEngine,
     Request,
     Result,
-    make_engine,
 )
 from lbframework.models import (
     LocalVolatility,
@@ -73,9 +72,6 @@ class ChainTransformEngine(PricingEngine[Lookback | Asian, ModulatedVolatility, 
     def solve(
         self, contract: Lookback | Asian, model: ModulatedVolatility, request: Request[Settled]
     ) -> Result[Settled]:
-        if name := self.defers_to(contract, model):  # a subclass's own `solve` has called this
-            other = make_engine(f"lb:{name}", tolerance=self.tolerance)
-            return other.solve(contract, model, request)
         if model.has_leverage:
             return on_grids(contract, cast(StochasticVolatility, model), request)
         return by_transform(contract, model, request)

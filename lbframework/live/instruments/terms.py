@@ -107,8 +107,9 @@ class Terms(Extensible, ABC):
 
     def settlement(self, timeline: Timeline, notional: float = 1.0) -> dict[str, Any]:
         """The frozen `cap` and `payment`, for a contract on so many units."""
-        payment = self.payment and timeline.time(self.payment)
-        return {"cap": self.cap and self.cap / notional, "payment": payment}
+        # A subclass that asks for these has meant any `cap` or `payment` that it set as ours.
+        cap, day = vars(self).get("cap", self.cap), vars(self).get("payment", self.payment)
+        return {"cap": cap and cap / notional, "payment": day and timeline.time(day)}
 
     @property
     def last_day(self) -> int:

@@ -54,7 +54,7 @@ MEANINGS = {
     "barrier": "Its level",
     "barrier_end": "When its continuous watch ends; by default at expiry",
     "barrier_times": "A list of dates on which alone it is watched",
-    "rebate": "Paid at expiry if the option is knocked out, or never knocked in",
+    "rebate": "Paid with the option, if that is knocked out, or never knocked in",
     "underlying": "Takes the spot, curves, smile, dividends and past fixings from the market",
     "currency": "That of the price, for totals; by default the underlying's",
     "model": "`black_scholes` (default), or another with its own columns",

@@ -34,7 +34,8 @@ _CONSTANTS: dict[Any, str] = {
     frozenset | set | tuple | list: "PARTS",
     float: "jump_drift smile_strike volatility_correlation",
     tuple: "chain_orders",
-}  # Even as fields, these can mean nothing but what we mean.
+}
+# Even as fields, these can mean nothing but what we mean.
 _FLAGS = ("depends_on_time", "never_negative")
 # Terms that call one of these methods know of the attributes that it reads.
 _SETTLING, _SETTLED = {"settle", "settlement"}, ("cap", "payment", "index")
@@ -183,6 +184,12 @@ def _is_method(function: Any) -> bool:
     return list(inspect.signature(function).parameters)[:1] in (["self"], ["cls"])
 
 
+def _bound(member: Any, instance: Any, owner: type) -> Any:
+    """What reading a class's `member` gives."""
+    bind = getattr(type(member), "__get__", None)
+    return bind(member, instance, owner) if bind else member
+
+
 @final
 @dataclasses.dataclass(frozen=True)
 class _Shared(Shared):
@@ -202,18 +209,16 @@ class _Shared(Shared):
         if (self.own is not _NOTHING or self.name in state) and not self._we_ask():
             if self.name in state:
                 return state[self.name]
-            bind = getattr(type(self.own), "__get__", None)
-            return bind(self.own, instance, owner) if bind else self.own
+            return _bound(self.own, instance, owner)
         if self._apart in state:
             return state[self._apart]
         if callable(state.get(self.name)) and not self.is_field:  # a stand-in for the method
             return state[self.name]
         for base in owner.__mro__[owner.__mro__.index(self.cls) + 1 :]:
             member = vars(base).get(self.name, _NOTHING)
-            if member is not _NOTHING and issubclass(base, Extensible):
-                if not isinstance(member, _Shared):
-                    bind = getattr(type(member), "__get__", None)
-                    return bind(member, instance, owner) if bind else member
+            defined = member is not _NOTHING and not isinstance(member, _Shared)
+            if defined and issubclass(base, Extensible):
+                return _bound(member, instance, owner)
         raise AttributeError(self.name)
 
     def __set__(self, instance: Any, value: Any) -> None:

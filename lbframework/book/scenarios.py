@@ -12,7 +12,7 @@ from typing import Any, final
 import numpy as np
 
 from .. import checks
-from ..contracts import Contract, PathOption, Statistic
+from ..contracts import Contract, PathOption
 from ..errors import AccuracyWarning, InputError
 from ..models import Model
 from ..models.quanto import movable
@@ -142,8 +142,8 @@ def _before_the_shift(contract: Contract, spot: float) -> Contract | None:
         return (contract if contract.fixes_today(spot) else contract.observed(spot)).decided(spot)
     watched: dict[str, Any] = {
         name: term.observed(spot)
-        for name, term in vars(contract).items()
-        if isinstance(term, Statistic) and term.watched_sides
+        for name, term in contract._statistic_fields().items()
+        if term.watched_sides
     }
     return replace(contract, **watched)
 

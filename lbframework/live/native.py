@@ -239,15 +239,13 @@ def _check(option: Any, twin: Any, given: dict[str, Any]) -> None:
         replica = terms.native()
     scale = price_scale(twin)
     arithmetic = isinstance(twin, DiscreteAveragingAsianOption) and not terms.fields["geometric"]
-
-    def price(each: Any, market: tuple[float, float, float]) -> float:
-        return private_price(each, *market, _arithmetic_engine(each) if arithmetic else None)
-
+    their_engine, our_engine = (
+        _arithmetic_engine(each) if arithmetic and each is not None else None
+        for each in (option, replica)
+    )
     for market in ((scale, 0.3, 0.4), (1.1 * scale, -0.2, 0.7)):
-        theirs, ours = (
-            price(option, market),
-            math.nan if replica is None else price(replica, market),
-        )
+        theirs = private_price(option, *market, their_engine)
+        ours = math.nan if replica is None else private_price(replica, *market, our_engine)
         if not math.isclose(theirs, ours, rel_tol=1e-9, abs_tol=1e-11 * scale):
             stated = ", ".join(f"{key}={value!r}" for key, value in given.items())
             raise InputError(

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ..curves import Curve
 from ..introspection import defining_class
 from ..numerics import Array
 from .base import Model, tail_deviations
@@ -74,7 +73,7 @@ def is_steady(model: Model, horizon: float) -> bool:
     if model.is_constant or not isinstance(model, LocalVolatility):
         return model.is_constant
     definers = {defining_class(type(model), n) for n in ("depends_on_time", "varies_between_knots")}
-    if definers != {LocalVolatility, Model} or Curve in map(type, vars(model).values()):
+    if definers != {LocalVolatility, Model} or model._curves():
         return False
     days = np.linspace(0.0, horizon, math.ceil(365 * horizon) + 1)
     spread = model.volatility(horizon) * math.sqrt(horizon)

@@ -4,15 +4,7 @@ from __future__ import annotations
 
 from typing import cast, final
 
-from lbframework import (
-    Asian,
-    Contract,
-    Coverage,
-    Lookback,
-    PricingEngine,
-    Request,
-    Result,
-)
+from lbframework import Asian, Contract, Coverage, Lookback, PricingEngine, Request, Result
 from lbframework.models import (
     LocalVolatility,
     Model,

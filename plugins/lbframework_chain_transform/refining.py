@@ -146,11 +146,12 @@ def on_grids(
         if rung + 3 > len(_SIZES) or work(rung + 1, 2) > _GRID_WORK_LIMIT:
             break
         rung += 1
+    kinked = not request.grid and kinks_of(model, contract.expiry).positions
     refined = refine(
         partial(price, rung),
         0.6 * request.tolerance,
         max([2] + [level for level in range(3, 7) if work(rung, level) < _GRID_WORK_LIMIT]),
-        errors=KINKED if kinks_of(model, contract.expiry).positions else _GRID_ERRORS,
+        errors=KINKED if kinked else _GRID_ERRORS,
         extrapolate=partial(richardson, orders=(2, 3)),
         held=held,
     )

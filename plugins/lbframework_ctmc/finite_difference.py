@@ -158,12 +158,13 @@ class FiniteDifferenceEngine(PricingEngine[Lookback, LocalVolatility, Settled]):
 
         work = cells.sum() ** 2 * clock.cells.sum() / (2 if model.is_constant else 1)
         errors = _EXTRAPOLATED if self.extrapolate else _PLAIN
+        kinked = not request.grid and kinks_of(model, expiry).positions
         refined = refine(
             price,
             0.9 * request.tolerance,
             2 if self.states else max(int(math.log(_WORK_LIMIT / work, 8)), 2),
             extrapolate=partial(richardson, orders=(2, 3) if self.extrapolate else ()),
-            errors=KINKED if kinks_of(model, expiry).positions else errors,
+            errors=KINKED if kinked else errors,
             held=held,
         )
         error = refined.error + model.spot * min(self.tolerance, 1e-5) / 20

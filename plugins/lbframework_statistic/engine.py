@@ -97,7 +97,7 @@ class StatisticPDEEngine(PricingEngine[Option, Model, Settled]):
         line, held = self.line_for(contract, model), request.grid
         assert line
         settings = model, line.capability
-        kinked = KINKED if kinks_of(model, contract.expiry).positions else None
+        kinked = KINKED if not request.grid and kinks_of(model, contract.expiry).positions else None
         if TWO_WINDOW in contract.features:
             windows = cast(TwoWindow, contract)
             plans = WindowPlans.of(windows, *settings, self.tolerance)

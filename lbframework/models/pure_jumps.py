@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..numerics import Array
 from ..numerics.jump_series import JumpSeries
 from ..numerics.quadrature import gauss_legendre
-from ..numerics.sampling import Draws
+from ..numerics.sampling import Draws, broken_sticks
 from .base import Ranges
 from .levy import JumpMeasure
 from .sampling import Paths, PathSampler
@@ -53,26 +53,14 @@ class PureJump(JumpMeasure, PathSampler):
         return "each increment's largest jumps are exact, and the rest match three cumulants"
 
     def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
-        """Extrema come from stick breaking (González Cázares, Mijatović and Uribe Bravo).
-
-        Cut a step at uniform fractions of what remains, and draw an increment for each piece. The
-        maximum then has the law of the sum of the positive ones, jointly with their total. Ending
-        after n pieces leaves a bias that falls geometrically in n.
-        """
-        series, steps = self._series(), len(times) - 1
-        left = np.diff(times)[:, None]
+        series, exact = self._series(), 6 if len(times) <= 16 else 4
         carry = (np.diff(self.carry(times)) / np.diff(times))[:, None]
-        pieces = max(24 - 2 * int(math.log2(steps)), 10) if sides else 1
-        total = np.zeros((steps, draws.size))
-        extrema = {side: np.zeros_like(total) for side in sides}
-        for piece in range(pieces):
-            length = left * draws.uniform(steps) if piece < pieces - 1 else left + 0 * total
-            increment = carry * length + series.increments(length, draws, 6 if steps < 16 else 4)
-            left, total = left - length, total + increment
-            for side, extremum in extrema.items():
-                extremum += side * np.maximum(side * increment, 0.0)
-        returns = np.cumsum(total, axis=0)
-        return Paths(returns=returns, extrema={k: returns - total + v for k, v in extrema.items()})
+
+        def increments(lengths: Array) -> Array:
+            return carry * lengths + series.increments(lengths, draws, exact)
+
+        returns, extrema = broken_sticks(times, increments, draws, sides)
+        return Paths(returns=returns, extrema=extrema)
 
 
 def _log(z: Array) -> Array:

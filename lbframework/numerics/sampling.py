@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+import math
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, final
 
 import numpy as np
@@ -120,6 +121,30 @@ def bridge_extrema(
         side: bridge_extremum(starts, returns, variances, draws.uniform(len(returns)), side)
         for side in sorted(sides)
     }
+
+
+def broken_sticks(
+    times: Array, increments: Callable[[Array], Array], draws: Draws, sides: Collection[int]
+) -> tuple[Array, dict[int, Array]]:
+    """A Lévy path's returns and each step's extrema, from its `increments` over given lengths.
+
+    Cut a step at uniform fractions of what remains, and draw an increment for each piece. The
+    maximum then has the law of the sum of the positive ones, jointly with their total. Ending
+    after n pieces leaves a bias that falls geometrically in n (González Cázares, Mijatović and
+    Uribe Bravo, Geometrically convergent simulation of the extrema of Lévy processes).
+    """
+    steps, left = len(times) - 1, np.diff(times)[:, None]
+    pieces = max(24 - 2 * int(math.log2(steps)), 10) if sides else 1
+    total = np.zeros((steps, draws.size))
+    extrema = {side: np.zeros_like(total) for side in sides}
+    for piece in range(pieces):
+        length = left * draws.uniform(steps) if piece < pieces - 1 else left + 0 * total
+        increment = increments(length)
+        left, total = left - length, total + increment
+        for side, extremum in extrema.items():
+            extremum += side * np.maximum(side * increment, 0.0)
+    returns = np.cumsum(total, axis=0)
+    return returns, {side: returns - total + within for side, within in extrema.items()}
 
 
 def bridge_part(

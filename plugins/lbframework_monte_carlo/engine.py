@@ -20,7 +20,8 @@ from lbframework import (
     Result,
     checks,
 )
-from lbframework.models import LognormalPair, PathSampler
+from lbframework.models import LevyModel, LognormalPair, PathSampler
+from lbframework.models.inverted import inverted
 from lbframework.numerics import Array
 from lbframework.numerics.sampling import Draws
 from lbframework.results import STANDARD_ERRORS, RetiredGrid
@@ -65,7 +66,8 @@ class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
     name = "monte_carlo"
     coverage = (
         *(
-            Coverage(PathSampler, features, contracts=contracts, parts="dividends")
+            Coverage(capability, features, contracts=contracts, parts="dividends")
+            for capability in (PathSampler, LevyModel)
             for contracts, features in _TERMS
         ),
         Coverage(LognormalPair, "two_asset continuous", contracts=[PayoffLookback]),
@@ -106,7 +108,9 @@ class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
     ) -> Result[Sample]:
         expiry, sides = contract.expiry, watched_sides(contract)
         unit = contract.tolerance_unit(model.spot)
-        base = cast(PathSampler, model.between_dividends)
+        line = self.line_for(contract, model)
+        sampler = inverted(model) if line and line.capability is LevyModel else model
+        base = cast(PathSampler, sampler.between_dividends)
         biased = base.sampling_steps(expiry) > 0
         steps = self.steps or max(base.sampling_steps(expiry), TWO_SIDED_STEPS * (len(sides) > 1))
         keys = key_times(contract, model)
@@ -117,7 +121,7 @@ class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
         watched = keys[np.unique(np.linspace(1, len(keys) - 1, _CONTROLS).round().astype(int))]
 
         def run(grid: Array, draws: Draws) -> Array:
-            paths = model.sample(grid, draws, sides)
+            paths = sampler.sample(grid, draws, sides)
             returns = paths.returns if paths.reinvested is None else paths.reinvested
             controls = np.expm1(
                 returns[np.searchsorted(grid, watched) - 1] - base.carry(watched)[:, None]

@@ -14,7 +14,7 @@ import dataclasses
 import inspect
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property, partialmethod, singledispatchmethod
 from types import MemberDescriptorType
 from typing import Any, final
@@ -88,41 +88,54 @@ def share_names(cls: type) -> None:
     for parent in cls.__bases__:
         if issubclass(parent, Extensible):
             share_names(parent)
-    ours = [base for base in cls.__mro__ if is_ours(base.__module__)]
-    # Classes that are no part of the family, such as a plugin's mixins, are spoken for here.
-    theirs = [cls, *(base for base in cls.__mro__ if not issubclass(base, Extensible))]
-    theirs = [base for base in theirs if base not in ours]
-    our_fields = {name for base in ours for name in vars(base).get("__dataclass_fields__", ())}
-    settles = any(map(_calls_settling, cls.__mro__))
+    settled = _SETTLED if any(map(_calls_settling, cls.__mro__)) else ()
     for name in later_members(cls):
         if isinstance(vars(cls).get(name), dataclasses.Field):  # it was no dataclass after all
             delattr(cls, name)
-        hook = next((vars(base)[name] for base in ours if name in vars(base)), _NOTHING)
-        own = next((vars(base)[name] for base in theirs if name in vars(base)), _NOTHING)
-        own = _NOTHING if isinstance(own, MemberDescriptorType) else own
-        hints = [base for base in theirs if _is_a_dataclass(base) and name in _declared(base)]
-        is_field = bool(hints) and not (name in _FLAGS and isinstance(own, bool))
-        if settles and name in _SETTLED:
+        if name in settled:
             setattr(cls, name, _Shared(cls, name, _NOTHING, is_field=False, is_our_field=True))
-            continue
-        if is_field and name in our_fields:
-            _warn_if_ambiguous(cls, name, str(inspect.get_annotations(hints[0])[name]))
-        if is_field or (own is not _NOTHING and not _can_serve(own, hook, name)):
-            setattr(cls, name, _Shared(cls, name, own, is_field, name in our_fields))
-        elif own is _NOTHING and name not in our_fields and not _is_shared(cls, name):
-            setattr(cls, name, _Shared(cls, name, own, is_field=False, is_our_field=False))
+        elif shared := _shared(cls, name):
+            setattr(cls, name, shared)
     cls._lb_shared = True  # type: ignore[attr-defined]
 
 
-def _is_a_dataclass(cls: type) -> bool:
-    return "__dataclass_fields__" in vars(cls)
+def _shared(cls: type, name: str) -> _Shared | None:
+    """What must stand under `name` in the class; None if what it has or inherits will do."""
+    ours = [base for base in cls.__mro__ if is_ours(base.__module__)]
+    # Classes that are no part of the family, such as a plugin's mixins, are spoken for here.
+    outside = (base for base in cls.__mro__ if not issubclass(base, Extensible))
+    theirs = [cls, *(base for base in outside if base not in ours)]
+    own, is_our_field = _member(theirs, name), any(name in _fields(base) for base in ours)
+    declaring = [base for base in theirs if name in _fields(base) and name in _declared(base)]
+    if declaring and not (name in _FLAGS and isinstance(own, bool)):
+        if is_our_field:
+            _warn_if_ambiguous(cls, name, str(inspect.get_annotations(declaring[0])[name]))
+        return _Shared(cls, name, own, is_field=True, is_our_field=is_our_field)
+    if own is _NOTHING:  # an instance may yet be given an attribute of that name
+        needed = not (is_our_field or _is_shared(cls, name))
+    else:
+        needed = not _can_serve(own, _member(ours, name), name)
+    return _Shared(cls, name, own, is_field=False, is_our_field=is_our_field) if needed else None
+
+
+def _member(classes: list[type], name: str) -> Any:
+    """What the first of these classes to have the name has under it. A slot is nothing."""
+    found = next((vars(base)[name] for base in classes if name in vars(base)), _NOTHING)
+    return _NOTHING if isinstance(found, MemberDescriptorType) else found
+
+
+def _fields(cls: type) -> Collection[str]:
+    return vars(cls).get("__dataclass_fields__", ())
 
 
 def _calls_settling(cls: type) -> bool:
+    """Whether a plugin's methods, or the functions that they call by name, use our `_SETTLING`."""
     if is_ours(cls.__module__):
         return False
-    methods = (each for each in vars(cls).values() if inspect.isfunction(each))
-    called = {name for method in methods for name in method.__code__.co_names}
+    methods = [inspect.unwrap(each) for each in vars(cls).values() if inspect.isfunction(each)]
+    helpers = [each.__globals__.get(name) for each in methods for name in each.__code__.co_names]
+    functions = filter(inspect.isfunction, methods + helpers)
+    called = {name for function in functions for name in function.__code__.co_names}
     return bool((called & _SETTLING).difference(vars(cls)))
 
 
@@ -134,7 +147,7 @@ def _warn_if_ambiguous(cls: type, name: str, hint: str) -> None:
             f"{cls.__name__} declares a field {name!r}, which is its own: our engines do not see "
             f"it. For our {name}, inherit the field and pass the value",
             PluginWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
 
 

@@ -107,8 +107,7 @@ class Terms(Extensible, ABC):
 
     def settlement(self, timeline: Timeline, notional: float = 1.0) -> dict[str, Any]:
         """The frozen `cap` and `payment`, for a contract on so many units."""
-        # A subclass that asks for these has meant any `cap` or `payment` that it set as ours.
-        cap, day = vars(self).get("cap", self.cap), vars(self).get("payment", self.payment)
+        cap, day = self.cap, self.payment
         return {"cap": cap and cap / notional, "payment": day and timeline.time(day)}
 
     @property

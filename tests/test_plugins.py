@@ -141,6 +141,73 @@ def test_a_name_that_a_plugin_already_uses_stays_the_plugins(plugin, tmp_path):
     run(sys.executable, "-c", USING_THEM, cwd=tmp_path)
 
 
+TAKING_OUR_COLUMNS = """
+import dataclasses
+import lbframework as lb
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Ceiling(lb.models.BlackScholes):
+    name = "ceiling"
+    cap: float
+
+    def __post_init__(self):
+        object.__setattr__(self, "sigma", min(self.sigma, self.cap))
+
+class CeilingProcess(lb.StochasticProcess):
+    model = Ceiling
+    def __init__(self): ...
+
+class Note(lb.LookbackInstrument):
+    kinds, columns = ("note",), ("calendar", "fixing_start", "rebate", "style", "due", "steps")
+    def __init__(self): ...
+    @classmethod
+    def from_row(cls, row):
+        assert row.word("rebate") == "at_hit" and row.word("style") == "plain"
+        assert row.numbers("steps") == (1.5, 2.0) and row.number("fixing_start") == 30000
+        terms = dict(kind="fixed", option_type="call", strike=row.number("calendar"))
+        return lb.Lookback(expiry=row.time("due"), **terms, **row.settlement())
+
+class Helped(Note):
+    kinds, columns = ("helped",), ("cap",)
+    @classmethod
+    def from_row(cls, row):
+        return lb.Lookback(**row.option_fields() | {"kind": "fixed"}, **row.settlement())
+
+@lb.hookimpl
+def lookback_processes():
+    return [CeilingProcess]
+
+@lb.hookimpl
+def lookback_instruments():
+    return [Note, Helped]
+"""
+THEIR_BOOK = """\
+kind;type;strike;expiry;spot;rate;sigma;model;cap;lb:cap;calendar;fixing_start;rebate;style;due;steps
+fixed;call;100,5;1;100;0,05;0,2
+fixed;call;100,5;1;100;0,05;0,9;ceiling;0,2
+note;;;;100;0,05;0,2;;;;100,5;30000;at hit;Plain;04-Jan-2028;1,5 2
+fixed;call;100,5;1;100;0,05;0,2;;10
+fixed;call;100,5;1;100;0,05;0,9;ceiling;0,2;10
+helped;call;100,5;1;100;0,05;0,2;;10
+"""
+READING_THEIRS = """
+import pytest
+import lbframework as lb
+
+with pytest.warns(lb.PluginWarning, match="ours is 'lb:cap'"):
+    book = lb.price_book("book.csv", valuation_date="2027-01-04")
+assert not any(book["message"]), book["message"]
+assert book["npv"] == pytest.approx([book["npv"][0]] * 3 + [book["npv"][3]] * 3)
+assert book["npv"][3] < 10 < book["npv"][0]
+"""
+
+
+def test_a_column_that_a_plugin_declares_is_its_own_in_its_rows(plugin, tmp_path):
+    plugin("columns", TAKING_OUR_COLUMNS)
+    (tmp_path / "book.csv").write_text(THEIR_BOOK)
+    run(sys.executable, "-c", READING_THEIRS, cwd=tmp_path)
+
+
 def test_our_prefix_needs_no_rival():
     assert lb.make_engine("lb:geometric").name == "geometric"
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Collection
 from functools import cache
 from typing import Any
 
+from ..discovery import OURS
 from ..introspection import is_ours
-from ..live.instruments.row import SCHEDULES, TIMES
+from ..live.instruments.row import OWN, SCHEDULES, TIMES
 from ..live.registry import available_instruments, available_processes, book_kinds
 from ..models import Model
 from .vocabulary import Vocabulary
@@ -67,8 +69,12 @@ MEANINGS = {
     "dividend_fractions": "The share of the price paid on each",
 }
 
-OUR_SIDE = "lb:side"
-"""Buy or sell, where a plugin has a `side` of its own."""
+# A plugin of the first release was free to use any other name.
+_FIRST = (
+    "id quantity kind type expiry valuation_date day_count strike multiplier fixing_count "
+    "fixing_times window_start window_end extremum past_count past_sum exercise exercise_from "
+    "barrier_type barrier barrier_end model spot rate dividend sigma"
+)
 DIVIDEND_SIZES = ("dividend_amounts", "dividend_fractions")
 _WORDS = (
     "id kind type exercise barrier_type model day_count monitoring average in_statistic "
@@ -131,13 +137,17 @@ def plugin_columns() -> dict[str, list[str]]:
 
 
 @cache
-def claimants(column: str) -> dict[str, set[str]]:
-    """The plugins' words, in the `kind` and the `model` column, for rows that have a `column` of
-    their own under a name of ours."""
-    kinds = {k for k, cls in book_kinds().items() if _is_plugins(cls) and column in cls.columns}
+def claims() -> dict[str, dict[str, set[str]]]:
+    """For each of our later columns that a plugin declares: its words under `kind` and `model`."""
+    kinds = {name: cls.columns for name, cls in book_kinds().items() if _is_plugins(cls)}
     processes = available_processes().items()
-    models = {k for k, p in processes if _is_plugins(p) and column in model_columns(p.model)}
-    return {where: words for where, words in (("kind", kinds), ("model", models)) if words}
+    models = {name: model_columns(cls.model) for name, cls in processes if _is_plugins(cls)}
+    found: dict[str, dict[str, set[str]]] = {}
+    for where, declared in (("kind", kinds), ("model", models)):
+        for word, columns in declared.items():
+            for column in MEANINGS.keys() & set(columns) - set(_FIRST.split()):
+                found.setdefault(column, {}).setdefault(where, set()).add(word)
+    return found
 
 
 def _is_plugins(cls: type) -> bool:
@@ -147,8 +157,11 @@ def _is_plugins(cls: type) -> bool:
 @cache
 def known_columns() -> frozenset[str]:
     """Every column that the framework or a plugin reads."""
-    displaced = [OUR_SIDE] if claimants("side") else []
-    return frozenset(MEANINGS).union(displaced, *plugin_columns().values())
+    return frozenset(MEANINGS).union(_with_prefixed(claims()), *plugin_columns().values())
+
+
+def _with_prefixed(columns: Collection[str]) -> frozenset[str]:
+    return frozenset(columns).union(OURS + name for name in claims() if name in columns)
 
 
 @cache
@@ -161,14 +174,16 @@ def list_columns() -> frozenset[str]:
 
 @cache
 def book_vocabulary() -> Vocabulary:
+    declared = {name for cls in available_instruments().values() for name in cls.columns}
     return Vocabulary(
         name="a book",
         known=known_columns(),
         required=("kind", "expiry"),
         least_known=3,
-        words=frozenset((*_WORDS.split(), OUR_SIDE)),
-        times=frozenset((*TIMES, "valuation_date")),
-        lists=list_columns(),
+        words=_with_prefixed(_WORDS.split()),
+        times=_with_prefixed((*TIMES, "valuation_date")),
+        lists=_with_prefixed(list_columns()),
+        untyped=frozenset(declared - MEANINGS.keys()).union(OWN + name for name in claims()),
         synonyms=_SYNONYMS,
         hints=_HINTS,
     )

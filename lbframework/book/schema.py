@@ -11,13 +11,13 @@ from .. import checks, discovery
 from ..contracts import Contract
 from ..contracts.settlement import CallOrPut
 from ..errors import InputError, LookbackError, PluginError
-from ..live.instruments.row import Row
+from ..live.instruments.row import OWN, PluginsRow, Row
 from ..live.processes.conversion import Conversion
 from ..live.registry import available_processes, book_kinds
 from ..models import BlackScholes, Dividends, Model
 from ..models.dividends import with_dividends
 from ..models.ex_dates import checked_sizes
-from .columns import DIVIDEND_SIZES, is_list, model_columns
+from .columns import DIVIDEND_SIZES, claims, is_list, model_columns
 from .columns import known_columns as known_columns
 from .markets import Market, Overrides, Underlying
 
@@ -81,14 +81,17 @@ def read_position(cells: Mapping[str, Any], market: Market | None = None) -> Pos
     underlying = market.underlying(row) if market and "underlying" in row else None
     row.history = underlying.history if underlying else None
     with _plugin_named(kinds[kind]):
-        contract = kinds[kind].from_row(row)
+        contract = kinds[kind].from_row(_as_read_by(row, "kind", kind))
         hash(contract)
     processes = available_processes()
     name = entered_as("model", row.word("model", "black_scholes"))
     process = processes[checks.one_of("model", name, processes)]
     with _plugin_named(process):
-        model = _model(row, process.model, contract, underlying)
+        model = _model(_as_read_by(row, "model", name), process.model, contract, underlying)
         hash(model)
+    # A plugin that declares one of our columns and never reads it has left that to our helpers.
+    if left := {key: key.removeprefix(OWN) for key in row.unread if key.startswith(OWN)}:
+        return read_position({left.get(key, key): cell for key, cell in cells.items()}, market)
     quantity = row.number("quantity", 1.0)
     labels = [str(row.cell(name)) if name in row else "" for name in ("underlying", "currency")]
     if underlying:
@@ -114,6 +117,12 @@ def read_position(cells: Mapping[str, Any], market: Market | None = None) -> Pos
     )
 
 
+def _as_read_by(row: Row, where: str, word: str) -> Row:
+    """The row for the instrument or the model that is called `word` in the column `where`."""
+    declared = [name for name, whose in claims().items() if word in whose.get(where, ())]
+    return PluginsRow(row, declared) if declared else row
+
+
 def _model(row: Row, cls: Any, contract: Contract, underlying: Underlying | None) -> Model:
     """A cell of the row overrides the market."""
     columns = model_columns(cls)
@@ -122,7 +131,7 @@ def _model(row: Row, cls: Any, contract: Contract, underlying: Underlying | None
         for name, field in columns.items()
         if name in row
     }
-    dividends = _dividends(row)
+    dividends = _dividends(row.ours)
     if underlying:
         if "spot" in given:
             checks.positive("spot", given["spot"])

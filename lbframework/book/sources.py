@@ -18,7 +18,8 @@ from ..live.instruments.schedules import FREQUENCIES
 from ..live.instruments.valuation import EXPIRED
 from ..numerics import Array
 from ..results import Result
-from .columns import OUR_SIDE, book_vocabulary, claimants
+from .claims import apart
+from .columns import book_vocabulary
 from .files.frames import from_frame, is_frame
 from .files.interpreting import Options, interpreted
 from .files.reading import check_percent, read_book
@@ -75,15 +76,16 @@ class Source:
                 )
             self._pairs, self.length = rows, len(rows)
             return
-        table = _without_others_words(_as_table(rows, columns, options))
+        whole = _as_table(rows, columns, options)
+        table = _without_others_words(apart(whole))
         self.length = table.length
-        self._keep(table, [keep] if isinstance(keep, str) else list(keep))
+        self._keep(whole, table, [keep] if isinstance(keep, str) else list(keep))
         self.table = self._with_signs(_dated(table, valuation_date))
         self.groups = [name for name in ("underlying", "currency") if name in table.columns]
 
-    def _keep(self, table: Table, labels: list[str]) -> None:
+    def _keep(self, whole: Table, table: Table, labels: list[str]) -> None:
         every = {
-            normal_word(label): cells for label, cells in (table.others | table.columns).items()
+            normal_word(label): cells for label, cells in (whole.others | whole.columns).items()
         }
         for label in labels:
             if normal_word(label) not in every:
@@ -99,14 +101,10 @@ class Source:
         quantities = columns.get("quantity", np.array([np.nan]))
         if 0 < (blanks := int(is_blank(quantities).sum())) < len(quantities):
             self._notices.append(f"quantity is empty in {_rows(blanks)}, and taken as 1")
-        ours = [columns.pop(name) for name in ("side", OUR_SIDE) if name in columns]
-        if "side" in table.columns and (theirs := _claimed(table, "side")).any():
-            cells, empty = np.resize(ours[0], table.length).astype(object), objects([None])
-            columns["side"] = np.where(theirs, cells, empty)
-            ours[0] = np.where(theirs, empty, cells)
-        for sides in ours:
-            pairs = (cells_of(np.resize(column, table.length)) for column in (sides, quantities))
-            columns["quantity"] = quantities = objects(map(_signed, *pairs))
+        if "side" in columns:
+            both = columns.pop("side"), quantities
+            pairs = (cells_of(np.resize(column, table.length)) for column in both)
+            columns["quantity"] = objects(map(_signed, *pairs))
         return replace(table, columns=columns)
 
     @property
@@ -185,19 +183,8 @@ def _as_table(book: Any, columns: Mapping[str, str] | None, options: Options) ->
     return from_dicts(rows, vocabulary)
 
 
-def _claimed(table: Table, column: str) -> Array:
-    """The rows whose kind or model is that of a plugin which declares the `column`."""
-    claimed = np.zeros(table.length, dtype=bool)
-    for where, words in claimants(column).items():
-        if where in table.columns:
-            claimed |= [normal_word(cell) in words for cell in cells_of(table.columns[where])]
-    return claimed
-
-
 def _without_others_words(table: Table) -> Table:
     def is_ours(name: str) -> bool:
-        if _claimed(table, name).any():
-            return True
         if table.columns[name].dtype.kind in "fiu" and name in _NUMBERS:
             return True
         cells = [cell for cell in cells_of(table.columns[name]) if not is_absent(cell)]

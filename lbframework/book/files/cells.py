@@ -40,6 +40,11 @@ _DAYS_TO_1904 = 1462
 _MILLISECONDS, _UNIX = 86_400_000, datetime.date(1970, 1, 1)
 
 
+@final
+class NotANumber(InputError):
+    """Text that is no number under any reading, as against one that has two."""
+
+
 def items(text: str) -> list[str]:
     """The entries of a cell that holds a list."""
     return [item.rstrip(",").strip("'\"") for item in _ITEM.findall(re.sub(r"\s+", " ", text))]
@@ -135,7 +140,7 @@ class Dialect:
             text = text.replace(",", ".")
         if not _PLAIN.fullmatch(text):
             formula = "; a formula is never evaluated, so store its value" * cell.startswith("=")
-            raise InputError(f"{cell[:60]!r} is not a number{formula}")
+            raise NotANumber(f"{cell[:60]!r} is not a number{formula}")
         if not cell.strip().endswith("%"):
             return float(text)
         return float(text) / 100 if "e" in text.lower() else float(text + "e-2")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, final
 
@@ -12,10 +13,11 @@ import numpy as np
 from ... import checks
 from ...errors import InputError
 from ...live.instruments.cells import is_absent, leaves, normal_word
+from ...live.instruments.row import OWN
 from ...numerics import Array
 from ..table import Table, cells_of, is_blank, objects
 from ..vocabulary import Vocabulary
-from .cells import SERIALS, Dialect, items, may_be_a_pair
+from .cells import SERIALS, Dialect, NotANumber, items, may_be_a_pair
 from .rows import Sheet
 
 # From the first size on, a bare number is more likely a percentage than a decimal. Once a column
@@ -51,6 +53,7 @@ class Options:
 def interpreted(raw: Sheet, vocabulary: Vocabulary, options: Options) -> Table:
     naming = vocabulary.name_columns(raw.labels, options.repeated)
     columns = {name: raw.columns[place] for name, place in naming.places.items()}
+    columns |= {OWN + name: columns[name] for name in columns if OWN + name in vocabulary.untyped}
     others = {}
     for place in naming.others:
         label, column = raw.labels[place], raw.columns[place]
@@ -72,7 +75,7 @@ def interpreted(raw: Sheet, vocabulary: Vocabulary, options: Options) -> Table:
                 name, columns[name], raw.lines, _label if name == "id" else _text
             )
     for name in numeric:
-        percent = name in options.percent or name in naming.percent
+        percent = name.removeprefix(OWN) in {*options.percent, *naming.percent}
         reader = _Column(name, vocabulary, dialect, raw.lines, percent)
         limits = _NEVER if options.as_written or percent else _SUSPECT.get(name, _NEVER)
         columns[name] = reader.read(columns[name], plain.pop(name), limits, _exempt(name, columns))
@@ -126,12 +129,29 @@ class _Column:
     def _cell(self, cell: Any) -> Any:
         if isinstance(cell, str) and cell.replace("$", "").strip() in _DASHES:
             return 0.0 if self.name in _DASH_IS_ZERO else None
+        if self.name in self.vocabulary.untyped and isinstance(cell, str):
+            return self._as_it_looks(cell)
         single = self.dialect.time if self.name in self.vocabulary.times else self._number
         if self.name not in self.vocabulary.lists:
             return single(cell)
         entries = self.dialect.entries(cell) if isinstance(cell, str) else leaves("it", cell)
         checks.whole("its length", len(entries), high=checks.MAX_FIXINGS)
         return tuple(map(single, entries))
+
+    def _as_it_looks(self, cell: str) -> Any:
+        """A number, a time, a list of them, or else the text."""
+        if len(cell) <= checks.MAX_ENTRY:
+            with suppress(NotANumber):
+                return self._entry(cell)
+        with suppress(NotANumber):
+            return tuple(map(self._entry, self.dialect.entries(cell)))
+        return cell.strip()
+
+    def _entry(self, text: str) -> Any:
+        try:
+            return self._number(text)
+        except NotANumber:
+            return self.dialect.time(text)
 
     def _number(self, cell: Any) -> Any:
         value = self.dialect.number(cell) if isinstance(cell, str) else cell

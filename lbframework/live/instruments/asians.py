@@ -225,6 +225,7 @@ class DiscreteAveragingAsianOption(LookbackInstrument):
 
     @classmethod
     def from_row(cls, row: Row) -> Asian | ContinuousAsian:
+        row = row.ours
         fields = row.option_fields() | row.further_terms(row.expiry())
         style = checks.one_of(
             "average", row.word("average", "arithmetic"), ("arithmetic", "geometric")

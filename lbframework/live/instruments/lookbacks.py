@@ -127,6 +127,7 @@ class _Lookback(LookbackInstrument):
 
     @classmethod
     def from_row(cls, row: Row) -> Lookback:
+        row = row.ours
         fields = row.option_fields() | row.further_terms(row.expiry())
         row.monitoring(fields["fixings"])
         start = row.time("window_start", 0.0, past=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, final
@@ -32,6 +32,8 @@ TIMES = (
     *SCHEDULES,
 )
 
+OWN = "own:"
+"""Before the name of one of our later columns, the cell of a plugin that declares it too."""
 FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True)
 FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0"), False)
 # Other words for our own, where they can mean only one thing.
@@ -64,7 +66,6 @@ class History:
         return self.closes[day]
 
 
-@final
 class Row:
     """Typed access to the cells of a row that are not empty. It notes which ones were read."""
 
@@ -79,6 +80,11 @@ class Row:
 
     def __contains__(self, column: str) -> bool:
         return column in self._cells
+
+    @property
+    def ours(self) -> Row:
+        """The row as our own instruments read it, whatever columns a plugin has declared."""
+        return self
 
     def cell(self, column: str) -> Any:
         """The cell as it stands; an error if it is empty."""
@@ -165,7 +171,7 @@ class Row:
         """The years to the `expiry` column. Once its date has passed, the row is worth 0."""
         years = self.time("expiry", past=True)
         if years < 0 and self._date("expiry", self.cell("expiry")):
-            if self.time("payment_time", -1.0, past=True) > 0:
+            if self.ours.time("payment_time", -1.0, past=True) > 0:
                 raise InputError(
                     f"expired on {self.cell('expiry')}, and a known sum is due on "
                     f"{self.cell('payment_time')}: book it as cash"
@@ -193,22 +199,22 @@ class Row:
             "expiry": expiry,
             "strike": (strike or None) if kind in ("floating", "average_strike") else strike,
             "multiplier": self.number("multiplier", 1.0),
-            "fixings": self._fixing_times(expiry),
-            "exercise": self._exercise(),
+            "fixings": self.ours._fixing_times(expiry),
+            "exercise": self.ours._exercise(),
         }
 
     def further_terms(self, expiry: float) -> dict[str, Any]:
         """The fields that a lookback or an Asian may add to `option_fields`."""
-        return {"barrier": self._barrier(expiry), **self.settlement()}
+        return {"barrier": self.ours._barrier(expiry), **self.settlement()}
 
     def settlement(self) -> dict[str, Any]:
         """The `cap` and the `payment` of a call or a put."""
-        cap, payment = self.number("cap", 0.0), self.time("payment_time", 0.0)
+        cap, payment = self.ours.number("cap", 0.0), self.ours.time("payment_time", 0.0)
         return {"cap": cap or None, "payment": payment or None}
 
     def monitoring(self, fixings: Any) -> str | None:
         """The `monitoring` column, which must agree with whether there are `fixings`."""
-        stated = self.word("monitoring", None)
+        stated = self.ours.word("monitoring", None)
         if stated is not None:
             checks.one_of("monitoring", stated, ("continuous", "discrete"))
             if (stated == "continuous") != (fixings is None):
@@ -221,7 +227,7 @@ class Row:
 
         Past fixings are an error, unless the row fills the column that holds their `record`.
         """
-        times = self._fixing_times(expiry)
+        times = self.ours._fixing_times(expiry)
         if self.past_fixings and (record is None or record not in self):
             missing = f"{record} is missing, though " if record else ""
             raise InputError(f"{missing}the fixing of {self.past_fixings[0]} lies in the past")
@@ -263,7 +269,7 @@ class Row:
         if "fixing_times" not in self and "fixing_frequency" not in self:
             return None
         times = self.times_ahead("fixing_times")
-        self.past_fixings = [_as_text(item) for item in self._past["fixing_times"]]
+        self.past_fixings[:] = [_as_text(item) for item in self._past["fixing_times"]]
         return times
 
     def _by_rule(self) -> tuple[int, ...]:
@@ -305,7 +311,7 @@ class Row:
     @cached_property
     def _clock(self) -> Clock:
         name = self.cell("day_count") if "day_count" in self else "Actual/365 Fixed"
-        return Clock(self.today, self._days(), day_counter(name))
+        return Clock(self.today, self.ours._days(), day_counter(name))
 
     def _days(self) -> Iterator[int]:
         """The serial number of every date in the row's columns of times."""
@@ -329,6 +335,30 @@ class Row:
             raise
         except (ValueError, RuntimeError) as cause:
             raise InputError(f"{column} is not a valid date: {cell} ({cause})") from None
+
+
+@final
+class PluginsRow(Row):
+    """A row as a plugin reads it: the columns that it has `declared` are its own."""
+
+    def __init__(self, row: Row, declared: Collection[str]) -> None:
+        vars(self).update(vars(row))
+        self._ours, self._declared = row, declared
+
+    @property
+    def ours(self) -> Row:
+        return self._ours
+
+    def _key(self, column: str) -> str:
+        return OWN + column if column in self._declared else column
+
+    def __contains__(self, column: str) -> bool:
+        return self._key(column) in self._ours
+
+    def cell(self, column: str) -> Any:
+        if column not in self:
+            raise InputError(f"{column} is missing")
+        return self._ours.cell(self._key(column))
 
 
 @lru_cache(maxsize=64)

@@ -95,6 +95,7 @@ class TwoWindowOption(LookbackInstrument):
 
     @classmethod
     def from_row(cls, row: Row) -> TwoWindow:
+        row = row.ours
         expiry = row.expiry()
         checks.one_of("exercise", row.word("exercise", "european"), ("european",))
         return TwoWindow(

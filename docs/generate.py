@@ -1,5 +1,7 @@
 """Rewrite the parts of the manual that come from the code: python docs/generate.py"""
 
+import ast
+import importlib
 import inspect
 import re
 from pathlib import Path
@@ -32,6 +34,17 @@ WITH_METHODS = (
     lb.Timeline,
     lb.Row,
 )
+# The framework's own use of these, between instruments and processes.
+UNLISTED = ("expires_on", "to_expiry", "ours")
+# Plugins may rely on each name of the first packages, and on those of the other modules that the
+# bundled plugins use.
+PACKAGES = ("contracts", "models", "testing")
+MODULES = """
+    checks curves errors numerics numerics.adaptive numerics.averages numerics.banded
+    numerics.black_scholes numerics.elements numerics.exponential numerics.extrema
+    numerics.interpolation numerics.laplace numerics.meshes numerics.quadrature
+    numerics.refinement numerics.sampling numerics.splines numerics.sums numerics.transform
+"""
 
 
 def call(name: str, function: Any) -> str:
@@ -46,15 +59,20 @@ def prose(text: str) -> str:
     return re.sub(r"(?m)^(\w+(?:, \w+)*): ", r"- `\1`: ", text.replace("**", r"\*\*"))
 
 
+def summary(documented: Any) -> str:
+    first = (inspect.getdoc(documented) or "").split("\n\n")[0]
+    return " ".join(first.split()).replace("|", r"\|")
+
+
 def methods(cls: type) -> list[str]:
     lines = []
     ours = [base for base in cls.__mro__ if base.__module__.startswith("lbframework")]
     for name, member in {k: v for base in ours[::-1] for k, v in vars(base).items()}.items():
         function = getattr(member, "__func__", member)
-        if name[0] != "_" and (inspect.isfunction(function) or hasattr(member, "__set_name__")):
-            summary = " ".join((inspect.getdoc(function) or "").split("\n\n")[0].split())
+        listed = name[0] != "_" and name not in UNLISTED
+        if listed and (inspect.isfunction(function) or hasattr(member, "__set_name__")):
             shown = call(name, function) if inspect.isfunction(function) else name
-            lines.append(f"| `{shown}` | {summary} |")
+            lines.append(f"| `{shown}` | {summary(function)} |")
     return ["| Member | |", "|---|---|", *lines, ""]
 
 
@@ -77,6 +95,51 @@ def reference() -> str:
     return "\n".join(lines).rstrip()
 
 
+def used_by_plugins() -> dict[str, set[str]]:
+    """The names that the bundled plugins take from each module of the framework."""
+    used: dict[str, set[str]] = {}
+    for file in (DOCS.parent / "plugins").rglob("*.py"):
+        modules = {}
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and f"{node.module}.".startswith("lbframework."):
+                for each in node.names:
+                    if inspect.ismodule(getattr(importlib.import_module(node.module), each.name)):
+                        modules[each.asname or each.name] = f"{node.module}.{each.name}"
+                    else:
+                        used.setdefault(node.module, set()).add(each.name)
+            elif isinstance(node, ast.Attribute) and (at := ast.unparse(node.value)) in modules:
+                used.setdefault(modules[at], set()).add(node.attr)
+    return used
+
+
+def toolkit() -> str:
+    used, lines = used_by_plugins(), []
+    used["lbframework"] -= set(lb.__all__)
+    used["lbframework.numerics.sampling"].add("bridge_extrema")
+    used["lbframework.checks"] |= {"finite", "positive", "non_negative"}
+    for name in (*PACKAGES, *MODULES.split()):
+        module = importlib.import_module(f"lbframework.{name}")
+        names = used.pop(module.__name__, set()) | set(module.__all__ if name in PACKAGES else ())
+        rows = [entry(each, getattr(module, each)) for each in sorted(names - set(lb.__all__))]
+        lines += [f"## `{module.__name__}`", "", "| Name | |", "|---|---|", *rows, ""] * bool(rows)
+    lines += ["## Not public", "", "The bundled plugins also use these. They may change or go.", ""]
+    for name, names in sorted(used.items()):
+        lines += [f"- `{name}`: " + ", ".join(f"`{each}`" for each in sorted(names))] * bool(names)
+    return "\n".join(lines)
+
+
+def entry(name: str, member: Any) -> str:
+    if inspect.isclass(member) and member.__module__.startswith("lbframework"):
+        return f"| `{name}` | {summary(member)} |"
+    if inspect.isfunction(inspect.unwrap(member)):
+        return f"| `{call(name, member)}` | {summary(member)} |"
+    return (
+        f"| `{name}` | `{member!r}` |"
+        if isinstance(member, int | float | tuple)
+        else f"| `{name}` | A type |"
+    )
+
+
 def columns() -> str:
     rows = (f"| `{name}` | {meaning} |" for name, meaning in MEANINGS.items())
     return "\n".join(["| Column | Meaning |", "|---|---|", *rows])
@@ -87,6 +150,7 @@ def pages() -> dict[Path, str]:
     found = {}
     for page, mark, make in (
         ("api.md", "reference", reference),
+        ("toolkit.md", "toolkit", toolkit),
         ("books.md", "columns", columns),
         ("engines.md", "engines", markdown_table),
     ):

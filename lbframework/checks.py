@@ -45,6 +45,7 @@ def finite(name: str, value: Any) -> float:
 
 
 def positive(name: str, value: Any) -> float:
+    """`finite`, and above 0."""
     number = finite(name, value)
     if number <= 0:
         raise InputError(f"{name} must be positive, not {value!r}")
@@ -52,6 +53,7 @@ def positive(name: str, value: Any) -> float:
 
 
 def non_negative(name: str, value: Any) -> float:
+    """`finite`, and at least 0."""
     number = finite(name, value)
     if number < 0:
         raise InputError(f"{name} must not be negative: {value!r}")
@@ -59,6 +61,7 @@ def non_negative(name: str, value: Any) -> float:
 
 
 def between(name: str, value: Any, low: float, high: float) -> float:
+    """`finite`, and from `low` to `high`."""
     number = finite(name, value)
     if not low <= number <= high:
         raise InputError(f"{name} must lie between {low:g} and {high:g}, not {value!r}")
@@ -73,6 +76,7 @@ def tolerance(value: Any) -> float:
 
 
 def whole(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+    """Return `value` as an integer from `low` to `high`, or refuse it."""
     number = finite(name, value)
     if number != int(number) or number < low:
         raise InputError(f"{name} must be a whole number of at least {low}, not {value!r}")
@@ -90,6 +94,7 @@ def numbers(name: str, values: Any) -> tuple[float, ...]:
 
 
 def one_of(name: str, value: Any, choices: Collection[Any]) -> Any:
+    """Return `value`, or refuse it with the list of `choices`."""
     if value not in list(choices):
         raise InputError(
             f"{name} must be one of {', '.join(map(repr, choices))}, not {brief(value)}"

@@ -57,19 +57,14 @@ def test_a_price_is_that_of_the_transforms(twin, contract):
     assert_simulated(contract, Bare(**MARKET, twin=twin), exact, paths=2**16)
 
 
-def test_auto_simulates_what_nothing_else_prices():
-    cash = models.Dividends(times=(0.3,), amounts=(4.0,), fractions=(0.0,))
-    contract = replace(
-        QUARTERLY, barrier=lb.Barrier(barrier_type="up_out", level=125.0, times=(0.5,))
+def test_cash_dividends_and_a_barrier():
+    cash = models.Dividends(times=(0.3,), amounts=(4.0,))
+    contract = replace(QUARTERLY, barrier=lb.Barrier(barrier_type="up_out", level=125.0, end=1.0))
+    exact = lb.make_engine("auto", tolerance=1e-4).calculate(
+        contract, models.WithDividends(base=MERTON, dividends=cash)
     )
-    bare, twin = (
-        lb.make_engine("auto", tolerance=3e-4).calculate(
-            contract, models.WithDividends(base=model, dividends=cash)
-        )
-        for model in (Bare(**MARKET, twin=MERTON), MERTON)
-    )
-    assert bare.engine == "monte_carlo"
-    assert abs(bare.value - twin.value) <= bare.error_bound + twin.error_bound < 0.3
+    bare = models.WithDividends(base=Bare(**MARKET, twin=MERTON), dividends=cash)
+    assert_simulated(contract, bare, exact.value, paths=2**16)
 
 
 def test_a_law_that_cannot_be_recovered_is_refused():

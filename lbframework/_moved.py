@@ -33,6 +33,8 @@ _MOVED = {
     "live.terms": "live.instruments.terms",
     "live.valuation": "live.instruments.valuation",
 }
+# Modules that still stand, and those to which some of their names went.
+_LEFT = {"models.base": "models.lognormal models.local_volatility models.sampling"}
 
 
 class _Finder:
@@ -56,3 +58,9 @@ class _Finder:
 
 def install() -> None:
     sys.meta_path.append(_Finder())
+    for old, homes in _LEFT.items():
+        names = vars(import_module(f".{old}", __package__))
+        for home in homes.split():
+            module = import_module(f".{home}", __package__)
+            own = (x for x in vars(module).values() if isinstance(x, type))
+            names |= {cls.__name__: cls for cls in own if cls.__module__ == module.__name__}

@@ -1,6 +1,10 @@
 """Asking who wrote a class, or one of its members."""
 
+import dis
+import inspect
+from collections.abc import Callable, Iterator
 from functools import cache
+from typing import Any
 
 _BUNDLED = (
     "american analytic averages chain_transform ctmc duality integral monte_carlo numeraire "
@@ -34,3 +38,19 @@ def speaks_for_solve(cls: type, shortcut: str) -> bool:
     known = {name: getattr(author, name, None) for name in stood_for}
     written = (name for name, f in known.items() if f and not hasattr(f, "__isabstractmethod__"))
     return all(getattr(cls, name) is known[name] for name in written)
+
+
+@cache
+def overrides(cls: type, name: str) -> bool:
+    """Whether the member of this name is a plugin's."""
+    return not is_ours(defining_class(cls, name).__module__)
+
+
+def names_in(function: Callable[..., Any]) -> Iterator[tuple[str, bool]]:
+    """Each attribute and global that a function's code names, and whether it sets it there."""
+    codes = [inspect.unwrap(function).__code__]
+    for code in codes:
+        codes += filter(inspect.iscode, code.co_consts)
+        for use in dis.get_instructions(code):
+            if use.opcode in dis.hasname:
+                yield use.argval, use.opname.startswith("STORE")

@@ -20,7 +20,7 @@ from types import MemberDescriptorType
 from typing import Any, final
 
 from .errors import PluginWarning
-from .introspection import Shared, defining_class, is_ours
+from .introspection import Shared, defining_class, is_ours, names_in
 from .later_members import later_members
 
 _NOTHING: Any = object()
@@ -35,8 +35,11 @@ _CONSTANTS: dict[Any, str] = {
     float: "jump_drift smile_strike volatility_correlation",
     tuple: "chain_orders",
 }
-# Even as fields, these can mean nothing but what we mean.
-_FLAGS = ("depends_on_time", "never_negative")
+# Even as fields, constants of the right type under these names can mean nothing but what we mean.
+_FLAGS = (
+    "depends_on_time is_homogeneous moves_with_spot never_negative pays_only_at_expiry "
+    "sees_only_its_events spot_ticks_alone JUMP_RANGES PARTS RANGES"
+)
 # Terms that call one of these methods know of the attributes that it reads.
 _SETTLING, _SETTLED = {"settle", "settlement"}, ("cap", "payment", "index")
 
@@ -107,15 +110,24 @@ def _shared(cls: type, name: str) -> _Shared | None:
     theirs = [cls, *(base for base in outside if base not in ours)]
     own, is_our_field = _member(theirs, name), any(name in _fields(base) for base in ours)
     declaring = [base for base in theirs if name in _fields(base) and name in _declared(base)]
-    if declaring and not (name in _FLAGS and isinstance(own, bool)):
+    if declaring and not (name in _FLAGS.split() and _is_a_constant_for(own, name)):
         if is_our_field:
             _warn_if_ambiguous(cls, name, str(inspect.get_annotations(declaring[0])[name]))
         return _Shared(cls, name, own, is_field=True, is_our_field=is_our_field)
+    if is_our_field and name in _works_out(cls):
+        _warn_if_ambiguous(cls, name, "float")
+        return _Shared(cls, name, own, is_field=False, is_our_field=True)
     if own is _NOTHING:  # an instance may yet be given an attribute of that name
         needed = not (is_our_field or _is_shared(cls, name))
     else:
         needed = not _can_serve(own, _member(ours, name), name)
     return _Shared(cls, name, own, is_field=False, is_our_field=is_our_field) if needed else None
+
+
+def _works_out(cls: type) -> Collection[Any]:
+    """The names that a frozen class may set for itself, after its fields."""
+    method = vars(cls).get("__post_init__")
+    return method.__code__.co_consts if inspect.isfunction(method) else ()
 
 
 def _member(classes: list[type], name: str) -> Any:
@@ -133,10 +145,10 @@ def _calls_settling(cls: type) -> bool:
     if is_ours(cls.__module__):
         return False
     methods = [inspect.unwrap(each) for each in vars(cls).values() if inspect.isfunction(each)]
-    helpers = [each.__globals__.get(name) for each in methods for name in each.__code__.co_names]
-    functions = filter(inspect.isfunction, methods + helpers)
-    called = {name for function in functions for name in function.__code__.co_names}
-    return bool((called & _SETTLING).difference(vars(cls)))
+    helpers = [each.__globals__.get(name) for each in methods for name, _ in names_in(each)]
+    uses = {use for each in methods + helpers if inspect.isfunction(each) for use in names_in(each)}
+    own = {name for name, is_set in uses if is_set}.union(vars(cls))
+    return any(name in _SETTLING - own for name, _ in uses)
 
 
 def _warn_if_ambiguous(cls: type, name: str, hint: str) -> None:
@@ -144,8 +156,8 @@ def _warn_if_ambiguous(cls: type, name: str, hint: str) -> None:
     like_ours = any(word in hint for word in ("float", "bool", "tuple", "Barrier"))
     if like_ours and is_ours(defining_class(cls, "features").__module__):
         warnings.warn(
-            f"{cls.__name__} declares a field {name!r}, which is its own: our engines do not see "
-            f"it. For our {name}, inherit the field and pass the value",
+            f"{cls.__name__} has a {name!r} of its own: our engines do not see it. "
+            f"For our {name}, inherit the field and pass the value",
             PluginWarning,
             stacklevel=5,
         )
@@ -168,6 +180,10 @@ def _can_serve(own: Any, hook: Any, name: str) -> bool:
         return wrapped or (callable(own) and _takes_arguments_of(own, hook))
     if isinstance(own, _PROPERTIES):
         return isinstance(hook, _PROPERTIES) or any(name in n.split() for n in _CONSTANTS.values())
+    return _is_a_constant_for(own, name)
+
+
+def _is_a_constant_for(own: Any, name: str) -> bool:
     return any(isinstance(own, kind) and name in n.split() for kind, n in _CONSTANTS.items())
 
 
@@ -225,17 +241,25 @@ class _Shared(Shared):
             return _bound(self.own, instance, owner)
         if self._apart in state:
             return state[self._apart]
-        if callable(state.get(self.name)) and not self.is_field:  # a stand-in for the method
-            return state[self.name]
+        ours = self._inherited(owner)
+        stand_in = None if self.is_field else state.get(self.name)
+        if callable(stand_in) and _can_serve(stand_in, ours, self.name):
+            return stand_in
+        if ours is _NOTHING:
+            raise AttributeError(self.name)
+        return _bound(ours, instance, owner)
+
+    def _inherited(self, owner: type) -> Any:
         for base in owner.__mro__[owner.__mro__.index(self.cls) + 1 :]:
             member = vars(base).get(self.name, _NOTHING)
             defined = member is not _NOTHING and not isinstance(member, _Shared)
             if defined and issubclass(base, Extensible):
-                return _bound(member, instance, owner)
-        raise AttributeError(self.name)
+                return member
+        return _NOTHING
 
     def __set__(self, instance: Any, value: Any) -> None:
-        if self._we_ask() or (self.is_our_field and not self.is_field):
+        passed_in = self.is_our_field and not self.is_field
+        if self._we_ask() or (passed_in and sys._getframe(1).f_code.co_name != "__post_init__"):
             vars(instance)[self._apart] = value
         elif hasattr(self.own, "__set__"):
             self.own.__set__(instance, value)

@@ -57,6 +57,25 @@ def test_a_price_is_that_of_the_transforms(twin, contract):
     assert_simulated(contract, Bare(**MARKET, twin=twin), exact, paths=2**16)
 
 
+def test_vega_without_a_sigma_and_a_short_life():
+    bare = Bare(**MARKET, twin=replace(MERTON, sigma=0.0)).with_volatility_shift(0.1)
+    short = replace(QUARTERLY, expiry=0.02, fixings=(0.02,))
+    exact = lb.make_engine("quadrature", tolerance=1e-5).calculate(short, bare)
+    assert_simulated(short, bare, exact.value)
+
+
+def test_a_variance_that_changes_within_a_step():
+    class Late(Bare):
+        def variance(self, t):
+            return 0.09 * t**3
+
+    late = Late(**MARKET, twin=replace(MERTON, jump_intensity=0.0))
+    times = np.linspace(0.0, 1.0, 41)
+    levels = tuple(np.sqrt(np.diff(late.variance(times)) * 40))
+    steps = models.BlackScholes(**MARKET, sigma=lb.Curve(times=tuple(times[1:]), levels=levels))
+    assert_simulated(PUT, late, lb.make_engine("auto", tolerance=1e-4).calculate(PUT, steps).value)
+
+
 def test_cash_dividends_and_a_barrier():
     cash = models.Dividends(times=(0.3,), amounts=(4.0,))
     contract = replace(QUARTERLY, barrier=lb.Barrier(barrier_type="up_out", level=125.0, end=1.0))

@@ -185,7 +185,7 @@ THEIR_BOOK = """\
 kind;type;strike;expiry;spot;rate;sigma;model;cap;lb:cap;calendar;fixing_start;rebate;style;due;steps
 fixed;call;100,5;1;100;0,05;0,2
 fixed;call;100,5;1;100;0,05;0,9;ceiling;0,2
-note;;;;100;0,05;0,2;;;;100,5;30000;at hit;Plain;04-Jan-2028;1,5 2
+Note;;;;100;0,05;0,2;;;;100,5;30000;at hit;Plain;04-Jan-2028;1,5 2
 fixed;call;100,5;1;100;0,05;0,2;;10
 fixed;call;100,5;1;100;0,05;0,9;ceiling;0,2;10
 helped;call;100,5;1;100;0,05;0,2;;10
@@ -199,6 +199,9 @@ with pytest.warns(lb.PluginWarning, match="ours is 'lb:cap'"):
 assert not any(book["message"]), book["message"]
 assert book["npv"] == pytest.approx([book["npv"][0]] * 3 + [book["npv"][3]] * 3)
 assert book["npv"][3] < 10 < book["npv"][0]
+row = dict(kind="floating", type="put", expiry=1, spot=100, rate=0, sigma=0.2, cap=5)
+assert "only once" in lb.price_book([row | {"lb:cap": 6}])["message"][0]
+assert "must be one of" in lb.price_book([row | {"model": "lb:ceiling"}])["message"][0]
 """
 
 

@@ -74,3 +74,7 @@ def test_a_pickled_result_holds_no_grid_and_still_gets_its_greeks(terms):
         for each in (result, pickle.loads(stored))
     )
     assert opened == fresh
+
+
+def test_a_class_that_moved_is_found_where_old_pickles_look():
+    assert pickle.loads(b"clbframework.models.base\nLognormal\n.") is lb.models.Lognormal

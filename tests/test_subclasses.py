@@ -388,3 +388,53 @@ def test_any_word_is_a_feature_and_a_refusal_points_to_a_slip():
 def test_our_packages_are_those_that_we_ship():
     shipped = {cls.__module__.partition(".")[0] for cls in lb.available_engines().values()}
     assert shipped >= OUR_PACKAGES
+
+
+def test_an_attribute_called_settlement_is_no_call_of_ours():
+    class Cash(PutTerms):
+        def freeze(self, timeline):
+            self.payment, self.settlement = 1000.0, "cash"
+            return replace(super().freeze(timeline), notional=self.payment * len(self.settlement))
+
+    option = option_of(Cash)
+    assert option.snapshot(market())[0].notional == 4000 and not option.isExpired()
+
+
+def test_a_name_that_a_contract_works_out_is_its_own():
+    @dataclass(frozen=True, kw_only=True)
+    class Reported(lb.Lookback):
+        def __post_init__(self):
+            super().__post_init__()
+            object.__setattr__(self, "cap", 8.0)
+
+    terms, engine = {"kind": "fixed", "strike": 100.0, **PUT}, lb.make_engine("auto")
+    with pytest.warns(lb.PluginWarning, match="our engines do not see"):
+        mine = Reported(**terms)
+    assert mine.cap == 8
+    assert engine.calculate(mine, PLAIN) == engine.calculate(lb.Lookback(**terms), PLAIN)
+
+
+def test_a_hook_with_a_type_hint_is_still_a_hook():
+    @dataclass(frozen=True, kw_only=True)
+    class Defaultable(Flat):
+        PARTS: frozenset = frozenset({"default"})
+
+    assert "default" in lb.make_engine("analytic").refusal(LOOKBACK, Defaultable(spot=1, rate=0))
+
+
+def test_no_price_passes_by_an_overridden_evaluate_many_or_add_greeks():
+    class Reserving(ForwardEngine):
+        def evaluate_many(self, contracts, model):
+            return [r.but(value=r.value + 1) for r in super().evaluate_many(contracts, model)]
+
+        def add_greeks(self, contract, model, result, names):
+            return result.but(greeks=dict.fromkeys(names, 7.0))
+
+    class OneByOne(ForwardEngine):
+        def evaluate_many(self, contracts, model):
+            return [self.evaluate(contract, model) for contract in contracts]
+
+    pair = Forward(expiry=1.0), PLAIN
+    plain, book = OneByOne().calculate(*pair).value, lb.price_book([pair], Reserving(), greeks=True)
+    assert Reserving().calculate(*pair).value == book["npv"][0] == plain + 1
+    assert book["vega"][0] == 7

@@ -7,7 +7,8 @@ import QuantLib as ql
 
 import lbframework as lb
 from lbframework.contracts import Extremum, FinalPrice, Statistic, Window
-from lbframework.models import Diffusion, LevyModel, Lognormal, Paths
+from lbframework.models import Diffusion, Dividends, LevyModel, Lognormal, Paths
+from lbframework.models.sampling import Drops
 from lbframework.numerics.sampling import Draws
 
 ENGINES, MODELS, INSTRUMENTS = {}, {}, {}
@@ -125,6 +126,25 @@ class SharesTheFirstExpiry(SharesTheFirstRecord):
     shared = "expiry"
 
 
+@caught_by(ENGINES, "prices_a_batch_as_it_does_each_member")
+class SharesTheFirstMarket(SharesTheFirstRecord):
+    def solve_batch(self, problems):
+        return [self.solve(p.contract, problems[0].model, p.request) for p in problems]
+
+
+@caught_by(ENGINES, "prices_a_batch_as_it_does_each_member")
+class SharesTheFirstWindow(SharesTheFirstRecord):
+    coverage = (lb.Coverage(Lognormal, "floating continuous early_end"),)
+    shared = "window_end"
+
+
+@caught_by(ENGINES, "follows_the_spot_as_it_solves")
+class TicksOnlyDownwards(SoundEngine):
+    def in_spot(self, contract, model):
+        engine = lb.make_engine("auto", tolerance=1e-9)
+        return lambda spot: (engine.evaluate(contract, model.with_spot(min(spot, 100))).value, 1e-6)
+
+
 @caught_by(ENGINES, "follows_the_spot_as_it_solves")
 class TicksAlongItsTangent(SoundEngine):
     def in_spot(self, contract, model):
@@ -145,6 +165,20 @@ class IgnoresItsCap(SoundEngine):
     def solve(self, contract, model, request):
         plain = replace(contract, cap=None, payment=None)
         return super().solve(plain, model.between_dividends, request)
+
+
+@caught_by(ENGINES, "prices_one_unit")
+class AppliesTheNotionalUnderJumps(AppliesTheNotional):
+    coverage = (lb.Coverage(lb.models.Kou, "fixed discrete"),)
+
+
+@caught_by(ENGINES, "honours_the_terms_that_it_declares")
+class CapsOnlyFixedStrikes(SoundEngine):
+    coverage = (lb.Coverage(Lognormal, "fixed floating continuous lb:cap"),)
+
+    def solve(self, contract, model, request):
+        cap = None if contract.floating else contract.cap
+        return super().solve(replace(contract, cap=cap), model, request)
 
 
 @caught_by(ENGINES, "honours_the_terms_that_it_declares")
@@ -176,6 +210,9 @@ class SoundModel(Diffusion):
     def with_volatility_shift(self, size):
         return replace(self, sigma=self.sigma + size)
 
+    def sample_with_drops(self, times, draws, sides, drops):
+        return super().sample_with_drops(times, draws, sides, drops)
+
 
 @caught_by(MODELS, "says_if_it_depends_on_time")
 class DeniesThatTimePasses(SoundModel):
@@ -201,6 +238,32 @@ class ForgetsItosTerm(SoundModel):
 class AveragesTheRate(SoundModel):
     def sample(self, times, draws, sides):
         return SoundModel.sample(self.flattened(times[-1], self.spot), times, draws, sides)
+
+
+@caught_by(MODELS, "its_paths_are_a_martingale")
+class AveragesTheYield(SoundModel):
+    def sample(self, times, draws, sides):
+        flat = replace(self, dividend=self.flattened(times[-1], self.spot).dividend)
+        return SoundModel.sample(flat, times, draws, sides)
+
+
+@caught_by(MODELS, "its_steps_need_not_be_even")
+class TakesEveryStepForTheFirst(SoundModel):
+    def sample(self, times, draws, sides):
+        return super().sample(times[1] * np.arange(len(times)), draws, sides)
+
+
+@caught_by(MODELS, "its_paths_read_the_drops")
+class ForgetsTheDrops(SoundModel):
+    def sample_with_drops(self, times, draws, sides, drops):
+        return super().sample_with_drops(times, draws, sides, Drops(Dividends(), 1.0, times))
+
+
+@caught_by(MODELS, "its_paths_come_from_the_draws")
+class HasASeedOfItsOwn(SoundModel):
+    def sample(self, times, draws, sides):
+        paths, scales = super().sample(times, draws, sides), np.random.default_rng(0).random
+        return replace(paths, returns=paths.returns * (0.5 + scales(draws.size)))
 
 
 @caught_by(MODELS, "its_paths_follow_a_curve_of_volatility")

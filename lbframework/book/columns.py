@@ -183,6 +183,7 @@ def book_vocabulary() -> Vocabulary:
         words=_with_prefixed(_WORDS.split()),
         times=_with_prefixed((*TIMES, "valuation_date")),
         lists=_with_prefixed(list_columns()),
+        plugins=known_columns() - MEANINGS.keys() - {"sigmas"},
         untyped=frozenset(declared - MEANINGS.keys()).union(OWN + name for name in claims()),
         synonyms=_SYNONYMS,
         hints=_HINTS,

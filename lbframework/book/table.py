@@ -13,6 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..live.instruments.cells import as_date, is_absent, normal_word
+from ..live.instruments.row import OWN
 from ..numerics import Array
 from .files.cells import ONE_DATE
 from .vocabulary import Vocabulary
@@ -75,6 +76,10 @@ def from_columns(given: Mapping[Any, Any], vocabulary: Vocabulary) -> Table:
     if len(set(lengths.values())) > 1:
         sizes = ", ".join(f"{name} has {length}" for name, length in lengths.items())
         raise InputError(f"columns differ in length: {sizes}")
+    for name in vocabulary.lists & naming.places.keys():  # a plugin's may be a number for each row
+        own = _column(values[naming.places[name]], False)
+        if OWN + name in vocabulary.untyped and len(own[0]) in lengths.values():
+            columns[OWN + name] = own
     return Table(
         next(iter(lengths.values()), min(len(columns), 1)),
         _in_decimals({name: column for name, (column, _) in columns.items()}, naming.percent),

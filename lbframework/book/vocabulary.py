@@ -36,7 +36,7 @@ class Vocabulary:
     """The `known` columns of one kind of table. A header names at least `least_known` of them.
 
     `synonyms` are taken for the column that they stand under; `hints` are only suggested.
-    `untyped` columns are a plugin's, whose cells may be words, numbers, times or lists.
+    Of the columns of `plugins`, the `untyped` may hold words, numbers, times or lists.
     """
 
     name: str
@@ -46,6 +46,7 @@ class Vocabulary:
     words: frozenset[str]
     times: frozenset[str]
     lists: frozenset[str] = frozenset()
+    plugins: frozenset[str] = frozenset()
     untyped: frozenset[str] = frozenset()
     synonyms: Mapping[str, str] = field(default_factory=dict)
     hints: Mapping[str, str] = field(default_factory=dict)

@@ -8,6 +8,7 @@ from typing import NamedTuple, final
 
 import numpy as np
 
+from ..errors import PluginError
 from ..models import Paths
 from ..numerics import Array
 
@@ -44,6 +45,10 @@ class Simulation:
         """The highest (`side` +1) or lowest (-1) price of each path from `start` to `end`."""
         if start == end:
             return self.prices((end,))[0]
+        if start > end:
+            raise PluginError(f"a statistic asks for the furthest price from {start:g} to {end:g}")
+        if side not in self.paths.extrema:
+            raise PluginError(f"a statistic asks for side {side:+d}: add it to `watched_sides`")
         within = self.paths.extrema[side][slice(*np.searchsorted(self.times, (start, end)))]
         return self.spots[0] * np.exp(within.max(axis=0) if side > 0 else within.min(axis=0))
 

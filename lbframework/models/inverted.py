@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import cast, final
@@ -26,7 +27,7 @@ _TAIL = 1e-9
 _FURTHEST = 40.0
 # The most by which the laws may miss the log of the forward, or of its root, over the whole life.
 _MISS = 5e-5
-# Steps for a Brownian variance that changes within them.
+# The fewest steps over which an extremum is taken, if the Brownian variance changes within them.
 _UNEVEN_STEPS = 32
 
 
@@ -50,9 +51,6 @@ class Inverted(PathSampler):
     def with_volatility_shift(self, size: float) -> Inverted:
         return replace(self, levy=self.levy.with_volatility_shift(size), _tables={})
 
-    def sampling_steps(self, expiry: float) -> int:
-        return _UNEVEN_STEPS * self.levy.varies_between_knots
-
     def sampling_cost(self, step: float) -> float:
         return 25.0
 
@@ -61,6 +59,18 @@ class Inverted(PathSampler):
         return "increments are drawn from laws found by inverting the exponent"
 
     def sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
+        if not (sides and self.levy.varies_between_knots):
+            return self._sample(times, draws, sides)
+        parts = math.ceil(_UNEVEN_STEPS / (len(times) - 1))
+        places = np.arange(parts * (len(times) - 1) + 1) / parts
+        fine = self._sample(np.interp(places, np.arange(len(times)), times), draws, sides)
+        extrema = {
+            side: side * (side * within).reshape(-1, parts, draws.size).max(axis=1)
+            for side, within in fine.extrema.items()
+        }
+        return Paths(returns=fine.returns[parts - 1 :: parts], extrema=extrema)
+
+    def _sample(self, times: Array, draws: Draws, sides: Collection[int]) -> Paths:
         steps = np.diff(times)
         table = self._table(steps.max() * _SHORTEST_PIECE if sides else steps.min(), times)
         variance = (np.diff(self.levy.variance(times)) / steps)[:, None]

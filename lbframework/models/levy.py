@@ -102,6 +102,8 @@ class LevyModel(Model):
         with np.errstate(all="ignore"):
             values = np.asarray(self.exponent(np.append(z, 1 + 0j)), dtype=complex)
         lost = ~np.isfinite(values[:-1])
+        huge = lost & (z.imag == 0) & (np.abs(z) > 1)  # a high moment, too large for a float
+        values[:-1][huge], lost = 1e200, lost & ~huge
         if lost.any():
             values[:-1][lost] = self._continued(z[lost])
         return self.activity * (values[:-1] - z * values[-1].real)

@@ -19,6 +19,7 @@ from ..errors import (
     PluginWarning,
     UnsupportedError,
 )
+from ..introspection import overrides
 from ..models import Model
 from ..results import STANDARD_ERRORS, Result
 from . import pipeline
@@ -225,7 +226,7 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
             engine = self.engines[name]
             places = [i for i, result in enumerate(results) if result.engine == name]
             try:
-                if len(places) > 1:
+                if len(places) > 1 and not overrides(type(engine), "add_greeks"):
                     found = engine._add_whole_greeks([cases[i] for i in places], names)
                 else:
                     found = [engine.add_greeks(*cases[i], names) for i in places]

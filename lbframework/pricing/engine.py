@@ -5,13 +5,13 @@ from __future__ import annotations
 import copy
 import warnings
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
-from functools import singledispatch
+from functools import cache, singledispatch
 from typing import Any, final
 
 from .. import checks
 from ..contracts import Contract
 from ..errors import InputError
-from ..introspection import speaks_for_solve
+from ..introspection import names_in, overrides, speaks_for_solve
 from ..models import Model
 from ..results import GREEKS, Result, lost_its_grid
 from . import legs, pipeline
@@ -76,6 +76,8 @@ class PricingEngine(Method[C, M, G]):
 
     def evaluate(self, contract: Contract, model: Model) -> Result:
         """`calculate` without Greeks, leaving its warnings in the result and not raising them."""
+        if _has_the_first_say(type(self)) and not contract.legs:
+            return self.evaluate_many([contract], model)[0]
         if self._takes_apart(contract, model):
             each = self._with_effort(self._effort / len(contract.legs))
             return legs.evaluate(each.evaluate, contract, model, self.tolerance)
@@ -83,22 +85,18 @@ class PricingEngine(Method[C, M, G]):
 
     def evaluate_many(self, contracts: Sequence[Contract], model: Model) -> list[Result]:
         """`evaluate` for contracts that differ only in strike."""
-        return self.evaluate_batch([(contract, model) for contract in contracts])
+        pairs = [(contract, model) for contract in contracts]
+        if _has_the_first_say(type(self)):
+            return _evaluate_batch(self, pairs, ())
+        return self.evaluate_batch(pairs)
 
     def evaluate_batch(self, pairs: Sequence[Pair], greeks: Collection[str] = ()) -> list[Result]:
         """`evaluate` for any pairs of a contract and a model, with the named Greeks. Those that a
         method can solve together are solved together, and so are their bumps."""
-        whole = {i: pair for i, pair in enumerate(pairs) if not self._takes_apart(*pair)}
-        results = self._evaluate_whole(list(whole.values()))
-        if greeks:
-            cases = [(*pair, result) for pair, result in zip(whole.values(), results)]
-            results = self._add_whole_greeks(cases, greeks)
-        found = dict(zip(whole, results))
-        for i in set(range(len(pairs))) - set(whole):
-            found[i] = self.evaluate(*pairs[i])
-            if greeks:
-                found[i] = self.add_greeks(*pairs[i], found[i], greeks)
-        return [found[i] for i in range(len(pairs))]
+        if not (_has_the_first_say(type(self)) or overrides(type(self), "add_greeks")):
+            return _evaluate_batch(self, pairs, greeks)
+        cases = [(*pair, self.evaluate(*pair)) for pair in pairs]
+        return [self.add_greeks(*case, greeks) if greeks else case[2] for case in cases]
 
     def batch_of(self, contract: Contract, model: Model) -> Hashable:
         """A key that pairs share if `evaluate_batch` gains from having them together, or None."""
@@ -207,3 +205,28 @@ class PricingEngine(Method[C, M, G]):
     def line_for(self, contract: Contract, model: Model) -> Coverage | None:
         """The first line of `coverage` that covers the pair."""
         return line_for(self.coverage, contract, model)
+
+
+def _evaluate_batch(
+    engine: PricingEngine, pairs: Sequence[Pair], greeks: Collection[str]
+) -> list[Result]:
+    whole = {i: pair for i, pair in enumerate(pairs) if not engine._takes_apart(*pair)}
+    results = engine._evaluate_whole(list(whole.values()))
+    if greeks:
+        cases = [(*pair, result) for pair, result in zip(whole.values(), results)]
+        results = engine._add_whole_greeks(cases, greeks)
+    found = dict(zip(whole, results))
+    for i in set(range(len(pairs))) - set(whole):
+        found[i] = engine.evaluate(*pairs[i])
+        if greeks:
+            found[i] = engine.add_greeks(*pairs[i], found[i], greeks)
+    return [found[i] for i in range(len(pairs))]
+
+
+@cache
+def _has_the_first_say(cls: type[PricingEngine]) -> bool:
+    """Whether every price must pass through a plugin's `evaluate_many`, as in the first release.
+    One that is written on `evaluate` or `evaluate_batch` expects the opposite."""
+    if not overrides(cls, "evaluate_many"):
+        return False
+    return not {"evaluate", "evaluate_batch"} & dict(names_in(cls.evaluate_many)).keys()

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import curves
 from ..contracts import Contract
+from ..introspection import overrides
 from ..models import Model
 from ..models.quanto import Quanto, movable, quanto_of
 from ..numerics import Array
@@ -17,6 +18,10 @@ from ..results import GREEKS
 
 Pair = tuple[Contract, Model]
 Pricer = Callable[[Contract, Model], float]
+
+# Today's fixing may take a plugin's payoff past a strike that it has not declared as a kink. This
+# step keeps the spots at which that spoils delta to about a third of a per cent.
+_BESIDE_UNKNOWN_KINKS = 0.015
 
 
 def natural_scales(contract: Contract, model: Model) -> dict[str, float]:
@@ -183,6 +188,8 @@ def _in_spot(
         room[kink.side] = min(room[kink.side], distance)
     if max(room.values()) < 1e-7:  # it is on both of its records, which can only move with it
         moving, room = True, dict.fromkeys(room, math.inf)
+    if moving and overrides(type(contract), "pays"):
+        step = min(step, _BESIDE_UNKNOWN_KINKS)
     h = step * min(max(width, 1e-4), 1.0)
     points: Any
     if min(room.values()) >= 2 * h:

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import inspect
+import traceback
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
 from .. import discovery
+from ..contracts import Contract, Statistic
 from ..errors import InputError, PluginError
+from ..introspection import is_ours
+from ..models import Model
 from .engine import PricingEngine
 
 
@@ -37,10 +41,15 @@ def make_engine(name: str, process: Any = None, **settings: Any) -> PricingEngin
 
 
 def blame(engine: PricingEngine, cause: Exception) -> PluginError:
-    """An error that names the engine which failed, and where it came from."""
+    """An error that names the engine which failed and where it came from, and any plugin's code
+    that the engine was running then."""
     origin = discovery.installed().origin_of(type(engine))
+    frames = [frame for frame, _ in traceback.walk_tb(cause.__traceback__)]
+    owners = [type(frame.f_locals.get("self")) for frame in frames]
+    theirs = [c for c in owners if issubclass(c, Model | Contract | Statistic)]
+    within = "".join(f" in {c.__name__}" for c in theirs[-1:] if not is_ours(c.__module__))
     error = PluginError(
-        f"engine {engine.name!r} from {origin} failed: {type(cause).__name__}: {cause}"
+        f"engine {engine.name!r} from {origin} failed{within}: {type(cause).__name__}: {cause}"
     )
     error.__cause__ = cause
     return error

@@ -158,6 +158,11 @@ def neighbours(contract: PathOption, model: Model) -> list[tuple[Contract, Model
         changes += {"fixings": times[1::2]}, {"fixings": (times[0] / 2, *times[1:])}
     if isinstance(contract, Lookback) and contract.extremum:
         changes.append({"extremum": contract.extremum * 1.1**contract.side})
+    if isinstance(contract, Lookback) and not times:
+        changes += {"window_end": 0.6 * contract.expiry}, {"window_start": 0.4 * contract.expiry}
+    kind = contract.KINDS[not contract.floating]
+    other = {"kind": kind, "multiplier": 1.0, "strike": model.spot if contract.floating else None}
+    changes += other, other | changes[3]
     if isinstance(contract, Asian):
         changes.append(
             {"past_sum": contract.past_sum + 90.0, "past_count": contract.past_count + 1}

@@ -116,20 +116,32 @@ class EngineChecks:
         if "declared" in metafunc.fixturenames:
             declared = self._declared()
             metafunc.parametrize("declared", list(declared.values()), ids=list(declared))
+        if "each_kind" in metafunc.fixturenames:
+            kinds = self._one_of_each_kind()
+            metafunc.parametrize("each_kind", list(kinds.values()), ids=list(kinds))
         if "reference" in metafunc.fixturenames:
             known = {k: v for k, v in REFERENCES.items() if self.handles(*v[:2])}
             metafunc.parametrize("reference", list(known.values()), ids=list(known))
 
     def _declared(self) -> dict[str, Case]:
-        """For each further term that the engine declares, the first pair that it covers."""
+        """For each further term that the engine declares, the first pair that it covers with a
+        fixed strike, and the first with a floating one."""
         found: dict[str, Case] = {}
         for model in (BLACK_SCHOLES, *MODELS):
             for name in ("discrete fixed call", "fixed call", "floating put", "asian"):
                 option = cast(PathOption, CONTRACTS[name])
                 for term, case in with_further_terms(option, model).items():
                     if self.engine.line_for(*case) and self.handles(*case):
-                        found.setdefault(term, case)
+                        found.setdefault(f"{term}, {option.KINDS[option.floating]}", case)
         return found
+
+    def _one_of_each_kind(self) -> dict[str, Case]:
+        """A pair for each class of contract and each of its kinds, under the first model."""
+        found: dict[tuple[type, Any], tuple[str, Case]] = {}
+        for name, case in self.cases().items():
+            if self.handles(*case):
+                found.setdefault((type(case[0]), getattr(case[0], "kind", None)), (name, case))
+        return dict(found.values())
 
     def handles(self, contract: Contract, model: Model) -> bool:
         """Whether the engine prices the pair as it stands."""
@@ -217,7 +229,6 @@ class EngineChecks:
         result = self.engine.solve(terms, model, request).scaled(terms.notional)
         return result.value, margin(result, terms.notional * self.engine.tolerance)
 
-    @_selects(_basic)
     def test_follows_the_spot_as_it_solves(self, case: Case) -> None:
         contract, model = case
         self.price(*case)
@@ -228,9 +239,8 @@ class EngineChecks:
             (value, error), result = self.price(contract, model.with_spot(spot)), quick(spot)
             assert abs(result.value - value) <= error + margin(result, self.engine.tolerance)
 
-    @_selects(_is_typical)
-    def test_prices_one_unit(self, case: Case) -> None:
-        contract, model = case
+    def test_prices_one_unit(self, each_kind: Case) -> None:
+        contract, model = each_kind
         value, error = self.price(contract, model)
         doubled, more = self.price(replace(contract, notional=2 * contract.notional), model)
         assert abs(doubled - 2 * value) <= 2 * error + more, "`solve` must leave the notional out"
@@ -240,7 +250,7 @@ class EngineChecks:
         other = self._rival(*declared, 1e-4).evaluate(*declared)
         assert abs(value - other.value) <= error + margin(other, 0.0), f"{other.engine} disagrees"
 
-    @_selects(lambda c, m: m is BLACK_SCHOLES and c.expiry <= 1)
+    @_selects(lambda contract, model: contract.expiry <= 1)
     def test_hides_no_bias_behind_its_estimate(self, case: Case) -> None:
         value, error = self.price(*case)
         allowed = _FURTHEST_OFF * self.engine.tolerance * case[1].spot

@@ -90,10 +90,14 @@ class InstrumentChecks:
         """One that overrides `observed` says that it can be seasoned."""
         for statistic in contract.statistics:
             ages = defining_class(type(statistic), "observed") is not Statistic
-            if statistic.assets > 1 or (statistic.events and not ages):
+            if statistic.assets > 1:
+                continue
+            if statistic.events and not ages:
+                final = statistic.advanced(contract.expiry).final_value((100.0,), 0.0)
+                assert final in (None, 100.0), f"{statistic!r} ends with nothing `observed`"
                 continue
             # With both ends of a step's range, the order in which they came is anyone's guess.
-            for name in ["falling"] if len(statistic.watched_sides) > 1 else PATHS:
+            for name in ["falling", "rising"] if len(statistic.watched_sides) > 1 else PATHS:
                 first, *later = values_over_its_life(statistic, contract.expiry, PATHS[name])
                 assert later == pytest.approx([first] * len(later), rel=1e-9), (
                     f"`along`, `observed` and `final_value` of {statistic!r} disagree"
@@ -160,4 +164,6 @@ class InstrumentChecks:
         assert not row.unread, f"from_row ignores {sorted(row.unread)}"
         engine = make_engine("auto", tolerance=10 * self.tolerance)
         one, other = (engine.evaluate(terms, BLACK_SCHOLES) for terms in (stated, contract))
-        assert abs(one.value - other.value) <= 2 * margin(one, engine.tolerance)
+        assert abs(one.value - other.value) <= 2 * margin(one, engine.tolerance), (
+            f"at 360 days to the year the instrument is {contract!r}, but the row is {stated!r}"
+        )

@@ -14,9 +14,11 @@ import QuantLib as ql
 
 from ..curves import Curve
 from ..errors import InputError
+from ..introspection import overrides
 from ..live.instruments.lookbacks import ContinuousFloatingLookbackOption
 from ..live.validation import cross_validate
 from ..models import (
+    Dividends,
     LevyModel,
     LocalVolatility,
     Lognormal,
@@ -24,6 +26,7 @@ from ..models import (
     Paths,
     PathSampler,
     StochasticVolatility,
+    WithDividends,
 )
 from ..numerics import Array
 from ..numerics.sampling import Draws
@@ -37,6 +40,8 @@ _PATHS = 20_000
 _STEEP = Curve(times=(0.25, 0.5), levels=(0.45, -0.35))
 # What a scheme's own bias may do to a mean, as a share of it.
 _BIAS = 0.03
+# In standard errors, the correlation beyond which the paths of two seeds share some numbers.
+_ALIKE = 6.0
 
 
 def _sampler(model: Model) -> PathSampler:
@@ -54,8 +59,11 @@ def _grid(model: Model, least: int) -> Array:
 def _sampled(
     model: Model, times: Array, sides: Collection[int], seed: int = 1, count: int = _PATHS
 ) -> Paths:
-    draws = Draws(count, np.random.SeedSequence(seed), np.empty((0, count)), record=False)
-    return _sampler(model).sample(times, draws, sides)
+    return _sampler(model).sample(times, _draws(seed, count), sides)
+
+
+def _draws(seed: int, count: int) -> Draws:
+    return Draws(count, np.random.SeedSequence(seed), np.empty((0, count)), record=False)
 
 
 def _noise(one: Array, other: Array) -> float:
@@ -150,7 +158,8 @@ class ProcessChecks:
         )
 
     def test_its_paths_are_a_martingale(self, model: Model) -> None:
-        for market in (model, replace(model, rate=_STEEP, dividend=0.0)):
+        curves = replace(model, rate=_STEEP, dividend=0.0), replace(model, dividend=_STEEP)
+        for market in (model, *curves):
             paths = _sampled(market, times := _grid(market, 8), {1})
             growth = np.exp(paths.returns - market.carry(times[1:])[:, None])
             for row in growth[len(growth) // 2 - 1], growth[-1]:
@@ -170,12 +179,32 @@ class ProcessChecks:
         )
         assert abs(one.mean() - other.mean()) < _noise(one, other), "later volatility came early"
 
+    def test_its_steps_need_not_be_even(self, model: Model) -> None:
+        even = _grid(model, 8)
+        uneven = np.append([0.0, even[1] / 20], even[1:])
+        one, other = (np.abs(_sampled(model, t, ()).returns[-1]) for t in (uneven, even))
+        assert abs(one.mean() - other.mean()) < _noise(one, other), "use each step's own length"
+
+    def test_its_paths_read_the_drops(self, model: Model) -> None:
+        if model.is_homogeneous or not overrides(type(_sampler(model)), "sample_with_drops"):
+            return pytest.skip("dividends are put in for it, or it takes none")
+        times = _grid(model, 8)
+        half = Dividends(times=(float(times[len(times) // 2]),), fractions=(0.5,))
+        paths = WithDividends(base=model, dividends=half).sample(times, _draws(1, _PATHS), ())
+        growth = np.exp(paths.returns[-1] - model.carry(times[-1]))
+        assert abs(growth.mean() - 0.5) < _noise(growth, growth), (
+            "call `drops.after` after each step, and leave the drops out of the returns"
+        )
+
     def test_its_paths_come_from_the_draws(self, model: Model) -> None:
         times = _grid(model, 4)
         first, again, other = (_sampled(model, times, {1}, seed, 64) for seed in (1, 1, 2))
         assert (first.returns != other.returns).any(), "it ignores the seed"
         same = (first.returns == again.returns) & (first.extrema[1] == again.extrema[1])
         assert same.all(), "take every random number from `draws`, or Greeks are noise"
+        sizes = [np.abs(_sampled(model, times, (), seed).returns).sum(axis=0) for seed in (1, 2)]
+        ranks = [size.argsort().argsort() for size in sizes]
+        assert np.corrcoef(ranks)[0, 1] < _ALIKE / math.sqrt(_PATHS), "it has a seed of its own"
 
     @pytest.mark.parametrize("side", [1, -1])
     def test_its_extrema_are_between_the_dates_too(self, model: Model, side: int) -> None:
@@ -186,6 +215,10 @@ class ProcessChecks:
         beyond = side * coarse.extrema[side] - np.maximum(ends[1:], ends[:-1])
         assert beyond.min() > -1e-12, "a step's extremum is short of one of its ends"
         assert beyond.max() > 1e-9, "it is taken only at the dates: see `bridge_extrema`"
+        both = _sampled(model, times, {1, -1})
+        ends = side * np.vstack([np.zeros(_PATHS), both.returns])
+        beyond = side * both.extrema[side] - np.maximum(ends[1:], ends[:-1])
+        assert beyond.max() > 1e-9, "with both sides, it is taken only at the dates"
         one, other = ((side * paths.extrema[side]).max(axis=0) for paths in (coarse, fine))
         assert abs(one.mean() - other.mean()) < _noise(one, other), "it depends on the steps"
 

@@ -14,6 +14,7 @@ from ..numerics import Array
 Path = Callable[[Array], Array]
 PATHS: dict[str, Path] = {
     "falling": lambda t: 100 * np.exp(-0.5 * t),
+    "rising": lambda t: 100 * np.exp(0.5 * t),
     "rising first": lambda t: 100 * np.exp(0.2 * np.sin(11 * t)),
     "falling first": lambda t: 100 * np.exp(-0.2 * np.sin(17 * t)),
 }

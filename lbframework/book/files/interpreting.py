@@ -77,7 +77,8 @@ def interpreted(raw: Sheet, vocabulary: Vocabulary, options: Options) -> Table:
     for name in numeric:
         percent = name.removeprefix(OWN) in {*options.percent, *naming.percent}
         reader = _Column(name, vocabulary, dialect, raw.lines, percent)
-        limits = _NEVER if options.as_written or percent else _SUSPECT.get(name, _NEVER)
+        literal = options.as_written or percent or name in vocabulary.plugins
+        limits = _NEVER if literal else _SUSPECT.get(name, _NEVER)
         columns[name] = reader.read(columns[name], plain.pop(name), limits, _exempt(name, columns))
     if raw.faults:
         key = vocabulary.required[0]

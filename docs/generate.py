@@ -34,8 +34,12 @@ WITH_METHODS = (
     lb.Timeline,
     lb.Row,
 )
-# The framework's own use of these, between instruments and processes.
-UNLISTED = ("expires_on", "to_expiry", "ours")
+# Members that are for the framework's own use.
+UNLISTED = {
+    lb.Timeline: ("expires_on", "to_expiry"),
+    lb.FixingDates: ("by_time", "divided", "stored"),
+    lb.Row: ("ours", "day", "days", "schedule", "timeline"),
+}
 # Plugins may rely on each name of the first packages, and on those of the other modules that the
 # bundled plugins use.
 PACKAGES = ("contracts", "models", "testing")
@@ -69,7 +73,7 @@ def methods(cls: type) -> list[str]:
     ours = [base for base in cls.__mro__ if base.__module__.startswith("lbframework")]
     for name, member in {k: v for base in ours[::-1] for k, v in vars(base).items()}.items():
         function = getattr(member, "__func__", member)
-        listed = name[0] != "_" and name not in UNLISTED
+        listed = name[0] != "_" and name not in UNLISTED.get(cls, ())
         if listed and (inspect.isfunction(function) or hasattr(member, "__set_name__")):
             shown = call(name, function) if inspect.isfunction(function) else name
             lines.append(f"| `{shown}` | {summary(function)} |")

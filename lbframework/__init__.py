@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import _command as _command
 from . import _moved, contracts, models
 from .contracts import (
     Asian,

@@ -44,7 +44,7 @@ _LATER = {
         spot_ticks_alone with_black_scholes with_parameters
     """,
     "Terms": """
-        _owed cap fixing_dates frozen index last_day payment present read_from settle settlement
+        cap fixing_dates frozen index last_day payment present read_from settle settlement
     """,
     "LookbackInstrument": """
         _quanto_greek _result impliedVolatility plugin_claims qlambda qrho qvega

@@ -5,6 +5,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test workers already f
 import pytest
 import QuantLib as ql
 from hypothesis import settings
+from saved import Saved
 from support import TODAY
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -17,3 +18,8 @@ def today():
     settings.evaluationDate = TODAY
     yield
     settings.includeReferenceDateEvents = False
+
+
+@pytest.fixture
+def saved(tmp_path):
+    return Saved(tmp_path)

@@ -48,6 +48,9 @@ def mix(seed, models=MODELS):
     for name in draw.random.permutation(list(TERMS)).tolist():
         if len(names) < wanted and TERMS[name](draw):
             names.append(name)
+    for name, (share, term) in LAST_TERMS.items():
+        if draw.random.random() < share and term(draw):
+            names.append(name)
     return draw.trade, draw.market, names
 
 
@@ -258,3 +261,29 @@ TERMS = {
     "curves": _curves,
     "quanto": _quanto,
 }
+
+
+def _past_barrier_dates(draw):
+    trade = draw.trade
+    if not (trade.barrier_days and draw.market.closes):
+        return False
+    return draw.add(barrier_days=PAST_DAYS[1:] + trade.barrier_days)
+
+
+def _awaiting_payment(draw):
+    """Move the whole trade into the past."""
+    trade = draw.trade
+    if trade.window or trade.exercise or trade.kind == "ladder":
+        return False
+
+    def past(days):
+        return days and tuple(day - trade.expiry - 3 for day in days)
+
+    draw.add_to_market(closes={day: draw.price() for day in past((*PAST_DAYS, *draw.pool))})
+    lists = {name: past(getattr(trade, name)) for name in ("fixings", "in_days", "barrier_days")}
+    end = trade.barrier_end and trade.barrier_end - trade.expiry - 3
+    return draw.add(**lists, barrier_end=end, expiry=-3, payment=draw.one_of((2, 30)))
+
+
+# These come after the others, each in its share of the trades.
+LAST_TERMS = {"past barrier dates": (0.5, _past_barrier_dates), "fixed": (0.08, _awaiting_payment)}

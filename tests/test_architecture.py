@@ -18,7 +18,7 @@ PLUGINS = sorted(
 FROZEN = ("contracts", "curves.py", "results.py", "models", "numerics", "pricing")
 # From the ground floor up. A module imports from its own floor and those below.
 FLOORS = (
-    "errors introspection later_members subclasses _moved checks hooks discovery plotting "
+    "errors introspection later_members subclasses _command _moved checks hooks discovery plotting "
     "text_tables",
     "numerics",
     "curves results",

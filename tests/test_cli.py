@@ -4,6 +4,7 @@ import io
 import json
 import os
 import signal
+import subprocess
 import sys
 
 import openpyxl
@@ -145,7 +146,7 @@ def test_in_a_workbook_ids_stay_text(tmp_path):
     assert rows[0][1].value == pytest.approx(lb.price_book(tmp_path / "book.csv")["npv"][0])
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interruption_keeps_the_finished_rows(book, tmp_path, capsys, monkeypatch, number):
     def solve(self, contract, model, request):
         if model.sigma == 0.2:
@@ -159,4 +160,34 @@ def test_an_interruption_keeps_the_finished_rows(book, tmp_path, capsys, monkeyp
         (line,) = capsys.readouterr().err.splitlines()
         (row,) = csv.DictReader((tmp_path / name).read_text(encoding="utf-8").splitlines())
         assert name in line and row["npv"] == "1.0"
+        assert "1 of 2 are missing" in line and "1 of the book's 2 rows" in row["message"]
     assert (tmp_path / "out.csv").read_text(encoding="utf-8") == "old"
+
+
+def test_an_interrupted_total_counts_what_it_leaves_out(tmp_path, monkeypatch):
+    def solve(self, contract, model, request):
+        if model.rate > 0.1:
+            signal.raise_signal(signal.SIGINT)
+        return lb.Result(value=20.0, error_estimate=0.0)
+
+    monkeypatch.setattr(lb.available_engines()["analytic"], "solve", solve)
+    rows = "".join(f"X,floating,put,100,{rate},0.3,1\n" for rate in (0.05, 0.2, 0.05))
+    (book := tmp_path / "b.csv").write_text(f"underlying,kind,type,spot,rate,sigma,expiry\n{rows}")
+    assert main(["risk", str(book), "--engine=analytic", f"--output={tmp_path}/r.csv"]) == 130
+    total = next(csv.DictReader((tmp_path / "r.partial.csv").read_text().splitlines()))
+    assert (total["trades"], total["unpriced"]) == ("1", "2")
+
+
+def test_output_may_stand_in_the_markets_folder(book, saved, monkeypatch):
+    saved.write()
+    monkeypatch.setattr(sys, "stdout", None)
+    call = ["price", book(), "--market", str(saved.folder), "--output"]
+    assert [main([*call, f"{saved.folder}/{n}.csv"]) for n in ("p", "p", "rates")] == [0, 0, 2]
+
+
+def test_ctrl_c_during_the_commands_imports_is_quiet(tmp_path):
+    (tmp_path / "QuantLib.py").write_text("import signal; signal.raise_signal(signal.SIGINT)")
+    ended = subprocess.run(
+        [sys.executable, "-m", "lbframework", "engines"], cwd=tmp_path, capture_output=True
+    )
+    assert ended.returncode == -signal.SIGINT and not ended.stderr

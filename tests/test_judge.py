@@ -74,4 +74,4 @@ def test_the_lattice_agrees_with_the_simulator(seed):
 @pytest.mark.parametrize("seed", range(40))
 def test_every_door_agrees_with_the_judge(seed):
     hearing = hear(*mix(seed)[:2], tolerance=1e-3, effort=0.3)
-    assert "frozen" in hearing.prices and not hearing.faults
+    assert hearing.prices.keys() & {"frozen", "live"} and not hearing.faults

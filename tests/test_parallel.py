@@ -1,5 +1,7 @@
 import multiprocessing
 import os
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -146,3 +148,20 @@ def test_a_dask_client_is_an_executor_and_its_losses_are_named(tmp_path, monkeyp
         assert "no worker" in lb.price_book(rows, executor=client)["message"][0]
         cluster.close()
         assert "scheduler was lost" in lb.price_book(rows, executor=client)["message"][0]
+
+
+ORPHANING = """
+import os
+from lbframework.book.executors import LocalProcesses
+
+if __name__ == "__main__":
+    print(LocalProcesses(1).submit(os.getpid).result(), flush=True)
+    os._exit(9)
+"""
+
+
+def test_a_worker_ends_when_its_parent_dies(tmp_path):
+    """The worker shares its parent's output, which therefore closes only when both are gone."""
+    (script := tmp_path / "parent.py").write_text(ORPHANING)
+    ended = subprocess.run([sys.executable, script], capture_output=True, timeout=60)
+    assert ended.returncode == 9 and int(ended.stdout)

@@ -9,7 +9,8 @@ from typing import Any
 
 from ..discovery import OURS
 from ..introspection import is_ours
-from ..live.instruments.row import OWN, SCHEDULES, TIMES
+from ..live.instruments.reading import SCHEDULES, TIMES
+from ..live.instruments.row import OWN
 from ..live.registry import available_instruments, available_processes, book_kinds
 from ..models import Model
 from .vocabulary import Vocabulary
@@ -17,7 +18,7 @@ from .vocabulary import Vocabulary
 MEANINGS = {
     "id": "Any label; it comes back unchanged",
     "quantity": "Multiplies the price, its error and the Greeks; 1 if empty",
-    "side": "`sell` or `short` makes the quantity negative; `buy` or `long` needs it not to be",
+    "side": "`sell`, `short`, `S` or -1 makes the quantity negative; `buy` needs it not to be",
     "kind": "`floating`, `fixed`, `asian`, `average_strike` or `two_window`",
     "type": "`call` or `put`",
     "expiry": "A date, a tenor such as 6M, or years; so is every other time",
@@ -29,10 +30,12 @@ MEANINGS = {
     "payment_time": "When it is paid, if that is after expiry",
     "fixing_count": "n fixings at expiry times i/n, for i from 1 to n; 0 if all are past",
     "fixing_times": "A list of fixings",
-    "fixing_frequency": "Fixings by rule: `daily`, `weekly` or `monthly`",
+    "fixing_frequency": "Fixings by rule: `daily`, `weekly`, `monthly`, `quarterly`, `annual`, "
+    "`month_end`, or a tenor such as 2M",
     "fixing_start": "The rule's first date",
     "fixing_end": "The rule's last date; by default the expiry",
-    "calendar": "The rule's calendar, such as TARGET; by default the underlying's",
+    "fixing_roll": "`following` (default), `modified_following` or `preceding`",
+    "calendar": "For rules and tenors, as in TARGET+UnitedKingdom; by default the underlying's",
     "monitoring": "`continuous` or `discrete`. An average with no fixings must say `continuous`",
     "window_start": "When continuous monitoring starts; by default now",
     "window_end": "When a lookback's continuous monitoring ends; by default at expiry",
@@ -48,12 +51,19 @@ MEANINGS = {
     "in_statistic": "Its `min`, `max` or `mean`",
     "out_times": "The fixings of the out-window",
     "out_statistic": "Its `min`, `max` or `mean`",
+    "in_start": "The first date of a rule for the in-window",
+    "in_end": "Its last date",
+    "in_frequency": "Its frequency; by default `fixing_frequency`",
+    "out_start": "The first date of a rule for the out-window",
+    "out_end": "Its last date; by default the expiry",
+    "out_frequency": "Its frequency; by default `fixing_frequency`",
     "relative": "`true` if a `two_window` pays on the ratio",
     "exercise": "`european` (default), `american` or `bermudan`",
     "exercise_from": "When American exercise starts",
     "exercise_times": "A list of Bermudan dates",
     "barrier_type": "`down_out`, `up_out`, `down_in` or `up_in`",
     "barrier": "Its level",
+    "barrier_start": "When its watch began; by default with the first fixing, or the window",
     "barrier_end": "When its continuous watch ends; by default at expiry",
     "barrier_times": "A list of dates on which alone it is watched",
     "rebate": "Paid with the option, if that is knocked out, or never knocked in",
@@ -78,7 +88,12 @@ _FIRST = (
 DIVIDEND_SIZES = ("dividend_amounts", "dividend_fractions")
 _WORDS = (
     "id kind type exercise barrier_type model day_count monitoring average in_statistic "
-    "out_statistic relative side underlying currency calendar fixing_frequency"
+    "out_statistic relative side underlying currency calendar fixing_frequency fixing_roll "
+    "in_frequency out_frequency"
+)
+PRICES = frozenset(
+    {"spot", "strike", "cap", "extremum", "barrier", "rebate", "dividend_amounts"}
+    | {"past_sum", "past_average"}
 )
 # Names that can mean only one of ours.
 _SYNONYMS = {
@@ -115,6 +130,9 @@ _HINTS = {
     "exercise": "style",
     "multiplier": "lambda",
     "side": "direction",
+    "underlying": "ticker symbol asset",
+    "fixing_frequency": "frequency",
+    "fixing_roll": "roll business_day_convention",
 }
 
 
@@ -185,6 +203,8 @@ def book_vocabulary() -> Vocabulary:
         lists=_with_prefixed(list_columns()),
         plugins=known_columns() - MEANINGS.keys() - {"sigmas"},
         untyped=frozenset(declared - MEANINGS.keys()).union(OWN + name for name in claims()),
+        prices=PRICES,
+        dash_is_zero=frozenset({"quantity", "rate", "dividend"}),
         synonyms=_SYNONYMS,
         hints=_HINTS,
     )

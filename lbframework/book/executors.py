@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import multiprocessing
+import os
 import signal
 import threading
 import time
@@ -15,9 +16,18 @@ from typing import Any, final
 PATIENCE, _TIMEOUT = 20.0, 10.0
 
 
-def _ignore_interrupts() -> None:
-    """Ctrl-C goes to every process of the terminal. The parent alone acts on it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _follow_the_parent() -> None:
+    """Ctrl-C and a hang-up go to every process of the terminal, and the parent alone acts on them.
+    A worker ends when its parent does, however that died."""
+    for name in ("SIGINT", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
+
+    def end_with(parent: Any) -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=end_with, args=[multiprocessing.parent_process()], daemon=True).start()
 
 
 @final
@@ -39,7 +49,7 @@ class LocalProcesses(ThreadPoolExecutor):
                         raise RuntimeError("the workers were ended")
                     if thread not in self._pools:
                         self._pools[thread] = ProcessPoolExecutor(
-                            1, self._context, _ignore_interrupts
+                            1, self._context, _follow_the_parent
                         )
                     future = self._pools[thread].submit(function, *arguments, **named)
                 return future.result()

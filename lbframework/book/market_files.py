@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..errors import InputError
 from ..live.instruments.cells import is_absent, normal_word
-from .files.interpreting import Options, interpreted
+from .files.interpreting import interpreted, is_dash
+from .files.options import Options, Settled
 from .files.reading import naming
 from .files.rows import Sheet
 from .files.sheets import read_bytes, read_sheet
@@ -28,7 +30,7 @@ _SYNONYMS = {
     "volatility": "vol implied_vol implied_volatility sigma",
     "value": "close fixing price",
     "yield": "dividend_yield",
-    "date": "ex_date fixing_date",
+    "date": "ex_date fixing_date tenor term maturity",
 }
 
 
@@ -41,6 +43,8 @@ def _vocabulary(name: str, required: str, optional: str) -> Vocabulary:
         least_known=2,
         words=known & {"underlying", "currency", "calendar"},
         times=known & {"date", "expiry"},
+        prices=known & {"spot", "strike", "amount", "value"},
+        is_a_market=True,
         synonyms={ours: others for ours, others in _SYNONYMS.items() if ours in known},
     )
 
@@ -56,6 +60,21 @@ TABLES = {
     )
 }
 _NEEDED = ("spots", "rates", "volatilities")
+MAX_ROWS = 2_000_000
+"""In one table. They take about a gigabyte."""
+# Among several files of one table's name, these are the table, and the others are its backups.
+_ENDINGS = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".json",
+    ".jsonl",
+    ".ndjson",
+    ".parquet",
+    ".xlsx",
+    ".xls",
+    ".ods",
+)
 
 
 def read_tables(path: Path, options: Options) -> tuple[dict[str, Table], list[str]]:
@@ -67,27 +86,55 @@ def read_tables(path: Path, options: Options) -> tuple[dict[str, Table], list[st
         workbook = Workbook(data) if data else None
         entries = workbook.titles if workbook else sorted(p.name for p in path.iterdir())
         entries = [entry for entry in entries if not entry.startswith((".", "~$"))]
-        names = [normal_word(entry if workbook else Path(entry).stem) for entry in entries]
-        for name in TABLES:
-            if names.count(name) > 1 or (name in _NEEDED and name not in names):
-                raise InputError(
-                    f"the market must have one table named {name}, and has {names.count(name)}"
-                )
-    strays = ", ".join(repr(entry) for entry, name in zip(entries, names) if name not in TABLES)
+        chosen = {name: _entry_of(name, entries, bool(workbook)) for name in TABLES}
+    strays = ", ".join(repr(entry) for entry in entries if entry not in chosen.values())
     tables, notices = {}, [f"not used in the market: {strays}"] * bool(strays)
-    for entry, name in zip(entries, names):
-        if vocabulary := TABLES.get(name):
-            with naming(f"{path}, sheet {entry}" if workbook else path / entry):
-                if workbook:
-                    raw = workbook.sheet_of(vocabulary, entry)
-                else:
-                    raw = read_sheet(path / entry, vocabulary, options.encoding, None)
-                table = tables[name] = interpreted(_long(raw, vocabulary), vocabulary, options)
-                if missing := [c for c in vocabulary.required if c not in table.columns]:
-                    raise InputError(f"the header has no column {', '.join(missing)}")
-            found = *table.notices, *vocabulary.unused(table.others, table.columns)
-            notices += [f"in {name}, {notice}" for notice in found]
+    for name, entry in chosen.items():
+        if entry is None:
+            continue
+        with naming(f"{path}, sheet {entry}" if workbook else path / entry):
+            empty = workbook.is_empty(entry) if workbook else _is_empty(path / entry)
+            if empty and name not in _NEEDED:
+                notices.append(f"the market's table of {name} is empty")
+                continue
+            vocabulary, settled = TABLES[name], options.at(name)
+            if workbook:
+                raw = workbook.sheet_of(vocabulary, entry)
+            else:
+                raw = read_sheet(path / entry, vocabulary, settled)
+            table = tables[name] = _table(raw, vocabulary, settled)
+        found = *table.notices, *vocabulary.unused(table.others, table.columns)
+        notices += [f"in {name}, {notice}" for notice in found]
     return tables, notices
+
+
+def table_name(file: Path) -> str:
+    return normal_word(file.stem)
+
+
+def _entry_of(name: str, entries: list[str], sheets: bool) -> str | None:
+    """The file or the sheet that holds a table."""
+    found = [e for e in entries if name == (normal_word(e) if sheets else table_name(Path(e)))]
+    found = [entry for entry in found if entry.lower().endswith(_ENDINGS)] or found
+    if len(found) > 1 or (name in _NEEDED and not found):
+        which = f": {', '.join(found)}" * bool(found)
+        raise InputError(
+            f"the market must have one table named {name}, and has {len(found)}{which}"
+        )
+    return found[0] if found else None
+
+
+def _is_empty(file: Path) -> bool:
+    return file.stat().st_size < 100 and not read_bytes(file).strip(b" \t\r\n\xef\xbb\xbf")
+
+
+def _table(raw: Sheet, vocabulary: Vocabulary, options: Settled) -> Table:
+    raw = _long(raw, vocabulary)
+    checks.whole("the number of rows", len(raw.lines), high=MAX_ROWS)
+    table = interpreted(raw, vocabulary, options)
+    if missing := [column for column in vocabulary.required if column not in table.columns]:
+        raise InputError(f"the header has no column {', '.join(missing)}")
+    return table
 
 
 def _long(raw: Sheet, vocabulary: Vocabulary) -> Sheet:
@@ -101,7 +148,7 @@ def _long(raw: Sheet, vocabulary: Vocabulary) -> Sheet:
         return raw
     rest, count = [i for i in range(len(raw.labels)) if i not in grid], len(raw.lines)
     quotes: list[Any] = [cell for place in grid for cell in cells_of(raw.columns[place])]
-    filled = np.flatnonzero([not is_absent(quote) for quote in quotes])
+    filled = np.flatnonzero([not is_absent(quote) and not is_dash(quote) for quote in quotes])
     rows = filled % count
     labels = objects(raw.labels[grid[place]] for place in (filled // count).tolist())
     return replace(

@@ -27,7 +27,7 @@ class Freezer:
     def __call__(self, pair: Any) -> Position | Result:
         instrument, process = pair
         if isinstance(instrument, Contract) and isinstance(process, Model):
-            return Position(instrument, process)
+            return Position(instrument, process, notes=instrument.notes(process.spot))
         twin = twin_of(instrument)
         if twin.isExpired():
             return EXPIRED
@@ -36,4 +36,7 @@ class Freezer:
         process = self._processes[id(process)]
         timeline, contract = freeze_terms(twin.terms, process)
         model = freeze_process(twin.terms, process, timeline, contract)
-        return Position(contract, model, conversion=process.conversion(timeline, model))
+        notes = *twin.terms.notes(timeline.today), *timeline.notes, *contract.notes(model.spot)
+        remarks = timeline.assumptions
+        conversion = process.conversion(timeline, model)
+        return Position(contract, model, conversion=conversion, remarks=remarks, notes=notes)

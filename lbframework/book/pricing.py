@@ -20,7 +20,7 @@ from ..pricing.columns import ColumnEngine, FixingColumnEngine, FixingColumns, c
 from ..pricing.engine import PricingEngine
 from ..pricing.registry import blame, default_engines, make_engine
 from ..results import GREEKS, Result
-from .files.interpreting import Options
+from .files.options import Options
 from .schema import Position
 from .sources import Source
 from .table import Table
@@ -49,15 +49,19 @@ def price_book(
     columns: Mapping[str, str] | None = None,
     keep: Iterable[str] = (),
     percent: Collection[str] = (),
-    as_written: bool = False,
+    as_written: bool | Collection[str] = False,
+    decimal: str | Collection[str] | None = None,
+    date_order: str | Collection[str] | None = None,
+    repeated: str | Collection[str] | None = None,
+    encoding: str | Collection[str] | None = None,
     **settings: Any,
 ) -> dict[str, Array]:
     """Price every row, and return columns in input order.
 
     `rows` is an iterable of dicts or of (instrument, process) pairs, a mapping of columns, a frame
     of pandas or polars, an Arrow table, a path, or what `read_book` returns. A row that cannot be
-    priced has `npv` NaN and a `message`; a missed tolerance also sets `message`. A `BookNotice`
-    names every column that was not used.
+    priced has `npv` NaN and a `message`; so does a missed tolerance, or anything about the trade
+    or its market that needs a look. A `BookNotice` names every column that was not used.
 
     tolerance: by default the engine's, which is 1e-6 for all but `monte_carlo`.
     executor: any `concurrent.futures` executor, or a Dask client.
@@ -65,11 +69,18 @@ def price_book(
     valuation_date: for the rows that have none of their own.
     columns: your names for our columns, as in {"Nominal": "quantity"}.
     keep: columns to pass through to the output.
-    percent, as_written: as in `read_book`, for a frame or a path.
+    percent, as_written, decimal, date_order, repeated, encoding: as in `read_book`, for the book
+    and the market. A value such as "rates:rate" or "fixings:," is for that table alone.
 
     Further keywords go to the engine.
     """
-    options = Options(percent=percent, as_written=as_written)
+    marks: dict[str, Any] = {
+        "decimal": decimal,
+        "date_order": date_order,
+        "repeated": repeated,
+        "encoding": encoding,
+    }
+    options = Options(percent=percent, as_written=as_written, **marks)
     book = {"market": market, "valuation_date": valuation_date, "columns": columns, "keep": keep}
     engine, source = engine_from(engine, tolerance, settings), Source(rows, **book, options=options)
     pricing = Pricing(source, engine, greeks)
@@ -108,6 +119,8 @@ class Pricing:
         if clashes := source.kept.keys() & self.output.keys() - {"id"}:
             raise InputError(f"cannot keep {min(clashes)!r}: the output has a column of that name")
         self.output |= source.kept
+        for index, notes in source.notes.items():
+            self.output["message"][index] = "; ".join(notes)
         self.finished = np.zeros(source.length, dtype=bool)
         self.missed = 0
 
@@ -222,9 +235,9 @@ class Pricing:
             result = result.scaled(position.quantity) if position else result
             output["npv"][index], output["engine"][index] = result.value, result.engine
             output["error_estimate"][index] = result.error_estimate
-            if result.warnings:
-                output["message"][index] = "; ".join(map(str, result.warnings))
-                self.missed += any(isinstance(w, AccuracyWarning) for w in result.warnings)
+            said = *(position.notes if position else ()), *map(str, result.warnings)
+            output["message"][index] = "; ".join(said)
+            self.missed += any(isinstance(w, AccuracyWarning) for w in result.warnings)
             if self._greeks:
                 greeks = position.conversion(result.greeks) if position else result.greeks
                 for name in GREEKS:

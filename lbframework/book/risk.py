@@ -26,6 +26,7 @@ from .work import run
 Assessment = tuple[Result, Result | None, Array, list[str]]
 """One unit's result, a second opinion, its values in the scenarios, and their messages."""
 
+INTERRUPTED = "the run was interrupted before this trade"
 # A second opinion is to catch a blunder, and so need not be as fine as the first.
 _SECOND_TOLERANCE = 1e-4
 # These add up across underlyings of one currency. Delta and gamma are per unit of one underlying.
@@ -96,9 +97,22 @@ def trades_of(
             yield index, _trade(ids[index], position, outcome)
 
 
+def unfinished(source: Source, indices: Sequence[int]) -> Iterator[Trade]:
+    """The trades of rows that an interruption has left."""
+    ids = source.ids.tolist()
+    rows = (
+        source.table.rows(np.array(indices, dtype=int)) if source.table else ({} for _ in indices)
+    )
+    for index, cells in zip(indices, rows):
+        yield Trade(ids[index], *_labels_of(source, cells), message=INTERRUPTED)
+
+
 def _labels(source: Source, index: int) -> tuple[str, str]:
     """The underlying and the currency of a row that has no position."""
-    cells = next(source.table.rows(np.array([index]))) if source.table else {}
+    return _labels_of(source, next(source.table.rows(np.array([index]))) if source.table else {})
+
+
+def _labels_of(source: Source, cells: dict[str, Any]) -> tuple[str, str]:
     names = str(cells.get("underlying", "")), str(cells.get("currency", "")).upper()
     return (source.market and source.market.labels(names[0])) or names
 
@@ -114,12 +128,12 @@ def _trade(label: Any, position: Position, outcome: Assessment | str) -> Trade:
         result=first.but(greeks=position.conversion(first.greeks)),
         second=second and second.scaled(position.quantity),
         scenarios=position.quantity * values,
-        message=_warned(first, faults),
+        message=_warned(first, position.notes, faults),
     )
 
 
-def _warned(result: Result, more: Sequence[str] = ()) -> str:
-    return "; ".join(dict.fromkeys([*map(str, result.warnings), *more]))
+def _warned(result: Result, notes: Sequence[str] = (), faults: Sequence[str] = ()) -> str:
+    return "; ".join(dict.fromkeys([*notes, *map(str, result.warnings), *faults]))
 
 
 def _assessed(

@@ -18,7 +18,7 @@ from ..models import Model
 from ..models.quanto import movable
 from ..numerics import Array
 from ..pricing.engine import PricingEngine
-from .files.interpreting import Options
+from .files.options import Options
 from .pricing import engine_from, price_batch, reason
 from .schema import Position
 from .sources import Source
@@ -73,7 +73,11 @@ def price_scenarios(
     columns: Mapping[str, str] | None = None,
     keep: Iterable[str] = (),
     percent: Collection[str] = (),
-    as_written: bool = False,
+    as_written: bool | Collection[str] = False,
+    decimal: str | Collection[str] | None = None,
+    date_order: str | Collection[str] | None = None,
+    repeated: str | Collection[str] | None = None,
+    encoding: str | Collection[str] | None = None,
     **settings: Any,
 ) -> dict[str, Array]:
     """Price every row under each pair of a relative shift of the spot and an absolute one of the
@@ -84,7 +88,13 @@ def price_scenarios(
     today's fixing moves with it, and the volatility is what the model's vega shifts.
     """
     shifts = Shifts.checked(spot_shifts, volatility_shifts)
-    options = Options(percent=percent, as_written=as_written)
+    marks: dict[str, Any] = {
+        "decimal": decimal,
+        "date_order": date_order,
+        "repeated": repeated,
+        "encoding": encoding,
+    }
+    options = Options(percent=percent, as_written=as_written, **marks)
     book = {"market": market, "valuation_date": valuation_date, "columns": columns, "keep": keep}
     engine, source = engine_from(engine, tolerance, settings), Source(rows, **book, options=options)
     output = _scenarios_of(source, shifts, engine, executor)
@@ -115,7 +125,7 @@ def _scenarios_of(
                 messages[index] = outcome
             else:
                 values[:, index] = position.quantity * outcome[0]
-                messages[index] = "; ".join(outcome[1])
+                messages[index] = "; ".join([*position.notes, *outcome[1]])
     return {"npv": values[0], "error_estimate": np.abs(values[1]), "message": messages}
 
 

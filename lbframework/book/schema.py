@@ -11,35 +11,27 @@ from .. import checks, discovery
 from ..contracts import Contract
 from ..contracts.settlement import CallOrPut
 from ..errors import InputError, LookbackError, PluginError
+from ..live.instruments.cells import Dash, Percentage
 from ..live.instruments.row import OWN, PluginsRow, Row
+from ..live.instruments.stated import check_alive
 from ..live.processes.conversion import Conversion
 from ..live.registry import available_processes, book_kinds
 from ..models import BlackScholes, Dividends, Model
 from ..models.dividends import with_dividends
 from ..models.ex_dates import checked_sizes
-from .columns import DIVIDEND_SIZES, claims, is_list, model_columns
+from .columns import DIVIDEND_SIZES, PRICES, claims, is_list, model_columns
 from .columns import known_columns as known_columns
 from .markets import Market, Overrides, Underlying
 
 # Ordinary words, which a book may have used for something of its own before we gave them a meaning.
 # In a row that has no use for one, it gets a notice where any other column gets an error.
-_COMMON_WORDS = frozenset(
-    [
-        "underlying",
-        "calendar",
-        "fixing_start",
-        "fixing_end",
-        "fixing_frequency",
-        "rebate",
-        "average",
-        "relative",
-        "monitoring",
-        "past_time",
-        "past_average",
-        "cap",
-        "payment_time",
-    ]
+_COMMON_WORDS = (
+    "underlying calendar fixing_start fixing_end fixing_frequency fixing_roll rebate average "
+    "relative monitoring past_time past_average cap payment_time barrier_start in_start in_end "
+    "in_frequency out_start out_end out_frequency"
 )
+# On a spot within this factor of 1, a price in per cent may be meant as it stands.
+_NEAR_ONE = 2.0
 
 
 class Position(NamedTuple):
@@ -52,7 +44,9 @@ class Position(NamedTuple):
     underlying: str = ""
     currency: str = ""
     remarks: tuple[str, ...] = ()
-    """What had to be assumed or left out."""
+    """What had to be assumed or left out, for the book's notice."""
+    notes: tuple[str, ...] = ()
+    """What its row's message should say of the trade, and of the market that it needs."""
 
 
 @contextmanager
@@ -75,15 +69,18 @@ def read_row(cells: Mapping[str, Any]) -> tuple[Contract, Model, float]:
 
 
 def read_position(cells: Mapping[str, Any], market: Market | None = None) -> Position:
-    row, kinds = Row(cells), book_kinds()
+    if market and "underlying" in cells:
+        cells = {
+            name: cell for name, cell in cells.items() if not _leaves_to_the_market(name, cell)
+        }
+    row, kinds, processes = Row(cells), book_kinds(), available_processes()
     entered_as = discovery.installed().entered_as
     kind = checks.one_of("kind", entered_as("book kind", row.word("kind")), kinds)
-    underlying = market.underlying(row) if market and "underlying" in row else None
-    row.history = underlying.history if underlying else None
+    underlying = _underlying(row, market)
+    history = row.history = underlying.history() if underlying else None
     with _plugin_named(kinds[kind]):
         contract = kinds[kind].from_row(_as_read_by(row, "kind", kind))
         hash(contract)
-    processes = available_processes()
     name = entered_as("model", row.word("model", "black_scholes"))
     process = processes[checks.one_of("model", name, processes)]
     with _plugin_named(process):
@@ -92,29 +89,80 @@ def read_position(cells: Mapping[str, Any], market: Market | None = None) -> Pos
     # A plugin that declares one of our columns and never reads it has left that to our helpers.
     if left := {key: key.removeprefix(OWN) for key in row.unread if key.startswith(OWN)}:
         return read_position({left.get(key, key): cell for key, cell in cells.items()}, market)
-    quantity = row.number("quantity", 1.0)
-    labels = [str(row.cell(name)) if name in row else "" for name in ("underlying", "currency")]
-    if underlying:
-        if labels[1].upper() not in ("", underlying.currency):
-            raise InputError(
-                f"currency is {labels[1]}, but {underlying.name} is in {underlying.currency}"
-            )
-        labels = [underlying.name, underlying.currency]
-    for column in sorted(row.unread):
-        if column in _COMMON_WORDS:
-            row.remarks.append(f"not used: column {column!r}")
-        elif str(cell := row.cell(column)) not in ("0", "0.0"):  # spreadsheets fill with zeros
-            raise InputError(
-                f"{column} is {cell}, but has no meaning in this {kind} row under {model.name}"
-            )
+    if underlying and history:
+        _doubt(row, underlying.doubts_of(history))
+        row.remarks += underlying.prices.after(underlying.today)
+    quantity, (label, currency) = row.number("quantity", 1.0), _labels(row, underlying)
+    _check_percentages(row, cells, contract.tolerance_unit(model.spot), model.spot)
+    _check_unread(row, f"{kind} row under {model.name}")
+    notes = *row.timeline.notes, *contract.notes(model.spot), *row.notes
     return Position(
         contract,
         model,
         quantity,
-        underlying=labels[0],
-        currency=labels[1].upper(),
-        remarks=tuple(row.remarks),
+        underlying=label,
+        currency=currency,
+        remarks=(*row.timeline.assumptions, *row.remarks),
+        notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _leaves_to_the_market(column: str, cell: Any) -> bool:
+    return isinstance(cell, Dash) and column != "quantity"
+
+
+def _underlying(row: Row, market: Market | None) -> Underlying | None:
+    if market is None or ("underlying" not in row and "spot" in row):
+        return None
+    try:
+        underlying = market.underlying(row)
+    except InputError:
+        if "expiry" in row and "valuation_date" in row:
+            check_alive(row)  # a trade that is over needs no market
+        raise
+    row.market_calendar = underlying.calendar
+    return underlying
+
+
+def _doubt(row: Row, doubts: list[str]) -> None:
+    """What looks wrong with a market is said in the row, and once for the book."""
+    row.notes += doubts
+    row.remarks += doubts
+
+
+def _labels(row: Row, underlying: Underlying | None) -> tuple[str, str]:
+    name, currency = (str(row.cell(c)) if c in row else "" for c in ("underlying", "currency"))
+    if underlying is None:
+        return name, currency.upper()
+    if currency.upper() not in ("", underlying.currency):
+        raise InputError(
+            f"currency is {currency}, but {underlying.name} is in {underlying.currency}"
+        )
+    return underlying.name, underlying.currency
+
+
+def _check_percentages(row: Row, cells: Mapping[str, Any], unit: float, spot: float) -> None:
+    """A price with a per cent sign was most likely meant as a share of the spot. A cap is in the
+    `unit` of the payoff, which may be a ratio."""
+    if isinstance(cells.get("spot"), Percentage) and row.history is None:
+        return
+    for column in sorted(PRICES.intersection(cells) - row.unread):
+        entries = cells[column] if type(cells[column]) is tuple else [cells[column]]
+        shares = [entry for entry in entries if isinstance(entry, Percentage) and entry]
+        if not shares or (column == "cap" and unit != spot):
+            continue
+        written = f"{column} is {100 * shares[0]:g}%"
+        if column == "spot" or not 1 / _NEAR_ONE < spot < _NEAR_ONE:
+            raise InputError(f"{written}, but must be a price, and not a share of the spot")
+        row.notes.append(f"{written}, and is taken as a price of {shares[0]:g}")
+
+
+def _check_unread(row: Row, what: str) -> None:
+    for column in sorted(row.unread):
+        if column in _COMMON_WORDS.split():
+            row.remarks.append(f"not used: column {column!r}")
+        elif str(cell := row.cell(column)) not in ("0", "0.0"):  # spreadsheets fill with zeros
+            raise InputError(f"{column} is {cell}, but has no meaning in this {what}")
 
 
 def _as_read_by(row: Row, where: str, word: str) -> Row:
@@ -138,10 +186,15 @@ def _model(row: Row, cls: Any, contract: Contract, underlying: Underlying | None
         overrides = Overrides(
             given.get("spot"), given.get("rate"), given.get("dividend"), dividends
         )
-        paid = contract.payment if isinstance(contract, CallOrPut) else None
-        timeline = underlying.timeline(paid or contract.expiry)
-        dividends = underlying.dividends(overrides)
-        if cls is BlackScholes and "sigma" not in given:
+        paid = (contract.payment if isinstance(contract, CallOrPut) else None) or contract.expiry
+        smile = cls is BlackScholes and "sigma" not in given
+        days = underlying.day(contract.expiry), underlying.day(paid)
+        _doubt(row, underlying.doubts(overrides, *days, smile))
+        for name in ("rate", "sigma", "dividend"):
+            if given.get(name) == 0 and (name != "dividend" or underlying.has_yield):
+                row.notes.append(f"{name} is 0, in place of the market's")
+        timeline, dividends = underlying.timeline(paid), underlying.dividends(overrides)
+        if smile:
             model = underlying.model(overrides, timeline, contract.smile_strike)
             return with_dividends(model, dividends, contract.expiry)
         given = underlying.fields(overrides, timeline) | given
@@ -156,7 +209,7 @@ def _dividends(row: Row) -> Dividends | None:
     if "dividend_times" not in row.unread:
         return None
     times = row.times("dividend_times")
-    if times == [0.0] and not any(name in row for name in DIVIDEND_SIZES):  # a zero that fills
-        return None
     amounts, fractions = (row.numbers(name) if name in row else None for name in DIVIDEND_SIZES)
+    if times == [0.0] and not any((*(amounts or ()), *(fractions or ()))):  # zeros that fill
+        return None
     return Dividends.of(zip(times, *checked_sizes(len(times), amounts, fractions)))

@@ -31,9 +31,11 @@ class Table:
     others: dict[str, Array] = field(default_factory=dict)
     """The columns that are none of ours, under their own labels."""
     notices: tuple[str, ...] = ()
+    labels: dict[str, str] = field(default_factory=dict)
+    """Our name for each of the user's labels that has one."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"others": {}} | state)  # the first release kept none
+        vars(self).update({"others": {}, "labels": {}} | state)  # an old pickle may lack them
 
     def slice(self, start: int, stop: int) -> Table:
         stop = min(stop, self.length)
@@ -85,6 +87,7 @@ def from_columns(given: Mapping[Any, Any], vocabulary: Vocabulary) -> Table:
         _in_decimals({name: column for name, (column, _) in columns.items()}, naming.percent),
         others={str(labels[i]): _column(values[i], False)[0] for i in naming.others},
         notices=tuple(naming.notices),
+        labels=naming.labels,
     )
 
 
@@ -106,6 +109,7 @@ def from_dicts(rows: Sequence[Any], vocabulary: Vocabulary) -> Table:
         _in_decimals({name: columns[i] for name, i in naming.places.items()}, naming.percent),
         others={str(labels[i]): columns[i] for i in naming.others},
         notices=tuple(naming.notices),
+        labels=naming.labels,
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import checks
 from ..errors import InputError
-from ..live.instruments.cells import as_date, day_counter, is_absent, normal_word
+from ..live.instruments.cells import Percentage, as_date, day_counter, is_absent, normal_word
 from ..live.markets.dates import Clock
 from ..numerics import Array
 from ..pricing.columns import ColumnEngine as ColumnEngine
@@ -239,7 +239,7 @@ def _float(cell: Any) -> float:
     if is_absent(cell):
         return np.nan
     try:
-        value = np.inf if isinstance(cell, bool | list | np.ndarray) else float(cell)
+        value = np.inf if isinstance(cell, bool | list | np.ndarray | Percentage) else float(cell)
     except (TypeError, ValueError, OverflowError):
         return np.inf
     return value if value == value else np.inf

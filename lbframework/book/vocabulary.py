@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, final
 
 from .. import checks
 from ..errors import InputError
-from ..live.instruments.cells import normal_word
+from ..live.instruments.cells import TENOR, normal_word
+from .files.cells import ONE_DATE
 
 _UNIT = re.compile(r"_?(?:[(\[]([^()\[\]]*)[)\]]|(%))$")
 # A unit that changes nothing, or only says that the numbers are percentages.
@@ -28,6 +29,8 @@ class Naming:
     others: list[int]
     percent: frozenset[str]
     notices: list[str]
+    labels: dict[str, str]
+    """Our name for each of the user's labels that has one."""
 
 
 @final
@@ -48,6 +51,10 @@ class Vocabulary:
     lists: frozenset[str] = frozenset()
     plugins: frozenset[str] = frozenset()
     untyped: frozenset[str] = frozenset()
+    prices: frozenset[str] = frozenset()
+    dash_is_zero: frozenset[str] = frozenset()
+    """In other columns, where 0 would be a value of its own, an accountant's dash is empty."""
+    is_a_market: bool = False
     synonyms: Mapping[str, str] = field(default_factory=dict)
     hints: Mapping[str, str] = field(default_factory=dict)
     renamed: Mapping[str, str] = field(default_factory=dict)
@@ -92,7 +99,18 @@ class Vocabulary:
     def score(self, cells: Iterable[Any]) -> int:
         """How many of the columns a row names."""
         texts = [cell for cell in cells if isinstance(cell, str) and len(cell) <= checks.MAX_ENTRY]
-        return len({self._exact(text) or self._likely(text) for text in texts} - {None})
+        named = {self._exact(text) or self._likely(text) for text in texts} - {None}
+        if named == {"underlying"} and "volatility" in self.known:  # a grid, with expiries across
+            return 1 + any(TENOR.fullmatch(text) or ONE_DATE.fullmatch(text) for text in texts)
+        return len(named)
+
+    def may_be_unavailable(self, columns: Collection[str]) -> set[str]:
+        """Those of the `columns` in which NA is an empty cell.
+
+        It may be a name. And a size, a side or a yield that is not known is no default.
+        """
+        never = {"id", "underlying", "currency", "quantity", "side", *self.plugins, *self.untyped}
+        return set(columns) - never - ({"dividend"} if "underlying" not in columns else set())
 
     def name_columns(self, labels: Sequence[Any], repeated: str | None = None) -> Naming:
         """`repeated` says which of two columns of one name to use: "first" or "last"."""
@@ -124,6 +142,7 @@ class Vocabulary:
                 name for name, place in places.items() if self._stem(labels[place])[1] == "%"
             ),
             [f"read {readings}"] * bool(taken),
+            {normal_word(labels[place]): name for name, place in places.items()},
         )
 
     def unused(self, labels: Iterable[str], present: Iterable[str]) -> list[str]:

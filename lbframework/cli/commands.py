@@ -14,7 +14,7 @@ from .. import checks
 from ..book.columns import MEANINGS, book_vocabulary, plugin_columns
 from ..book.files.writing import WRITERS, format_for
 from ..book.pricing import Pricing
-from ..book.risk import Trade, totals_of, trades_of
+from ..book.risk import INTERRUPTED, Trade, totals_of, trades_of, unfinished
 from ..book.scenarios import Shifts
 from ..book.schema import Position
 from ..book.sources import Source
@@ -67,11 +67,15 @@ def price(options: Namespace) -> int:
     pricing, binary = Pricing(source, engine, options.greeks), kind == "xlsx"
 
     def write(file: IO[Any]) -> None:
-        WRITERS[kind]({name: cells[pricing.finished] for name, cells in prices.items()}, file)
+        done = {name: cells[pricing.finished] for name, cells in prices.items()}
+        if missing := source.length - len(done["id"]):
+            ending = f"interrupted: {missing:,} of the book's {source.length:,} rows are missing"
+            done["message"][-1] = "; ".join(filter(None, (done["message"][-1], ending)))
+        WRITERS[kind](done, file)
 
     prices = pricing.output
     with (
-        keeping(options.output, binary, lambda: int(pricing.finished.sum()), write),
+        keeping(options.output, binary, lambda: int(pricing.finished.sum()), source.length, write),
         opened(options.output, options, binary) as file,
     ):
         with executor_of(options) as executor, progress_bar(source.length) as progress:
@@ -79,6 +83,10 @@ def price(options: Namespace) -> int:
         WRITERS[kind](prices, file)
     _notify(source)
     failed = np.flatnonzero(np.isnan(prices["npv"]))
+    if options.output and (
+        noted := np.count_nonzero(prices["message"]) - len(failed) - pricing.missed
+    ):
+        say(f"{noted:,} of {source.length:,} rows were priced with a remark; see their message")
     return _verdict(source, zip(failed.tolist(), prices["message"][failed]), pricing.missed)
 
 
@@ -101,12 +109,13 @@ def report(options: Namespace) -> int:
         raise InputError(f"cannot write {options.output}: a report's name ends in .html")
 
     def write(source: Source, trades: list[Trade], shifts: Shifts, file: IO[Any]) -> None:
+        done = sum(trade.message != INTERRUPTED for trade in trades)
         facts = {
             "Market": options.market and options.market.resolve().name,
             "Valuation date": options.valuation_date,
             "Tolerance": f"{make_engine(options.engine, tolerance=options.tolerance).tolerance:g}"
             " of spot",
-            "Trades": f"{len(trades):,}" + f" of {source.length:,}" * (len(trades) < source.length),
+            "Trades": f"{done:,}" + f" of {source.length:,}" * (done < source.length),
         }
         write_page(options.book.name, facts, source.notices(True), trades, shifts, file)
 
@@ -124,10 +133,12 @@ def _assess(
     trades: dict[int, Trade] = {}
 
     def finish(file: IO[Any]) -> None:
-        write(source, [trades[index] for index in sorted(trades)], shifts, file)
+        left = [index for index in range(source.length) if index not in trades]
+        every = trades | dict(zip(left, unfinished(source, left)))
+        write(source, [every[index] for index in sorted(every)], shifts, file)
 
     with (
-        keeping(options.output, binary, trades.__len__, finish),
+        keeping(options.output, binary, trades.__len__, source.length, finish),
         opened(options.output, options, binary) as file,
     ):
         with executor_of(options) as executor, progress_bar(source.length) as progress:

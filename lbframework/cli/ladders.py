@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..book.risk import Total, Trade
+from ..book.risk import INTERRUPTED, Total, Trade
 from ..book.scenarios import Shifts
 from ..book.table import objects
 from ..numerics import Array
@@ -55,7 +55,7 @@ def write_ladders(
             lines += ["", "Change in value", *_table(header, ladder, (0,))]
         lines.append("")
     for trade in trades:
-        if trade.message:
+        if trade.message not in ("", INTERRUPTED):
             lines += wrapped(printable(f"{trade.id}: {trade.message}"), "    ", "")
     file.write("\n".join(lines).rstrip() + "\n")
 

@@ -127,11 +127,18 @@ def _add_book(parser: argparse.ArgumentParser) -> None:
     )
     several |= {"type": lambda names: names.split(","), "metavar": "COLUMNS"}
     parser.add_argument("--keep", **several, help="columns to pass through to the prices")
-    group = parser.add_argument_group("settling what is ambiguous in the book")
-    group.add_argument(
-        "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,"
+    group = parser.add_argument_group(
+        "settling what is ambiguous",
+        "An option leaves alone a file that is clear without it. To aim one at a table, "
+        "put that table's name first, as in --decimal book:, or --percent rates:rate.",
     )
-    group.add_argument("--date-order", choices=("dmy", "mdy"), help="how to read 03/04/2027")
+    for name, choices, meaning in (
+        ("--decimal", "MARK", "the decimal mark, . or ,"),
+        ("--date-order", "ORDER", "how to read 03/04/2027: dmy or mdy"),
+        ("--repeated", "WHICH", "which of two columns of one name to use: first or last"),
+        ("--encoding", "NAME", "default: by byte-order mark, else UTF-8, else Windows-1252"),
+    ):
+        group.add_argument(name, action="append", metavar=choices, help=meaning)
     group.add_argument(
         "--percent",
         **several,
@@ -140,25 +147,23 @@ def _add_book(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--as-written", action="store_true", help="take a volatility of 30 to be 3000%%"
     )
-    group.add_argument(
-        "--repeated", choices=("first", "last"), help="which of two columns of one name to use"
-    )
+    several["metavar"] = "TABLES"
+    group.add_argument("--as-written-in", **several, help="the same, in these tables alone")
     group.add_argument("--sheet", help="the sheet of a workbook")
-    group.add_argument(
-        "--encoding", help="default: by byte-order mark, else UTF-8, else Windows-1252"
-    )
 
 
 @contextmanager
 def _ending_gently() -> Iterator[None]:
-    """SIGTERM acts as Ctrl-C does. After either, both are ignored while the rows are saved."""
+    """SIGTERM and SIGHUP act as Ctrl-C does. After one, all are ignored while rows are saved."""
 
     def interrupt(number: int, frame: Any) -> None:
         for each in before:
             signal.signal(each, signal.SIG_IGN)
         raise Interrupted(128 + number)
 
-    numbers = (signal.SIGINT, signal.SIGTERM)
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # by nohup
+        numbers.append(signal.SIGHUP)
     ours = threading.current_thread() is threading.main_thread()
     before = {number: signal.signal(number, interrupt) for number in numbers if ours}
     try:
@@ -181,7 +186,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         try:
             status = int(options.run(options))
-            sys.stdout.flush()
+            if sys.stdout:
+                sys.stdout.flush()
             return status
         except BrokenPipeError:  # the reader, such as head, has seen enough
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 _WIDTH = 24
 
@@ -38,5 +38,5 @@ def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
     try:
         yield update
     finally:
-        if shown:
-            sys.stderr.write("\r\x1b[K")
+        with suppress(OSError):  # the terminal may have been closed
+            sys.stderr.write("\r\x1b[K" * bool(shown))

@@ -13,9 +13,10 @@ from typing import IO, Any
 
 from .. import checks
 from ..book.executors import PATIENCE, LocalProcesses
-from ..book.files.interpreting import Options
-from ..book.files.reading import read_book
+from ..book.files.options import Options
+from ..book.files.reading import book_from
 from ..book.files.writing import replacing
+from ..book.market_files import TABLES, table_name
 from ..book.sources import Source
 from ..errors import InputError
 from ..text_tables import printable
@@ -30,13 +31,15 @@ class Interrupted(KeyboardInterrupt):
 
 
 def say(message: str) -> None:
-    print(f"lbframework: {printable(message)}", file=sys.stderr)
+    with contextlib.suppress(OSError):  # the terminal may have been closed
+        print(f"lbframework: {printable(message)}", file=sys.stderr)
 
 
 def source_of(options: Namespace) -> Source:
-    names = ("decimal", "date_order", "percent", "as_written", "repeated", "encoding")
-    settled = {name: getattr(options, name) for name in names}
-    book = read_book(options.book, sheet=options.sheet, columns=dict(options.map), **settled)
+    names = ("decimal", "date_order", "percent", "repeated", "encoding")
+    given = {name: getattr(options, name) for name in names}
+    settled = Options(as_written=options.as_written or options.as_written_in, **given)
+    book = book_from(options.book, settled.beside(options.market), dict(options.map), options.sheet)
     if not book.length:
         raise InputError(f"{options.book} has no rows")
     return Source(
@@ -44,7 +47,7 @@ def source_of(options: Namespace) -> Source:
         market=options.market,
         valuation_date=options.valuation_date,
         keep=options.keep,
-        options=Options(**settled),
+        options=settled,
     )
 
 
@@ -59,10 +62,13 @@ def located(source: Source, index: int, message: str) -> str:
 def opened(path: Path | None, options: Namespace, binary: bool = False) -> Iterator[IO[Any]]:
     """Opened before the work, so that a place that cannot be written is known at once."""
     if path is None:
+        if sys.stdout is None:
+            raise InputError("the standard output is closed; give --output")
         yield sys.stdout
         return
-    market = options.market
-    inputs = [options.book, *(market.iterdir() if market and market.is_dir() else [market])]
+    market, inputs = options.market, [options.book, options.market]
+    if market and market.is_dir():
+        inputs += [file for file in market.iterdir() if table_name(file) in TABLES]
     if path.exists() and any(each and each.exists() and path.samefile(each) for each in inputs):
         raise InputError(f"{path} is the book itself, or its market; write to another file")
     try:
@@ -74,9 +80,13 @@ def opened(path: Path | None, options: Namespace, binary: bool = False) -> Itera
 
 @contextlib.contextmanager
 def keeping(
-    path: Path | None, binary: bool, finished: Callable[[], int], write: Callable[[IO[Any]], None]
+    path: Path | None,
+    binary: bool,
+    finished: Callable[[], int],
+    rows: int,
+    write: Callable[[IO[Any]], None],
 ) -> Iterator[None]:
-    """On an interruption, `write` the rows that are `finished` to a new file beside `path`."""
+    """On an interruption, `write` the `finished` of the `rows` to a new file beside `path`."""
     try:
         yield
     except KeyboardInterrupt as cause:
@@ -89,6 +99,7 @@ def keeping(
             with replacing(path, binary) as file:
                 write(file)
         kept = f"the finished rows ({count:,}) are in {path or 'the standard output'}"
+        kept += f"; {rows - count:,} of {rows:,} are missing"
         raise Interrupted(getattr(cause, "status", 130), kept) from None
 
 

@@ -19,6 +19,7 @@ from .features import AVERAGE_BARRIER, GEOMETRIC, WEIGHTS
 from .lookbacks import Lookback, as_vanilla, legs_of
 from .monitoring import Fixings
 from .options import PathOption
+from .settlement import is_bounded, payout_of
 from .statistics import FinalPrice, Kink, Statistic
 
 
@@ -164,20 +165,12 @@ class Asian(PathOption):
         if self.barrier is None:
             return contract
         # A fixed sum behind a barrier is the same as a lookback whose extremum is final.
-        shared = (
-            "option_type",
-            "expiry",
-            "notional",
-            "strike",
-            "fixings",
-            "barrier",
-            "cap",
-            "payment",
-        )
-        return Lookback(kind="fixed", extremum=average, **{k: getattr(self, k) for k in shared})
+        shared = ("option_type", "expiry", "notional", "strike", "fixings", "barrier")
+        terms = {name: getattr(self, name) for name in shared} | payout_of(self)
+        return Lookback(kind="fixed", extremum=average, **terms)
 
     def known_value(self, model: Model) -> float | None:
-        terms = self.exercise, self.barrier, self.cap, self.geometric
+        terms = self.exercise, self.barrier, is_bounded(self), self.geometric
         simple = not (any(terms) or model.dated_dividends.has_cash)
         if self.strike is None or not simple or self.past_sum < self.count * self.strike:
             return super().known_value(model)

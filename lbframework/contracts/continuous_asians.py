@@ -16,6 +16,7 @@ from .features import AVERAGE_BARRIER, CONTINUOUS_AVERAGE, GEOMETRIC
 from .lookbacks import legs_of
 from .monitoring import Window
 from .options import PathOption
+from .settlement import payout_of
 from .statistics import FinalPrice, Kink, Statistic
 
 
@@ -72,7 +73,8 @@ class ContinuousAsian(PathOption):
         mean = self.mean.sampled(edges)
         shared = ("kind", "option_type", "expiry", "notional", "strike", "multiplier", "barrier")
         return Asian(
-            **{name: getattr(self, name) for name in (*shared, "cap", "payment", "geometric")},
+            **{name: getattr(self, name) for name in (*shared, "geometric")},
+            **payout_of(self),
             fixings=mean.fixings,
             weights=mean.weights,
             past_sum=mean.past_sum,

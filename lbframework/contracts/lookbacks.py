@@ -15,6 +15,7 @@ from .events import earlier
 from .extrema import Extremum, further
 from .monitoring import Fixings, Window
 from .options import PathOption
+from .settlement import is_bounded, payout_of
 from .statistics import FinalPrice, Kink, Statistic
 
 
@@ -64,7 +65,7 @@ class Lookback(PathOption):
         if not self.floating:
             return True
         ends_at_expiry = self.window[1] == self.expiry
-        return ends_at_expiry and not self.cap and self.side * (self.multiplier - 1) <= 0
+        return ends_at_expiry and not is_bounded(self) and self.side * (self.multiplier - 1) <= 0
 
     @property
     def level(self) -> float | None:
@@ -222,7 +223,7 @@ def as_vanilla(option: PathOption, statistic: float, model: Model) -> Contract:
     barrier = option.barrier
     if (
         barrier is None
-        and option.cap is None
+        and not is_bounded(option)
         and model.lognormal_variance(option.expiry) is not None
     ):
         return option
@@ -233,7 +234,6 @@ def as_vanilla(option: PathOption, statistic: float, model: Model) -> Contract:
         notional=option.notional * option.multiplier,
         strike=statistic / option.multiplier,
         fixings=(option.expiry,),
-        cap=option.cap and option.cap / option.multiplier,
-        payment=option.payment,
+        **payout_of(option, option.multiplier),
         barrier=barrier and replace(barrier, rebate=barrier.rebate / option.multiplier),
     )

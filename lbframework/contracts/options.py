@@ -16,7 +16,7 @@ from ..numerics.black_scholes import black
 from .barriers import Barrier
 from .events import Event, aligned, earlier, in_order
 from .exercise import EarlyExercise
-from .settlement import CallOrPut
+from .settlement import CallOrPut, is_bounded
 from .statistics import Kink, Statistic
 
 P = TypeVar("P", bound="PathOption")
@@ -224,7 +224,7 @@ class PathOption(CallOrPut):
             return None
         if not self.floating or expiry == 0:
             return model.discount(expiry) * float(self.payoff(model.spot, statistic))
-        if variance is None or self.cap:
+        if variance is None or is_bounded(self):
             return None
         forward = self.multiplier * model.forward(expiry)
         return model.discount(expiry) * float(black(-self.side, forward, statistic, variance**0.5))

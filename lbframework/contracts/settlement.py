@@ -53,3 +53,13 @@ class CallOrPut(Contract):
         if self.payment is None:
             return ()
         return (Leg(replace(self, payment=None), paid=self.payment),)
+
+
+def payout_of(option: CallOrPut, units: float = 1.0) -> dict[str, Any]:
+    """The fields that say what it pays, for another contract of which it is so many `units`."""
+    return {"cap": option.cap and option.cap / units, "payment": option.payment}
+
+
+def is_bounded(option: CallOrPut) -> bool:
+    """Whether it pays anything but the positive part of its gain."""
+    return option.cap is not None

@@ -22,16 +22,11 @@ from .settlement import CallOrPut
 STATISTIC_NAMES = ("min", "max", "mean")
 
 
-def window_statistic(
-    name: str, times: Any, past: Any = (), counts: Any = None
-) -> Extremum | Average:
-    """The "min", "max" or "mean" of the `past` prices and those at `times`, which have `counts`."""
+def window_statistic(name: str, times: Any, past: Any = ()) -> Extremum | Average:
+    """The "min", "max" or "mean" of the `past` prices and those at `times`."""
     monitoring = Fixings(times)
     if checks.one_of("a window's statistic", name, STATISTIC_NAMES) == "mean":
-        weights = tuple(map(float, counts)) if counts and max(counts) > 1 else None
-        return Average(
-            monitoring=monitoring, weights=weights, past_sum=sum(past), past_count=len(past)
-        )
+        return Average(monitoring=monitoring, past_sum=sum(past), past_count=len(past))
     side, furthest = (1, max) if name == "max" else (-1, min)
     return Extremum(side=side, monitoring=monitoring, record=furthest(past, default=None))
 

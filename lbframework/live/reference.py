@@ -13,13 +13,13 @@ from ..contracts import Asian, ContinuousAsian, Contract, Lookback, PathOption
 from ..contracts.features import GEOMETRIC, WEIGHTS
 from ..models import BlackScholes, Model
 from ..pricing.report import Entry
-from .instruments.asians import AsianTerms
 from .instruments.base import LookbackInstrument
 from .instruments.terms import Terms
 from .private_markets import native_engine
 from .processes.adapters import as_process
 from .processes.black_scholes import BlackScholesProcess
 from .processes.heston import HestonProcess
+from .trades.asians import AsianTerms
 
 # QuantLib's closed forms are good to this fraction of spot; its bivariate normal is the limit.
 _ACCURACY = 1e-8

@@ -66,6 +66,8 @@ def _attached(trade, market, **settings):
 
 
 def _frozen(trade, market, **settings):
+    if trade.expiry < 0:
+        return None
     pair = frozen.contract(trade, market), frozen.model(trade, market)
     return _of_result(lb.make_engine("auto", **settings).evaluate(*pair))
 
@@ -83,6 +85,8 @@ def _row_on_a_market(trade, market, **settings):
 
 def _batch(trade, market, **settings):
     """Behind a neighbour that an engine may solve with it: on another strike, or another spot."""
+    if trade.expiry < 0:
+        return None
     pair = frozen.contract(trade, market), frozen.model(trade, market)
     neighbour = pair[0], pair[1].with_spot(1.03 * market.spot)
     if trade.kind in ("fixed", "asian") and trade.call:

@@ -72,7 +72,11 @@ def contract(trade, market):
         terms["exercise"] = lb.EarlyExercise(start=trade.exercise_days[0] / YEAR)
     elif trade.exercise:
         terms["exercise"] = lb.EarlyExercise(times=times(trade.exercise_days))
-    if trade.barrier:
+    if trade.barrier and trade.was_touched(market.closes):
+        if trade.barrier_type.endswith("out"):  # as good as a knock-in that has no date left
+            dead = {"barrier_type": "up_in", "level": 1.0, "times": ()}
+            terms["barrier"] = lb.Barrier(**dead, rebate=trade.rebate)
+    elif trade.barrier:
         terms["barrier"] = lb.Barrier(
             barrier_type=trade.barrier_type,
             level=trade.barrier,

@@ -47,7 +47,8 @@ def _terms(trade, market):
 
 def alone(trade, market):
     row = _terms(trade, market)
-    if row is None or isinstance(market.rate, tuple):
+    needs_closes = trade.expiry < 0 or (trade.barrier and trade.was_touched(market.closes))
+    if row is None or needs_closes or isinstance(market.rate, tuple):
         return None
     row |= {name: getattr(market, name) for name in ("spot", "rate", "dividend", "sigma")}
     if market.dividends:

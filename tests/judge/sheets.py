@@ -65,6 +65,15 @@ class Trade:
         every = {self.expiry, self.barrier_end or 0, *(d for days in lists for d in days or ())}
         return sorted(day for day in every if day > 0)
 
+    def was_touched(self, closes):
+        """Whether a close has reached the barrier, on its dates or since the first fixing."""
+        if self.barrier_days is not None:
+            days = [day for day in closes if day in self.barrier_days]
+        else:
+            days = [day for day in closes if min(self.fixings) <= day <= self.barrier_end]
+        side = 1 if self.barrier_type.startswith("up") else -1
+        return any(side * (closes[day] - self.barrier) >= 0 for day in days)
+
     def pays(self, final, statistic, early=None):
         """Before any barrier. `early` is the statistic of a `two_window`'s in-window."""
         if self.kind == "ladder":

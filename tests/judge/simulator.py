@@ -94,11 +94,13 @@ def _means(trade, market, paths, fineness):
     payoff = trade.pays(path.on[trade.expiry], statistic, early)
     if trade.barrier_type:
         towards = _towards(trade)
-        if trade.barrier_days is None:
-            seen = path.furthest(towards, 0, trade.barrier_end)
-        else:
-            seen = path.on_dates(towards, trade.barrier_days)
-        touched = seen >= trade.barrier if towards == "max" else seen <= trade.barrier
+        touched = np.full(payoff.shape, trade.was_touched(market.closes))
+        if trade.barrier_days or trade.barrier_end > 0:
+            if trade.barrier_days is None:
+                seen = path.furthest(towards, 0, trade.barrier_end)
+            else:
+                seen = path.on_dates(towards, trade.barrier_days)
+            touched |= seen >= trade.barrier if towards == "max" else seen <= trade.barrier
         payoff = np.where(touched == trade.barrier_type.endswith("in"), payoff, trade.rebate)
     discount = math.exp(-market.interest(trade.payment or trade.expiry))
     return discount * payoff.reshape(RUNS, -1).mean(axis=1)

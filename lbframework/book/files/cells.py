@@ -11,6 +11,7 @@ from typing import Any, final
 from ... import checks
 from ...errors import InputError
 from ...live.instruments.cells import TENOR
+from .options import Settled
 
 _SPACES = "[ \u00a0\u202f\u2009'\u2019]"
 _GROUPED = re.compile(rf"[-+]?[1-9]\d{{0,2}}({_SPACES}\d{{3}})+([.,]\d*)?")
@@ -32,6 +33,7 @@ ONE_DATE = re.compile(f"{_YEAR_FIRST.pattern}|{_YEAR_LAST.pattern}|{_NAMED}")
 _ITEM = re.compile(
     rf"{_NAMED}|(?:\d{{4}}-\d\d-\d\d|\d\d?/\d\d?/\d{{4}}|\d+\.\d+)(?=,)|[^\s,;|\[\]][^\s;|\[\]]*"
 )
+_OVERNIGHT = {"ON": "1D", "O/N": "1D", "TN": "2D", "T/N": "2D", "SN": "3D", "S/N": "3D"}
 _MONTHS = "january february march april may june july august september october november december"
 # Spreadsheets count days from here; as years, these serial numbers would be far past the limit.
 _EPOCH, SERIALS = datetime.date(1899, 12, 30), (20_000, 110_000)
@@ -75,15 +77,15 @@ def _bare(text: str) -> str:
 
 @final
 class Dialect:
-    """What a file's marks mean: from the options, or from cells that can mean only one thing."""
+    """What a file's marks mean: from cells that can mean only one thing, or from the options."""
 
-    def __init__(
-        self, decimal: str | None, date_order: str | None, semicolons: bool, from_1904: bool = False
-    ) -> None:
+    def __init__(self, options: Settled, semicolons: bool, from_1904: bool = False) -> None:
         self._epoch = _EPOCH + datetime.timedelta(_DAYS_TO_1904 * from_1904)
-        self._decimal, self._order, self._semicolons = decimal, date_order, semicolons
+        self._options, self._semicolons = options, semicolons
         self._roles: dict[str, set[str]] = {",": set(), ".": set()}
         self._orders: set[str] = set()
+        self.notices: dict[str, None] = {}
+        """Of options that the file has overruled."""
 
     def learn(self, texts: Iterable[str]) -> None:
         for text in (_bare(text) for text in texts if len(text) <= checks.MAX_ENTRY):
@@ -103,12 +105,22 @@ class Dialect:
 
     @property
     def dots_are_decimal(self) -> bool:
-        return self._role(".") == "decimal"
+        return self._role(".") == "decimal" and self._options.decimal != ","
+
+    @property
+    def _decimal(self) -> str | None:
+        """The option's decimal mark, if it holds whatever the file's own habit seems to be."""
+        options = self._options
+        unopposed = options.alone and not any(self._roles.values())
+        return options.decimal if unopposed or "decimal" in options.aimed else None
 
     def _role(self, mark: str) -> str | None:
-        """What a mark means, or None if the file does not show it or contradicts itself."""
-        if self._decimal:
-            return "decimal" if mark == self._decimal else "thousands"
+        """What a mark means; None if neither the file nor an option says."""
+        given = self._options.decimal
+        asked = given and ("decimal" if mark == given else "thousands")
+        return asked if self._decimal else self._own_role(mark) or asked
+
+    def _own_role(self, mark: str) -> str | None:
         roles, other = self._roles[mark], self._roles["," if mark == "." else "."]
         if "decimal" in other and "thousands" not in roles:
             return None
@@ -135,6 +147,8 @@ class Dialect:
                     "give the decimal mark with --decimal"
                 )
             grouping = either[1] if role == "thousands" else None
+            if (given := self._options.decimal) and (either[1] == given) != (role == "decimal"):
+                self.notices[self._options.not_applied("decimal", given)] = None
         text = text.replace(grouping, "") if grouping else text
         if self._decimal != ".":
             text = text.replace(",", ".")
@@ -148,14 +162,28 @@ class Dialect:
     def time(self, cell: Any) -> Any:
         """A date, a tenor, or a number of years."""
         if isinstance(cell, str):
-            if TENOR.fullmatch(cell.strip()):
-                return cell.strip()
+            if TENOR.fullmatch(tenor := _OVERNIGHT.get(cell.strip().upper(), cell.strip())):
+                return tenor
             cell = self._date(_short(cell)) or self.number(cell)
+        if isinstance(cell, int | float) and 19e6 < cell < 22e6 and not cell % 1:  # yyyymmdd
+            return self._date(str(int(cell)))
         if isinstance(cell, int | float) and 1e11 < cell < 7e12 and not cell % _MILLISECONDS:
             return _UNIX + datetime.timedelta(cell // _MILLISECONDS)
         if isinstance(cell, int | float) and SERIALS[0] < cell < SERIALS[1]:
             return self._epoch + datetime.timedelta(int(cell))
         return cell
+
+    def _order(self, first: int, second: int) -> str | None:
+        """Whether the day or the month comes first, in a date that starts with these numbers."""
+        given = self._options.date_order
+        own = next(iter(self._orders)) if len(self._orders) == 1 else None
+        if given and (own is None or "date_order" in self._options.aimed):
+            return given
+        if given and given != own:
+            self.notices[self._options.not_applied("date_order", given)] = None
+        return (
+            ("mdy" if second > 12 else "dmy") if max(first, second) > 12 or first == second else own
+        )
 
     def _date(self, cell: str) -> datetime.date | None:
         text = _TIME_OF_DAY.sub("", cell.strip())
@@ -163,10 +191,8 @@ class Dialect:
             year, month, day = (int(part) for part in match.groups() if part)
         elif match := _YEAR_LAST.fullmatch(text):
             first, second, year = map(int, match.groups())
-            order = self._order or (next(iter(self._orders)) if len(self._orders) == 1 else None)
-            if not self._order and (max(first, second) > 12 or first == second):
-                order = "mdy" if second > 12 else "dmy"
-            if order is None or (year < 100 and not self._order):
+            order = self._order(first, second)
+            if order is None or (year < 100 and not self._options.date_order):
                 raise InputError(
                     f"{cell!r} could be more than one date; give --date-order dmy or mdy"
                 )

@@ -23,17 +23,22 @@ def from_frame(frame: Any) -> Sheet:
         levels = [name for name in frame.index.names if name is not None and name not in labels]
         series = [frame.index.get_level_values(name) for name in levels]
         series += [frame.iloc[:, place] for place in range(len(labels))]
-        labels, columns = levels + labels, [np.asarray(each.to_numpy()) for each in series]
+        labels, columns = levels + labels, list(map(_from_pandas, series))
     elif hasattr(frame, "get_columns"):  # polars
         labels = list(frame.columns)
         columns = [
-            _typed(each.to_numpy, each.to_list, each.dtype.is_numeric())
+            _typed(
+                each.to_numpy,
+                each.to_list,
+                each.dtype.is_float() or (each.dtype.is_numeric() and not each.null_count()),
+            )
             for each in frame.get_columns()
         ]
     else:
         labels = list(frame.column_names)
         numeric = [
-            str(each.type).startswith(("double", "float", "int", "uint")) for each in frame.columns
+            str(each.type).startswith(("double", "float", *("int", "uint") * (not each.null_count)))
+            for each in frame.columns
         ]
         columns = [
             _typed(each.__array__, each.to_pylist, n) for each, n in zip(frame.columns, numeric)
@@ -45,7 +50,13 @@ def from_frame(frame: Any) -> Sheet:
     return Sheet(labels, columns, np.arange(1, len(frame) + 1))
 
 
+def _from_pandas(series: Any) -> Array:
+    holds_nulls = series.dtype.kind in "iu" and series.hasnans
+    return objects(series.tolist()) if holds_nulls else np.asarray(series.to_numpy())
+
+
 def _typed(as_array: Any, as_list: Any, numeric: bool) -> Array:
+    """Integers with a null are not `numeric`: as floats, long ids would lose their last digits."""
     return np.asarray(as_array()) if numeric else objects(as_list())
 
 

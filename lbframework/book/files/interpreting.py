@@ -3,57 +3,82 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, final
+from typing import Any, NamedTuple, final
 
 import numpy as np
 
 from ... import checks
 from ...errors import InputError
-from ...live.instruments.cells import is_absent, leaves, normal_word
+from ...live.instruments.cells import Dash, Percentage, is_absent, leaves, normal_word
 from ...live.instruments.row import OWN
 from ...numerics import Array
 from ..table import Table, cells_of, is_blank, objects
-from ..vocabulary import Vocabulary
+from ..vocabulary import Naming, Vocabulary
 from .cells import SERIALS, Dialect, NotANumber, items, may_be_a_pair
+from .options import Options as Options
+from .options import Settled
 from .rows import Sheet
 
-# From the first size on, a bare number is more likely a percentage than a decimal. Once a column
-# has such a number, so is any from the second size on: no volatility is 0.25%, but a rate may be.
-_VOLATILITY, _RATE = (4.0, 1.0), (1.0, 1e-300)
+
+class _Sizes(NamedTuple):
+    """The sizes from which a bare number may be a percentage."""
+
+    likely: float
+    """It is more likely one than a decimal."""
+    beside: float
+    """The same, in a column that has such a number: no volatility is 0.25%, but a rate may be."""
+    possible: float
+    """It is read as a decimal, unless an option says otherwise."""
+
+
+HIGH_RATE = 0.2
+_VOLATILITY, _RATE = _Sizes(4.0, 1.0, 1.0), _Sizes(1.0, 1e-300, HIGH_RATE)
 _SUSPECT = dict.fromkeys(("sigma", "sigmas", "volatility"), _VOLATILITY)
 _SUSPECT |= dict.fromkeys(("rate", "dividend", "yield", "fraction"), _RATE)
-_NEVER = (np.inf, np.inf)
-# An accountant's dash is 0. Where 0 would be a value of its own, it is an empty cell.
-_DASHES, _DASH_IS_ZERO = ("-", "--", "\u2013", "\u2014"), ("quantity", "rate", "dividend", "yield")
+_NEVER = _Sizes(np.inf, np.inf, np.inf)
+_DASHES = ("-", "--", "\u2013", "\u2014")
+# How R and databases write an empty cell, and how Yahoo and FRED write a day with no price.
+_NOT_AVAILABLE = ("na", "n/a", "n.a.", "null", ".")
 
 
-@final
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """What settles the ambiguous; `read_book` describes each."""
-
-    decimal: str | None = None
-    date_order: str | None = None
-    percent: Collection[str] = ()
-    as_written: bool = False
-    repeated: str | None = None
-    encoding: str | None = None
-
-    def __post_init__(self) -> None:
-        checks.one_of("decimal", self.decimal, (None, ".", ","))
-        checks.one_of("date_order", self.date_order, (None, "dmy", "mdy"))
-        checks.one_of("repeated", self.repeated, (None, "first", "last"))
-        names = [self.percent] if isinstance(self.percent, str) else self.percent
-        object.__setattr__(self, "percent", frozenset(map(normal_word, names)))
-
-
-def interpreted(raw: Sheet, vocabulary: Vocabulary, options: Options) -> Table:
+def interpreted(raw: Sheet, vocabulary: Vocabulary, options: Settled) -> Table:
     naming = vocabulary.name_columns(raw.labels, options.repeated)
     columns = {name: raw.columns[place] for name, place in naming.places.items()}
     columns |= {OWN + name: columns[name] for name in columns if OWN + name in vocabulary.untyped}
+    others = _others(raw, naming)
+    raw.columns.clear()  # a million rows of text are worth freeing as they are converted
+    numeric = [name for name in columns if name not in vocabulary.words]
+    plain = {name: _plain_numbers(columns[name]) for name in numeric}
+    dialect = Dialect(options, raw.delimiter == ";", raw.counts_from_1904)
+    for name in numeric:
+        dialect.learn(_evidence(columns[name], plain[name], name in vocabulary.lists))
+    blanked = vocabulary.may_be_unavailable(columns)
+    readers = {k: _Column(k, vocabulary, dialect, raw.lines, k in blanked) for k in columns}
+    for name in columns.keys() - numeric:
+        if columns[name].dtype.kind not in "iub":
+            columns[name] = _converted(name, columns[name], raw.lines, readers[name].word)
+    percent, notices = _percentages(options, {k: (readers[k], columns[k]) for k in numeric})
+    for name in numeric:
+        reader, plainly = readers[name], name.removeprefix(OWN)
+        reader.percent, reader.signed = plainly in percent | naming.percent, name in naming.percent
+        literal = options.as_written or reader.percent or name in vocabulary.plugins
+        limits = _NEVER if literal else _SUSPECT.get(name, _NEVER)
+        columns[name] = reader.read(columns[name], plain.pop(name), limits, _exempt(name, columns))
+    _enter_faults(raw, columns, vocabulary)
+    if unavailable := ", ".join(name for name, reader in readers.items() if reader.was_unavailable):
+        notices.append(f"NA or null is taken as empty, in {unavailable}")
+    notices = [*naming.notices, *raw.notices, *dialect.notices, *notices]
+    return Table(len(raw.lines), columns, raw.lines, others, tuple(notices), naming.labels)
+
+
+def is_dash(cell: Any) -> bool:
+    return isinstance(cell, str) and cell.replace("$", "").strip() in _DASHES
+
+
+def _others(raw: Sheet, naming: Naming) -> dict[str, Array]:
     others = {}
     for place in naming.others:
         label, column = raw.labels[place], raw.columns[place]
@@ -61,31 +86,38 @@ def interpreted(raw: Sheet, vocabulary: Vocabulary, options: Options) -> Table:
             others[f"{label} ({place + 1})" if str(label) in others else str(label)] = column
         elif not is_blank(column).all():
             others[f"number {place + 1}"] = column
-    raw.columns.clear()  # a million rows of text are worth freeing as they are converted
-    numeric = [name for name in columns if name not in vocabulary.words]
-    plain = {name: _plain_numbers(columns[name]) for name in numeric}
-    dialect = Dialect(
-        options.decimal, options.date_order, raw.delimiter == ";", raw.counts_from_1904
-    )
-    for name in numeric:
-        dialect.learn(_evidence(columns[name], plain[name], name in vocabulary.lists))
-    for name in columns.keys() - numeric:
-        if columns[name].dtype.kind not in "iub":
-            columns[name] = _converted(
-                name, columns[name], raw.lines, _label if name == "id" else _text
-            )
-    for name in numeric:
-        percent = name.removeprefix(OWN) in {*options.percent, *naming.percent}
-        reader = _Column(name, vocabulary, dialect, raw.lines, percent)
-        literal = options.as_written or percent or name in vocabulary.plugins
-        limits = _NEVER if literal else _SUSPECT.get(name, _NEVER)
-        columns[name] = reader.read(columns[name], plain.pop(name), limits, _exempt(name, columns))
-    if raw.faults:
-        key = vocabulary.required[0]
-        columns[key] = objects(cells_of(columns.get(key, np.full(len(raw.lines), None))))
-    for index, fault in raw.faults.items():
-        columns[key][index] = InputError(f"row {raw.lines[index]}: {fault}")
-    return Table(len(raw.lines), columns, raw.lines, others, (*naming.notices, *raw.notices))
+    return others
+
+
+def _percentages(
+    options: Settled, columns: dict[str, tuple[_Column, Array]]
+) -> tuple[frozenset[str], list[str]]:
+    """The columns to which `percent` applies, and the notices of that.
+
+    Among several files, it is not meant for one whose rates and volatilities look like decimals.
+    """
+    doubted = sorted(columns.keys() & _SUSPECT.keys() & options.percent - options.aimed)
+    if options.alone or not doubted:
+        return options.percent, []
+    largest = {name: columns[name][0].largest(columns[name][1]) for name in doubted}
+    if any(size >= _SUSPECT[name].likely for name, size in largest.items()):
+        return options.percent, []
+    if any(size >= _SUSPECT[name].possible for name, size in largest.items()):
+        return options.percent, [
+            f"--percent was applied to {', '.join(doubted)}, though it is small"
+        ]
+    skipped = [options.not_applied("percent", name) for name in doubted if largest[name]]
+    return options.percent.difference(doubted), skipped
+
+
+def _enter_faults(raw: Sheet, columns: dict[str, Array], vocabulary: Vocabulary) -> None:
+    """What is wrong with a row as a whole goes in a cell that is sure to be read."""
+    key = vocabulary.required[0]
+    names = columns.keys() - {key} if vocabulary.is_a_market else [key]
+    for name in names if raw.faults else ():
+        columns[name] = objects(cells_of(columns.get(name, np.full(len(raw.lines), None))))
+        for index, fault in raw.faults.items():
+            columns[name][index] = InputError(f"row {raw.lines[index]}: {fault}")
 
 
 def _exempt(name: str, columns: dict[str, Array]) -> Array | None:
@@ -104,32 +136,59 @@ class _Column:
     vocabulary: Vocabulary
     dialect: Dialect
     lines: Array
-    percent: bool
+    may_be_unavailable: bool
+    percent: bool = False
+    signed: bool = False
+    """Whether its label has a per cent sign."""
     limit: float = np.inf
     tripped: bool = False
+    was_unavailable: bool = False
+
+    def word(self, cell: Any) -> Any:
+        if isinstance(cell, list | dict):
+            raise InputError("it must be a word, not a list")
+        if self.name == "id" and isinstance(cell, float) and cell.is_integer():
+            return int(cell)  # a workbook holds every number as a float
+        if not isinstance(cell, str):
+            return cell
+        return None if is_dash(cell) or self._is_unavailable(cell) else cell.strip()
+
+    def _is_unavailable(self, text: str) -> bool:
+        found = self.may_be_unavailable and text.strip().lower() in _NOT_AVAILABLE
+        self.was_unavailable |= found
+        return found
+
+    def largest(self, cells: Array) -> float:
+        """The size of the largest number that has no per cent sign."""
+        bare = cells[["%" not in str(cell) for cell in cells.tolist()]]
+        read = _converted(self.name, bare, self.lines, self._cell).tolist()
+        entries = (x for cell in read for x in (cell if type(cell) is tuple else [cell]))
+        return max((abs(x) for x in entries if isinstance(x, int | float)), default=0.0)
 
     def read(
-        self, cells: Array, plain: Array | None, limits: tuple[float, float], exempt: Array | None
+        self, cells: Array, plain: Array | None, limits: _Sizes, exempt: Array | None
     ) -> Array:
         if cells.dtype.kind == "M":
             return cells
         if plain is not None and not self.percent:
             if self.dialect.dots_are_decimal or cells.dtype.kind != "T":
-                largest = SERIALS[0] if self.name in self.vocabulary.times else limits[0]
+                largest = SERIALS[0] if self.name in self.vocabulary.times else limits.likely
                 if not (np.abs(plain if exempt is None else plain[~exempt]) >= largest).any():
                     return plain
         values = np.empty(len(cells), dtype=object)
         exempt = np.zeros(len(cells), dtype=bool) if exempt is None else exempt
         values[exempt] = _converted(self.name, cells[exempt], self.lines[exempt], self._cell)
-        for self.limit in limits:  # the column is judged as a whole
+        for self.limit in limits.likely, limits.beside:  # the column is judged as a whole
             values[~exempt] = _converted(self.name, cells[~exempt], self.lines[~exempt], self._cell)
             if not self.tripped:
                 break
         return values
 
     def _cell(self, cell: Any) -> Any:
-        if isinstance(cell, str) and cell.replace("$", "").strip() in _DASHES:
-            return 0.0 if self.name in _DASH_IS_ZERO else None
+        if is_dash(cell):
+            return Dash() if self.name in self.vocabulary.dash_is_zero else None
+        if isinstance(cell, str) and self._is_unavailable(cell):
+            return None
         if self.name in self.vocabulary.untyped and isinstance(cell, str):
             return self._as_it_looks(cell)
         single = self.dialect.time if self.name in self.vocabulary.times else self._number
@@ -156,8 +215,13 @@ class _Column:
 
     def _number(self, cell: Any) -> Any:
         value = self.dialect.number(cell) if isinstance(cell, str) else cell
-        if not isinstance(value, int | float) or (isinstance(cell, str) and "%" in cell):
+        if not isinstance(value, int | float):
             return value
+        marked = Percentage if self.name in self.vocabulary.prices else float
+        if isinstance(cell, str) and "%" in cell:
+            return marked(value)
+        if self.signed:
+            return marked(value / 100)
         if abs(value) >= self.limit:
             self.tripped = True
             raise InputError(
@@ -195,19 +259,6 @@ def _plain_numbers(cells: Array) -> Array | None:
     except ValueError:
         return None
     return values if np.isfinite(values[filled]).all() else None
-
-
-def _label(cell: Any) -> Any:
-    """A workbook holds every number as a float."""
-    return int(cell) if isinstance(cell, float) and cell.is_integer() else _text(cell)
-
-
-def _text(cell: Any) -> Any:
-    if isinstance(cell, list | dict):
-        raise InputError("it must be a word, not a list")
-    if isinstance(cell, str):
-        return None if cell.strip() in _DASHES else cell.strip()
-    return cell
 
 
 def _converted(name: str, cells: Array, lines: Array, parse: Callable[[Any], Any]) -> Array:

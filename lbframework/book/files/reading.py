@@ -12,7 +12,8 @@ from ... import checks
 from ...errors import InputError
 from ..columns import book_vocabulary, known_columns
 from ..table import Table
-from .interpreting import Options, interpreted
+from .interpreting import interpreted
+from .options import Options
 from .sheets import read_sheet
 
 
@@ -57,23 +58,32 @@ def read_book(
         percent=percent,
         as_written=as_written,
         repeated=repeated,
+        encoding=encoding,
     )
+    return book_from(path, options, columns, sheet)
+
+
+def book_from(
+    path: str | os.PathLike[str],
+    options: Options,
+    columns: Mapping[str, str] | None,
+    sheet: str | None = None,
+) -> Table:
     check_percent(options)
-    vocabulary = book_vocabulary().renaming(columns)
+    vocabulary, settled = book_vocabulary().renaming(columns), options.at("book")
     with naming(path):
-        table = interpreted(
-            read_sheet(Path(path), vocabulary, encoding, sheet), vocabulary, options
-        )
+        table = interpreted(read_sheet(Path(path), vocabulary, settled, sheet), vocabulary, settled)
         needed = vocabulary.required + (() if "underlying" in table.columns else ("spot", "rate"))
         if table.length and (missing := [name for name in needed if name not in table.columns]):
             others = f"; --map can name one of {', '.join(list(table.others)[:9])}" * bool(
                 table.others
             )
-            raise InputError(f"the header has no column {', '.join(missing)}{others}")
+            instead = ", nor underlying, which takes them from a market" * ("spot" in missing)
+            raise InputError(f"the header has no column {', '.join(missing)}{instead}{others}")
     return table
 
 
 def check_percent(options: Options) -> None:
-    for name in options.percent:
+    for name in options.percent_columns:
         if name not in known_columns() | {"volatility", "yield", "fraction"}:
             raise InputError(f"percent names {checks.brief(name)}, which is no column of ours")

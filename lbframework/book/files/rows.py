@@ -103,7 +103,7 @@ def from_rows(
                 if vocabulary.score(row) >= vocabulary.least_known:
                     order, fault = _reordering(names, row, line)
                     continue
-                if _is_total(row):
+                if not vocabulary.is_a_market and _is_total(row):
                     totals.append(line)
                     continue
                 if not is_absent(cell) and not vocabulary.score([cell]) and len(ordinary) < 1000:

@@ -17,6 +17,7 @@ from ...errors import InputError
 from ..vocabulary import Vocabulary
 from .frames import from_parquet
 from .json_files import from_json
+from .options import Settled
 from .rows import MAX_BYTES, TITLE_ROWS, Sheet, check_size, from_rows
 from .workbooks import Workbook, is_workbook
 
@@ -41,14 +42,15 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_sheet(
-    path: Path, vocabulary: Vocabulary, encoding: str | None, sheet: str | None
+    path: Path, vocabulary: Vocabulary, options: Settled, sheet: str | None = None
 ) -> Sheet:
     data = read_bytes(path)
     if is_workbook(data):
         return Workbook(data).sheet_of(vocabulary, sheet)
     if data.startswith(b"PAR1"):
         return from_parquet(data)
-    encoding = encoding or _encoding(data)
+    firm = options.alone or "encoding" in options.aimed
+    encoding = (firm and options.encoding) or _encoding(data, options.encoding)
 
     def text() -> io.TextIOWrapper:
         return io.TextIOWrapper(io.BytesIO(data), encoding, newline=None)
@@ -63,7 +65,7 @@ def read_sheet(
         raise InputError(f"the text is not {encoding} ({cause}); give --encoding") from None
 
 
-def _encoding(data: bytes) -> str:
+def _encoding(data: bytes, fallback: str | None) -> str:
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name
@@ -73,6 +75,8 @@ def _encoding(data: bytes) -> str:
     try:
         data.isascii() or data.decode("utf-8")
     except UnicodeDecodeError:
+        if fallback:
+            return fallback
         # Western text has accents here and there. A run of them is some other code page.
         if run := re.search(rb"[\x80-\xff]{4}|\xc3[\x80-\xbf]", data):
             line = data.count(b"\n", 0, run.start()) + 1

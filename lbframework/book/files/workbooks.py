@@ -68,6 +68,9 @@ class Workbook:
             sheet.name for sheet in self._book.sheets_metadata if "WorkSheet" in str(sheet.typ)
         ]
 
+    def is_empty(self, title: str) -> bool:
+        return not self._rows(title)[0]
+
     def sheet_of(self, vocabulary: Vocabulary, title: str | None) -> Sheet:
         """The sheet of this `title`, or else the only one with a header of the `vocabulary`."""
         if title is not None and title not in self.titles:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 import json
 import os
 import re
@@ -117,8 +118,9 @@ def write_xlsx(book: Book, file: IO[bytes]) -> None:
     from xlsxwriter import Workbook
     from xlsxwriter.exceptions import FileCreateError
 
+    packed = io.BytesIO()  # a zip file that has failed to write fails again as it is collected
     try:
-        with Workbook(file, {"constant_memory": True}) as workbook:
+        with Workbook(packed, {"constant_memory": True}) as workbook:
             sheet, bold = workbook.add_worksheet("prices"), workbook.add_format({"bold": True})
             sheet.set_column(0, len(book) - 1, 16)
             sheet.freeze_panes(1, 1)
@@ -133,6 +135,7 @@ def write_xlsx(book: Book, file: IO[bytes]) -> None:
                         sheet.write_string(line, place, text[:_SHEET_TEXT])
     except FileCreateError as cause:
         raise cause.args[0] from None
+    file.write(packed.getbuffer())
 
 
 def write_table(book: Book, file: IO[str]) -> None:

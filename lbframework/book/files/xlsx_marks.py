@@ -13,6 +13,8 @@ from typing import final
 
 _CELL = re.compile(rb"<(?:\w+:)?c ([^>/]*)>(.*?)</(?:\w+:)?c>", re.S)
 _PLACE = re.compile(rb'r="([A-Z]{1,3})(\d+)"')
+_ROW_OR_CELL = re.compile(rb"<((?:\w+:)?)(row|c)\b([^>]*)>")
+_UNPLACED = re.compile(rb'<(?:\w+:)?(?:row|c)\b(?![^>]*\br=")')
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _VALUE = re.compile(rb"<(?:\w+:)?v>([^<]+)")
 _HIDDEN = re.compile(rb'<(?:\w+:)?row ([^>]*\bhidden="(?:1|true)"[^>]*)>')
@@ -73,7 +75,7 @@ class XlsxMarks:
         return self._archive.read(posixpath.normpath(posixpath.join("/xl", target))[1:])
 
     def of(self, title: str) -> Marks:
-        xml, marks, percent = self._xml(title), Marks(), self._percent_styles
+        xml, marks, percent = _with_references(self._xml(title)), Marks(), self._percent_styles
         places = set(_PLACE.findall(b" ".join(re.findall(rb"<(?:\w+:)?c ([^>/]*)>", xml))))
         letters = {column: _column(column) for column in {column for column, _ in places}}
         rows = max((int(row) for _, row in places), default=0)
@@ -100,6 +102,30 @@ class XlsxMarks:
             if unrun or value is None:
                 marks.faults[at] = "its formula was never calculated; open the workbook and save it"
         return marks
+
+
+def _with_references(xml: bytes) -> bytes:
+    """A row or a cell may leave out its place, if it follows the one before."""
+    if not _UNPLACED.search(xml):
+        return xml
+    row = column = 0
+
+    def placed(tag: re.Match[bytes]) -> bytes:
+        nonlocal row, column
+        given = re.search(rb'\br="([A-Z]*)(\d+)"', tag[3])
+        if tag[2] == b"row":
+            row, column = int(given[2]) if given else row + 1, -1
+            place = b"%d" % row
+        else:
+            column = _column(given[1]) if given else column + 1
+            place = _letters(column) + b"%d" % row
+        return tag[0] if given else b'<%b%b r="%b"%b>' % (tag[1], tag[2], place, tag[3])
+
+    return _ROW_OR_CELL.sub(placed, xml)
+
+
+def _letters(column: int) -> bytes:
+    return (_letters(column // 26 - 1) if column > 25 else b"") + bytes([65 + column % 26])
 
 
 def _column(letters: bytes) -> int:

@@ -6,7 +6,7 @@ import datetime
 import re
 import unicodedata
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, final
 
 import numpy as np
 import QuantLib as ql
@@ -15,8 +15,51 @@ from ... import checks
 from ...errors import InputError
 
 TENOR = re.compile(r"(\d{1,5}) ?([DWMY])", re.I)
+FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True)
+FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0"), False)
+_FREQUENCIES = {
+    "daily": "d day business_daily business_day business_days bd every_day",
+    "weekly": "w wk week",
+    "monthly": "m mth month",
+    "quarterly": "q qtr quarter",
+    "semiannual": "s sa semi semi_annual semi_annually semiannually half_yearly",
+    "annual": "a y year yearly annually",
+    "month_end": "eom me monthend month_ends end_of_month",
+}
+# Other words for our own, where they can mean only one thing.
+_SPELLINGS = {
+    "type": {"call": "c", "put": "p"},
+    "kind": {"floating": "floating_strike", "fixed": "fixed_strike", "asian": "average_price"},
+    "barrier_type": {f"{a}_{b}": f"{a}_and_{b}" for a in ("up", "down") for b in ("in", "out")},
+    "side": {"buy": "b bought long l buyer 1 +1 1.0 +", "sell": "s sold short seller sale"},
+    "average": {"arithmetic": "a ari arith arithm", "geometric": "g geo geom"},
+    "monitoring": {"continuous": "c cont", "discrete": "d disc"},
+    "fixing_roll": {
+        "following": "f fol foll",
+        "modified_following": "mf modfollowing mod_following modifiedfollowing mod_foll",
+        "preceding": "p prec previous",
+        "unadjusted": "u none",
+    },
+    **{f"{name}_frequency": _FREQUENCIES for name in ("fixing", "in", "out")},
+}
+_USUAL = {
+    (column, other): ours
+    for column, words in _SPELLINGS.items()
+    for ours, others in words.items()
+    for other in others.split()
+}
 _LISTS = (list, tuple, np.ndarray, range, ql.Schedule)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+@final
+class Percentage(float):
+    """A price that was written with a per cent sign, as a decimal."""
+
+
+@final
+class Dash(float):
+    """An accountant's dash: 0, unless a market has the figure."""
 
 
 @cache
@@ -34,6 +77,7 @@ def _day_counters() -> dict[str, Any]:
     return {_letters(name): counter for name, counter in counters.items()}
 
 
+@lru_cache(maxsize=256)
 def _letters(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", name.lower()).replace("actual", "act")
 
@@ -41,6 +85,16 @@ def _letters(name: str) -> str:
 def normal_word(text: Any) -> str:
     """Lower case, with underscores for spaces and hyphens."""
     return _normal(str(text))
+
+
+def usual_word(column: str, cell: Any) -> str:
+    """`normal_word`, in our own spelling."""
+    if column == "side" and str(cell).strip().replace("\u2212", "-") in ("-1", "-1.0"):
+        return "sell"
+    word = normal_word(cell)
+    if column.endswith("frequency") and TENOR.fullmatch(joined := word.replace("_", "")):
+        return joined
+    return _USUAL.get((column, word.removesuffix(".")), word)
 
 
 @lru_cache(maxsize=4096)

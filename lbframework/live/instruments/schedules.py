@@ -3,16 +3,28 @@
 from __future__ import annotations
 
 import re
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 from typing import Any
 
 import QuantLib as ql
 
 from ... import checks
 from ...errors import InputError
+from ..markets.dates import Day, iso
+from .cells import TENOR
 
-FREQUENCIES = {"daily": ql.Daily, "weekly": ql.Weekly, "monthly": ql.Monthly}
+MONTH_END = "month_end"
+_TENORS = {"daily": "1d", "weekly": "1w", "monthly": "1m", "quarterly": "3m", "annual": "1y"}
+_TENORS |= {"semiannual": "6m", "fortnightly": "2w", MONTH_END: "1m"}
+ROLLS = {
+    "following": ql.Following,
+    "modified_following": ql.ModifiedFollowing,
+    "preceding": ql.Preceding,
+    "modified_preceding": ql.ModifiedPreceding,
+    "unadjusted": ql.Unadjusted,
+}
 _NOT_BY_NAME = ("JointCalendar", "BespokeCalendar")
+_MOST_JOINED = 20
 
 
 def _letters(name: str) -> str:
@@ -38,7 +50,10 @@ def _markets(cls: type) -> list[str]:
 
 @lru_cache(maxsize=256)
 def calendar_named(name: str) -> Any:
-    """As in TARGET, UnitedStates/NYSE, or NYSE."""
+    """As in TARGET, UnitedStates/NYSE or NYSE. TARGET+UnitedKingdom has the holidays of both."""
+    if len(parts := name.split("+")) > 1:
+        checks.whole("the number of joint calendars", len(parts), high=_MOST_JOINED)
+        return reduce(ql.JointCalendar, map(calendar_named, parts))
     found = _calendars().get(_letters(name), [])
     if len(found) != 1:
         raise InputError(
@@ -52,20 +67,60 @@ def calendar_named(name: str) -> Any:
         raise InputError(f"calendar {name!r} needs its market: {choices}") from None
 
 
-@lru_cache(maxsize=4096)
-def by_rule(start: int, end: int, frequency: str, calendar: str) -> tuple[int, ...]:
-    """Serial numbers from `start` to `end`, each rolled to the following business day."""
-    period = ql.Period(FREQUENCIES[checks.one_of("fixing_frequency", frequency, FREQUENCIES)])
-    if start > end:
-        raise InputError(f"fixing_start {ql.Date(start).ISO()} is after {ql.Date(end).ISO()}")
-    days = calendar_named(calendar)
+def is_frequency(word: str) -> bool:
+    return word in _TENORS or bool((tenor := TENOR.fullmatch(word)) and int(tenor[1]))
+
+
+def rolled(day: int, calendar: str, roll: str | None) -> Day:
     try:
-        first, last = (days.adjust(ql.Date(day), ql.Following) for day in (start, end))
-        if frequency == "daily" or first == last:
-            dates = days.businessDayList(first, last) if first < last else [first]
-        else:
-            rules = ql.Following, ql.Following, ql.DateGeneration.Forward, False
-            dates = ql.Schedule(ql.Date(start), ql.Date(end), period, days, *rules)
+        date = calendar_named(calendar).adjust(ql.Date(day), ROLLS[roll or "following"])
     except RuntimeError as cause:
         raise InputError(f"calendar {calendar!r} cannot give these dates: {cause}") from None
-    return tuple(dict.fromkeys(date.serialNumber() for date in dates))
+    return Day(date.serialNumber())
+
+
+@lru_cache(maxsize=4096)
+def by_rule(
+    start: int, end: int, frequency: str, calendar: str, roll: str | None = None
+) -> tuple[Day, ...]:
+    """The days from `start` to `end`, each rolled to a business day.
+
+    Holidays can be added to a calendar, so whoever starts on a book clears this function's cache.
+    """
+    if not is_frequency(frequency):
+        raise InputError(
+            f"a frequency is one of {', '.join(_TENORS)}, or a tenor such as 2M, not {frequency!r}"
+        )
+    period = ql.Period(_TENORS.get(frequency, frequency).upper())
+    if frequency == MONTH_END:
+        return _month_ends(start, end, calendar, roll or "preceding")
+    if period == ql.Period(1, ql.Days):
+        first, last = (ql.Date(rolled(day, calendar, roll)) for day in (start, end))
+        dates = calendar_named(calendar).businessDayList(first, last) if first < last else [first]
+        return tuple(Day(date.serialNumber()) for date in dates)
+    days = (rolled(day, calendar, roll) for day in _unrolled(start, end, period))
+    return tuple(dict.fromkeys(days))
+
+
+def _unrolled(start: int, end: int, period: Any) -> list[int]:
+    """Whole periods from `start`, and `end`. From one month's end to another's, all are ends."""
+    if start == end:
+        return [start]
+    first, last = ql.Date(start), ql.Date(end)
+    ends = period.units() in (ql.Months, ql.Years) and all(map(ql.Date.isEndOfMonth, (first, last)))
+    rules = ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted, ql.DateGeneration.Forward, ends
+    try:
+        return [date.serialNumber() for date in ql.Schedule(first, last, period, *rules)]
+    except RuntimeError as cause:
+        raise InputError(f"the schedule cannot be made: {cause}") from None
+
+
+def _month_ends(start: int, end: int, calendar: str, roll: str) -> tuple[Day, ...]:
+    first, last = (ql.Date.endOfMonth(ql.Date(day)).serialNumber() for day in (start, end))
+    months = _unrolled(first, last, ql.Period(1, ql.Months))
+    days = [rolled(day, calendar, roll) for day in months]
+    if min(last, days[-1]) > end:  # it ends within that month
+        days.pop()
+    if not days:
+        raise InputError(f"no month ends from {iso(start)} to {iso(end)}")
+    return tuple(days)

@@ -210,7 +210,8 @@ class Valuation:
         self._model = freeze_process(self.terms, self.engine.process, timeline, contract)
         result = self._in_model_units = self.engine.evaluate(contract, self._model)
         today = timeline.today
-        notes = self.terms.notes(today) + timeline.notes + self.engine.process.notes(today)
+        notes = self.terms.notes(today) + timeline.notes + timeline.assumptions
+        notes += self.engine.process.notes(today)
         result = result.but(notes=result.notes + notes) if notes else result
         if today != self.terms.last_day and type(self._model) is BlackScholes:
             self._anchor = result

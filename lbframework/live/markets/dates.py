@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Collection, Iterable
 from functools import cached_property
-from typing import Any, final
+from typing import Any, Protocol, cast, final
 
 import numpy as np
 import QuantLib as ql
@@ -18,8 +18,27 @@ from ...numerics import Array
 _EVEN_COUNTERS = {"Actual/360": 360.0, "Actual/365 (Fixed)": 365.0}
 
 
+@final
+class Day(int):
+    """A serial number that has been read from a book, and needs no further check."""
+
+
+@final
+class Undated(float):
+    """A time that a book gives in `years`. It sorts among the serial numbers of the row's dates."""
+
+    years: float
+
+    def __new__(cls, place: float, years: float = 0.0) -> Undated:
+        day = super().__new__(cls, place)
+        day.years = years
+        return day
+
+
 def serial(name: str, date: Any) -> int:
     """The serial number of a QuantLib or a Python date."""
+    if type(date) in (Day, Undated):
+        return cast(int, date)
     if hasattr(date, "toordinal"):
         date = ql.Date(date.day, date.month, date.year)
     if not isinstance(date, ql.Date) or not date.serialNumber():
@@ -27,8 +46,8 @@ def serial(name: str, date: Any) -> int:
     return int(date.serialNumber())
 
 
-def iso(day: int) -> str:
-    return str(ql.Date(int(day)).ISO())
+def iso(day: float) -> str:
+    return f"{day.years:g}" if isinstance(day, Undated) else str(ql.Date(int(day)).ISO())
 
 
 def is_quote(value: Any) -> bool:
@@ -67,7 +86,8 @@ class Clock:
 
     def __init__(self, origin: int, days: Iterable[int], counter: Any) -> None:
         self.origin, self._counter = origin, counter
-        self._year = _days_a_year(origin, days, counter)
+        self._days = [] if counter.name() in _EVEN_COUNTERS else sorted(set(days))
+        self._year = _days_a_year(origin, self._days, counter)
 
     def years(self, day: int) -> float:
         """Negative for a day in the past."""
@@ -75,10 +95,36 @@ class Clock:
             return (day - self.origin) / (self._year or 365.0)
         return float(self._counter.yearFraction(ql.Date(self.origin), ql.Date(day)))
 
+    def place_of(self, years: float) -> float:
+        """The inverse of `years`, between the contract's days."""
+        if self._year or years <= 0:
+            return self.origin + years * (self._year or 365.0)
+        days = [self.origin, *(day for day in self._days if day > self.origin)]
+        times = [self.years(day) for day in days]
+        return float(np.interp(years, times, days)) + 365 * max(years - times[-1], 0.0)
+
     def times(self, days: Array) -> Array:
         if self._year:
             return (days - self.origin) / self._year
         return np.array([self.years(day) for day in days.tolist()])
+
+    def years_since(self, day: int) -> float:
+        """From a day in the past to the origin."""
+        return float(self._counter.yearFraction(ql.Date(day), ql.Date(self.origin))) or 1 / 365
+
+
+class AsOf(Protocol):
+    """What terms need in order to freeze: a live market's `Timeline`, or a book's row."""
+
+    today: int
+    notes: tuple[str, ...]
+    """What freezing found that a reader of the price should know."""
+    assumptions: tuple[str, ...]
+    """Likewise, but routine: a book says each of these once."""
+
+    def time(self, day: int) -> float: ...
+
+    def years_since(self, day: int) -> float: ...
 
 
 @final
@@ -94,13 +140,15 @@ class Timeline:
         self.days = np.array(sorted({day for day in days if day > self.origin}), dtype=int)
         self.last = int(self.days[-1]) if self.days.size else self.origin
         self.start, self.end = ql.Date(self.origin), ql.Date(self.last)
-        self.times = Clock(self.origin, self.days.tolist(), counter).times
+        self._clock = Clock(self.origin, self.days.tolist(), counter)
+        self.times = self._clock.times
         self._counter = counter
         self._times = dict(zip(self.days.tolist(), self.times(self.days).tolist()))
         self.span = self.time(self.last)
         self.own_days: Collection[int] = ()
         self._to_expiry: Timeline | None = None
         self.notes: tuple[str, ...] = ()
+        self.assumptions: tuple[str, ...] = ()
         if any(today < day <= self.origin for day in days):
             self.notes = (
                 f"the curves start on {iso(self.origin)}; dates up to it see today's spot",
@@ -132,7 +180,7 @@ class Timeline:
 
     def years_since(self, day: int) -> float:
         """From a day in the past to the start of the clock."""
-        return float(self._counter.yearFraction(ql.Date(day), self.start)) or 1 / 365
+        return self._clock.years_since(day)
 
     def _sample(self, days: Array) -> tuple[Array, list[Any]]:
         times = self.times(days)

@@ -27,6 +27,7 @@ def with_cells(**cells):
         {"fixings": ["X,2026-12-25,", "X,2026-11-03,97", "X,2026-11-03,98"]},
         {"rates": ["EUR,2029-01-04,oops", "EUR,2026-01-04,", "EUR,ON,0.03"]},
         {"rates": ("date", "tenor")},
+        {"rates": [",,source: a bank"]},
         {"rates": ("2027-07-05", "20270705")},
         {"volatilities": ["X,2026-12-18,", "X,2029-01-04,-1"]},
         {"volatilities": "underlying,2027-07-05,1Y,2Y\nX,0.2,0.2,-\n"},
@@ -75,7 +76,11 @@ def test_a_bad_cell_that_a_trade_needs_is_its_error(saved, change, words):
         ({"dividends": ("1.5", "40")}, "40% of the spot"),
         ({"dividends": ("2027", "2026")}, "all past"),
         ({"dividends": ("1.5,", ",")}, "no figure for X on 2027-03-15"),
-        ({"rates": ("0.03", "0.75")}, "75% a year"),
+        ({"rates": ("0.03", "0.25")}, "25% a year"),
+        ({"rates": ["USD,1Y,4.5"]}, "the rest is read as decimals"),
+        ({"fixings": "underlying,date,value\nX,2026-11-02,204\nX,2026-12-02,101\n"}, "go from 204"),
+        ({"dividends": [f"X,2027-04-1{day},20," for day in range(5)]}, "exceed its spot"),
+        ({"volatilities": "underlying,expiry,volatility\nX,1,0.2\nX,14,0.2\n"}, "read as years"),
         ({"rates": ("07-05,0.03", "07-05,-")}, "no figure for EUR on 2027-07-05"),
         ({"volatilities": "underlying,expiry,volatility\nX,30,0.2\n"}, "read as years"),
         ({"volatilities": "underlying,expiry,volatility\nX,3W,0.2\n"}, "far beyond"),
@@ -129,9 +134,21 @@ def test_an_option_changes_only_the_file_that_needs_it(saved, options, book, cha
 
 def test_an_option_that_was_not_applied_says_how_to_insist(saved):
     clean = saved.price()[0]
-    value, _, notice = saved.price(options={"percent": ["rate"]})
+    value, _, notice = saved.price(with_cells(rate=3), {"percent": ["rate"]})
     assert value == clean and "give --percent rates:rate" in notice
-    assert saved.price(options={"percent": ["rates:rate"]})[0] != clean
+    aimed = saved.price(options={"percent": ["rates:rate"]})[0]
+    value, _, notice = saved.price(options={"percent": ["rate"]})
+    assert value == aimed != clean and "--percent rate was applied" in notice
+    assert (
+        "--date-order book:dmy"
+        in saved.price(with_cells(expiry="06/14/2027"), {"date_order": "dmy"})[1]
+    )
+    tabs = with_cells(quantity="5.000").replace(",", "\t")
+    assert saved.price(tabs, {"decimal": ","})[0] == pytest.approx(5000 * clean)
+    assert saved.price(with_cells(quantity='"1,000"', rate=0.03), {"decimal": ","})[0] is None
+    wild = {"volatilities": ("0.2", "4.5")}
+    assert saved.price(options={"as_written": ["rates"]}, **wild)[0] is None
+    assert saved.price(options={"as_written": ["volatilities"]}, **wild)[0] > 50
     assert "--decimal fixings:," in saved.price(BOOK, {"decimal": ","}, fixings=("96", "96.000"))[2]
 
 
@@ -139,7 +156,8 @@ def test_an_option_that_was_not_applied_says_how_to_insist(saved):
     "cells, factor",
     [
         ({"side": "-1"}, -1),
-        ({"side": "+1"}, 1),
+        ({"side": "+1.00"}, 1),
+        ({"fixing_frequency": "1 Month", "fixing_count": 0}, 1),
         ({"side": "Seller"}, -1),
         ({"side": "L", "quantity": 2}, 2),
         ({"rate": "-", "dividend": "-", "sigma": "NA", "barrier": "NA", "exercise": "NA"}, 1),
@@ -159,6 +177,8 @@ def test_cells_as_people_fill_them(saved, cells, factor):
         ({"kind": "asian", "average": "harmonic"}, "average 'harmonic'", True),
         ({"fixing_frequency": "often"}, "fixing_frequency 'often'", True),
         ({"rate": 0}, "rate is 0, in place of the market's", True),
+        ({"fixing_count": 6}, "fixing_start is not used", True),
+        ({"extremum": 10800}, "far from the market's spot", True),
         ({"strike": "105%"}, "strike is 105%", False),
         ({"barrier_type": "up_out", "barrier": "120%"}, "barrier is 120%", False),
         ({"quantity": "NA"}, "quantity", False),
@@ -214,3 +234,8 @@ def test_long_ids_beside_a_null_come_back():
     ids = [2**53 + 1, None]
     table = pa.table({"id": ids} | {name: [cell] * 2 for name, cell in PLAIN.items()})
     assert lb.price_book(table)["id"].tolist() == ids
+
+
+def test_of_past_yields_the_latest_holds(saved):
+    past = "underlying,date,yield\nX,2026-01-05,0.09\nX,2026-07-06,0.02\n"
+    assert saved.price(dividends=past) == saved.price(dividends="underlying,yield\nX,0.02\n")

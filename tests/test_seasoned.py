@@ -147,6 +147,21 @@ def schedule(**terms):
     "start, expiry, frequency, more, days",
     [
         ("01-29", "2027-10-29", "Quarterly", {}, "01-29 04-29 07-29 10-29 10-29"),
+        (
+            "01-29",
+            "2028-01-31",
+            "semi-annual",
+            {"fixing_end": "2028-01-29"},
+            "01-29 07-29 01-31 01-31",
+        ),
+        ("05-01", "2027-06-01", "M", {"fixing_roll": "modified preceding"}, "05-03 06-01 06-01"),
+        (
+            "06-04",
+            "2027-08-04",
+            "M",
+            {"fixing_roll": "modified preceding"},
+            "06-04 07-02 08-04 08-04",
+        ),
         ("01-29", "2029-01-29", "annual", {}, "01-29 01-31 01-29 01-29"),
         ("01-29", "2027-05-31", "2M", {"fixing_end": "2027-05-29"}, "01-29 03-30 05-31 05-31"),
         ("01-15", "2027-04-15", "month end", {}, "01-29 02-26 03-31 04-15"),
@@ -183,3 +198,83 @@ def test_years_and_dates_keep_their_order_under_any_day_count():
     assert read_row(row | {"fixing_times": "0.25 2027-07-04 1"})[0].fixings == (0.25, 0.5, 1)
     with pytest.raises(lb.InputError, match=r"fixing_times 1\.001 is after expiry"):
         read_row(row | {"fixing_times": "0.25 1.001"})
+
+
+def test_only_the_expirys_tenor_rolls():
+    assert schedule(expiry="6M", fixing_times="5D 6D 6M") == "01-09 01-10 07-05 07-05"
+    with pytest.raises(lb.InputError, match="rolls to 2027-07-05, after expiry"):
+        schedule(expiry="2027-07-04", fixing_start="2027-05-04", fixing_frequency="M")
+
+
+def test_a_watch_of_unknown_age_points_out_a_close_that_would_have_knocked_it(saved):
+    for terms in ({"fixing_count": 4, "extremum": 108}, {"fixing_times": "2027-06-02"}):
+        value, message, _ = saved.price(CALL | LISTED | DOWN_OUT | terms)
+        assert value > 0 and "88 on 2026-11-16" in message and "barrier_start" in message
+    assert not saved.price(CALL | LISTED | DOWN_OUT | {"fixing_count": 4})[1]
+
+
+def test_closes_that_cannot_be_read_and_a_barrier(saved):
+    for change in (("2026-11-16", "2026-11-61"), ("88", "null"), ("88", "x")):
+        value, message, _ = saved.price(CALL | DOWN_OUT, fixings=change)
+        assert value > 0 and "taken as not touched, though" in message
+    assert saved.price(CALL | DOWN_OUT, fixings=("11-16,88", "12-25,#N/A"))[1] == ""
+    assert saved.price(CALL | DOWN_OUT, fixings=("108", "null"))[0] == 0
+
+
+def test_todays_close_counts(saved):
+    today = {"fixings": ("11-16,88", "11-16,98\nX,2027-01-04,96")}
+    assert (
+        saved.price(CALL | DOWN_OUT | {"barrier": 96, "barrier_start": "2026-12-03"}, **today)[0]
+        == 0
+    )
+    put = CALL | LISTED | {"type": "put", "expiry": "2027-01-04"}
+    assert saved.price(put, **today)[0] == 4
+
+
+def test_a_knock_in_whose_watch_is_over(saved):
+    never = {"barrier_type": "up_in", "barrier": 108, "barrier_end": "2026-12-01"}
+    assert saved.price(CALL | never)[0] == 0
+
+
+def test_a_window_takes_only_its_own_closes(saved):
+    closes = {"fixings": ["X,2026-11-03,99", "X,2026-11-04,101.5", "X,2026-11-05,107"]}
+    window = CALL | LISTED | {"window_start": "2026-11-02", "strike": 90}
+    window |= {"expiry": "2026-11-04", "payment_time": "2027-01-04"}
+    assert (
+        saved.price(window, **closes)[0]
+        == saved.price(window | {"extremum": 97}, **closes)[0]
+        == 11.5
+    )
+    mean = window | {"kind": "asian", "monitoring": "continuous", "average": "geometric"}
+    assert saved.price(mean, **closes)[0] == pytest.approx((96 * 99 * 101.5) ** (1 / 3) - 90)
+
+
+def test_stated_pasts(saved):
+    geometric = ASIAN | {"average": "geometric"}
+    stated = saved.price(geometric | {"past_product": 96 * 108, "past_count": 2})
+    assert stated[:2] == (pytest.approx(saved.price(geometric)[0]), "")
+    assert "weight of 5, but" in saved.price(ASIAN | {"past_sum": 510, "past_count": 5})[1]
+    ahead = {"fixing_times": "2026-11-02 2027-06-02", "fixing_weights": [2]}
+    ahead |= {"past_sum": 96, "past_count": 1}
+    assert saved.price(ASIAN | LISTED | ahead | DOWN_OUT)[0] == 0
+    note = {"underlying": "X", "kind": "two_window", "type": "call", "expiry": "2027-01-04"}
+    note |= {
+        "in_statistic": "min",
+        "extremum": 91,
+        "out_times": "2027-01-04",
+        "out_statistic": "max",
+    }
+    assert saved.price(note)[0] == 9
+
+
+def test_given_fixings_knock_an_asian_and_a_rebate_is_for_the_whole_option():
+    exercise, put = ql.EuropeanExercise(TODAY + 90), ql.PlainVanillaPayoff(ql.Option.Put, 100)
+    asian = lb.DiscreteAveragingAsianOption(0, [TODAY - 7, TODAY + 90], put, exercise, [89.0])
+    floating = ql.FloatingTypePayoff(ql.Option.Put)
+    scaled = lb.ContinuousPartialFloatingLookbackOption(100.0, 0.8, TODAY + 30, floating, exercise)
+    values = []
+    for inner, level in ((asian, 90.0), (scaled, 101.0)):
+        option = lb.BarrierLookbackOption(ql.Barrier.DownOut, level, inner, rebate=2.0)
+        option.setPricingEngine(lb.make_engine("auto", market()))
+        values.append(option.NPV())
+    assert values[0] == pytest.approx(values[1]) and 1.9 < values[0] < 2

@@ -7,17 +7,18 @@ from bisect import bisect_right
 from itertools import pairwise
 from typing import Any, final
 
+import QuantLib as ql
+
 from .. import checks
-from ..errors import InputError
 from ..live.instruments.reading import Cells
 from ..live.instruments.schedules import calendar_named
-from ..live.markets.closes import Closes
+from ..live.markets.closes import Closes, MissingFixing
 from ..live.markets.dates import iso
 from .market_rows import ANY_DAY, YEAR, MarketRows, one_each, price_in
 
-# In log price, a move is doubted beyond a gap and three deviations at a volatility of 50%. The gap
-# is short of a two-for-one split. On one day, a close and the spot should be close.
-_GAP, _SAME_DAY, _A_YEAR = 0.45, 0.05, 1.5
+# In log price, a move is doubted beyond a gap and three deviations at a volatility of 25%. That
+# sees a two-for-one split between monthly closes. On one day, a close and the spot should be close.
+_GAP, _SAME_DAY, _A_YEAR = 0.4, 0.05, 0.75
 
 
 def _is_far(one: float, other: float, days: int) -> bool:
@@ -38,6 +39,7 @@ class Prices:
         self.name, found = name, rows.read("fixings", name, today, read)
         self.closes = {day: close for (day, _), close in one_each("fixings", name, found).items()}
         self.faults, self.days = dict(reversed(found.faults)), sorted(self.closes)
+        self.blanks = found.blanks
         self.breaks = [
             (before, day)
             for before, day in pairwise(self.days)
@@ -78,16 +80,23 @@ class History(Closes):
         self._prices, self._calendar, self.earliest = prices, calendar, math.inf
 
     def get(self, day: int) -> float | None:
-        if day in self._prices.faults:
-            raise InputError(str(self._prices.faults[day]))
         if (close := self._prices.closes.get(day)) is not None:
             self.earliest = min(self.earliest, day)
         return close
 
-    def lacks(self, day: int) -> InputError:
-        unread = self._prices.faults.get(ANY_DAY)
+    def lacks(self, day: int) -> MissingFixing:
+        unread = self._prices.faults.get(day) or self._prices.faults.get(ANY_DAY)
         missing = f"the fixing of {self._prices.name} on {iso(day)} is missing"
-        return InputError(f"{missing}; {unread}" if unread else missing)
+        return MissingFixing(f"{missing}; {unread}" if unread else missing)
+
+    def gap(self, first: float, last: float) -> str | None:
+        prices, calendar = self._prices, self.calendar()
+        for day in sorted({*prices.faults, *prices.blanks} - prices.closes.keys()):
+            if day == ANY_DAY:
+                return str(prices.faults[day])
+            if first <= day <= last and not (calendar and calendar.isHoliday(ql.Date(int(day)))):
+                return str(self.lacks(int(day)))
+        return None
 
     def calendar(self) -> Any:
         return self._calendar and calendar_named(self._calendar)

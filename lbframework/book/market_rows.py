@@ -48,6 +48,9 @@ class Found:
 class MarketRows:
     def __init__(self, path: Path, options: Options) -> None:
         tables, self.notices = read_tables(path, options)
+        self.doubts = [
+            f"in {name}, {doubt}" for name, table in tables.items() for doubt in table.doubts
+        ]
         self._rows: dict[tuple[str, str], list[tuple[int, dict[str, Any]]]] = {}
         for name, table in tables.items():
             assert table.lines is not None
@@ -56,8 +59,8 @@ class MarketRows:
                 key = cells.get(column)
                 if key is not None and not isinstance(key, InputError):
                     self._rows.setdefault((name, key_of(key)), []).append((line, cells))
-                elif name in ("spots", "fixings") or not cells:  # a trade that needs it will say so
-                    nameless.append(line)
+                elif name in ("spots", "fixings") or not any(map(_is_a_figure, cells.values())):
+                    nameless.append(line)  # a footnote, or what a trade will say that it lacks
                 else:
                     raise InputError(
                         f"{path}: in {name}, {key or f'row {line}: {column} is missing'}"
@@ -115,6 +118,10 @@ class MarketRows:
                 fault = InputError(f"in the market's {table}, {where}{cause}")
                 found.faults.append((at or ANY_DAY, fault))
         return found
+
+
+def _is_a_figure(cell: Any) -> bool:
+    return isinstance(cell, int | float)
 
 
 def _checked_years(column: str, years: float) -> float:

@@ -103,8 +103,8 @@ class Underlying:
             raise found.faults[0][1]
         if len(set(found.entries)) > 1:
             raise InputError(f"the market's spots have {name} more than once")
-        self.name, self._spot, self.currency, self.calendar = found.entries[0][1]
-        self.prices = market.prices(self.name, self._spot, today)
+        self.name, self.spot, self.currency, self.calendar = found.entries[0][1]
+        self.prices = market.prices(self.name, self.spot, today)
         self._timeline = cache(lambda last: Timeline(today, [last], today, DAYS))
         self._process, self.model = cache(self._built), cache(self._frozen)
         self.doubts = cache(self._doubts)
@@ -114,15 +114,15 @@ class Underlying:
         return History(self.prices, self.calendar)
 
     def doubts_of(self, history: History) -> list[str]:
-        return self.prices.doubts(self._spot, self.today, history.earliest)
+        return self.prices.doubts(self.spot, self.today, history.earliest)
 
     @cached_property
     def _payouts(self) -> tuple[Yields, Payments]:
-        return read_payouts(self._market.rows, self.name, self._spot, self.today)
+        return read_payouts(self._market.rows, self.name, self.spot, self.today)
 
     @cached_property
     def _volatilities(self) -> Volatilities:
-        return Volatilities(self._market.rows, self.name, self._spot, self.today)
+        return Volatilities(self._market.rows, self.name, self.spot, self.today)
 
     @property
     def has_yield(self) -> bool:
@@ -130,7 +130,7 @@ class Underlying:
 
     def _doubts(self, overrides: Overrides, expiry: int, paid: int, smile: bool) -> list[str]:
         """What looks wrong in the quotes that a trade needs. A bad one among them is an error."""
-        doubts = []
+        doubts = list(self._market.rows.doubts)
         if overrides.rate is None:
             doubts += self._market.rates(self.currency, self.today).doubts_until(paid)
         if overrides.dividend is None:
@@ -143,7 +143,7 @@ class Underlying:
         spot, rate, dividend = overrides.spot, overrides.rate, overrides.dividend
         today = self.today
         return (
-            ql.QuoteHandle(ql.SimpleQuote(float(self._spot) if spot is None else spot)),
+            ql.QuoteHandle(ql.SimpleQuote(float(self.spot) if spot is None else spot)),
             self._payouts[0].handle if dividend is None else flat(today, dividend),
             self._market.rates(self.currency, today).handle if rate is None else flat(today, rate),
         )

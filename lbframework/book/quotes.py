@@ -7,6 +7,7 @@ from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, final
 
 import numpy as np
@@ -17,7 +18,6 @@ from ..errors import InputError
 from ..live.instruments.reading import Cells
 from ..live.markets.dates import iso
 from ..models import Dividends
-from .files.interpreting import HIGH_RATE
 from .market_rows import ANY_DAY, YEAR, Found, MarketRows, one_each, price_in
 
 DAYS = ql.Actual365Fixed()
@@ -25,10 +25,13 @@ MAX_EXPIRIES = 5_000
 # A surface is a table of expiries by strikes. Where ragged quotes would make it this many times
 # their number, and of this many cells, it is laid on so many of their strikes.
 _MOST_FILLED, _LARGE, _STRIKES = 4, 250_000, 200
+# A rate of this size is more often a percentage than not.
+HIGH_RATE = 0.2
 # A trade is far beyond the quotes at twice their last term, and a month more.
 _FAR, _MONTH = 2, 31
-# Terms in years that are more likely days: a first one of a week, or a last one of these.
-_FIRST_TERM, _LAST_TERM = 7, {"rates": 59, "dividends": 59, "volatilities": 29}
+# Terms in years that are more likely days: a first one of a week, a last one of two months, or
+# whole weeks among only a few.
+_FIRST_TERM, _LAST_TERM, _WEEKS, _FEW = 7, 59, {14, 21, 28}, 10
 # A dividend of this share of the spot is rare, and one of a payer comes within so many days.
 _LARGE_DIVIDEND, _DIVIDEND_GAP = 0.25, 400
 
@@ -52,7 +55,8 @@ class _Quotes:
             if day > today
         ]
         terms = found.bare_terms
-        if terms and (min(terms) >= _FIRST_TERM or max(terms) > _LAST_TERM[self.table]):
+        weeks = len(set(terms)) < _FEW and _WEEKS.intersection(terms)
+        if terms and (min(terms) >= _FIRST_TERM or max(terms) > _LAST_TERM or weeks):
             read = f"the market's {self.table} have terms up to {max(terms):g}, read as years"
             self._doubts.append((ANY_DAY, f"{read}; for days, write {max(terms):g}D"))
 
@@ -201,6 +205,12 @@ class Payments(_Quotes):
                     ((day - today) / YEAR, *_sizes(*figure)) for figure in dict.fromkeys(figures)
                 ]
         self.dividends = Dividends.of(due)
+        totals = accumulate(each.amount for each in self.dividends)
+        for each, total in zip(self.dividends, totals):
+            if total >= spot:
+                day = today + round(YEAR * each.time)
+                self._doubts.append((day, f"the dividends of {name} exceed its spot by {iso(day)}"))
+                break
 
     def _odd(self, day: int, figures: list[tuple[str, float]], spot: float) -> Iterable[str]:
         dividend = f"the dividend of {self._key} on {iso(day)}"

@@ -13,7 +13,7 @@ from ..contracts.settlement import CallOrPut
 from ..errors import InputError, LookbackError, PluginError
 from ..live.instruments.cells import Dash, Percentage
 from ..live.instruments.row import OWN, PluginsRow, Row
-from ..live.instruments.stated import check_alive
+from ..live.instruments.stated import check_alive, in_columns
 from ..live.processes.conversion import Conversion
 from ..live.registry import available_processes, book_kinds
 from ..models import BlackScholes, Dividends, Model
@@ -32,6 +32,8 @@ _COMMON_WORDS = (
 )
 # On a spot within this factor of 1, a price in per cent may be meant as it stands.
 _NEAR_ONE = 2.0
+# A price that is this many times the spot, or a part of it, is more likely in another unit.
+_ANOTHER_UNIT = 10.0
 
 
 class Position(NamedTuple):
@@ -91,11 +93,12 @@ def read_position(cells: Mapping[str, Any], market: Market | None = None) -> Pos
         return read_position({left.get(key, key): cell for key, cell in cells.items()}, market)
     if underlying and history:
         _doubt(row, underlying.doubts_of(history))
+        row.notes += _far_from(underlying.spot, row)
         row.remarks += underlying.prices.after(underlying.today)
     quantity, (label, currency) = row.number("quantity", 1.0), _labels(row, underlying)
-    _check_percentages(row, cells, contract.tolerance_unit(model.spot), model.spot)
-    _check_unread(row, f"{kind} row under {model.name}")
-    notes = *row.timeline.notes, *contract.notes(model.spot), *row.notes
+    _check_percentages(row, cells, model.spot)
+    _check_unread(row, cells, f"{kind} row under {model.name}")
+    notes = *map(in_columns, row.timeline.notes), *contract.notes(model.spot), *row.notes
     return Position(
         contract,
         model,
@@ -130,6 +133,13 @@ def _doubt(row: Row, doubts: list[str]) -> None:
     row.remarks += doubts
 
 
+def _far_from(spot: float, row: Row) -> Iterator[str]:
+    for column in ("spot", "extremum"):
+        if column not in row.unread and (price := row.number(column, 0.0)):
+            if not 1 / _ANOTHER_UNIT < price / spot < _ANOTHER_UNIT:
+                yield f"{column} is {price:g}, far from the market's spot of {spot:g}"
+
+
 def _labels(row: Row, underlying: Underlying | None) -> tuple[str, str]:
     name, currency = (str(row.cell(c)) if c in row else "" for c in ("underlying", "currency"))
     if underlying is None:
@@ -141,15 +151,17 @@ def _labels(row: Row, underlying: Underlying | None) -> tuple[str, str]:
     return underlying.name, underlying.currency
 
 
-def _check_percentages(row: Row, cells: Mapping[str, Any], unit: float, spot: float) -> None:
-    """A price with a per cent sign was most likely meant as a share of the spot. A cap is in the
-    `unit` of the payoff, which may be a ratio."""
+def _check_percentages(row: Row, cells: Mapping[str, Any], spot: float) -> None:
+    """A price with a per cent sign was most likely meant as a share of the spot. The cap of a
+    ratio is no price."""
     if isinstance(cells.get("spot"), Percentage) and row.history is None:
         return
     for column in sorted(PRICES.intersection(cells) - row.unread):
         entries = cells[column] if type(cells[column]) is tuple else [cells[column]]
         shares = [entry for entry in entries if isinstance(entry, Percentage) and entry]
-        if not shares or (column == "cap" and unit != spot):
+        if not shares or (
+            column == "cap" and "relative" not in row.unread and row.flag("relative")
+        ):
             continue
         written = f"{column} is {100 * shares[0]:g}%"
         if column == "spot" or not 1 / _NEAR_ONE < spot < _NEAR_ONE:
@@ -157,10 +169,12 @@ def _check_percentages(row: Row, cells: Mapping[str, Any], unit: float, spot: fl
         row.notes.append(f"{written}, and is taken as a price of {shares[0]:g}")
 
 
-def _check_unread(row: Row, what: str) -> None:
+def _check_unread(row: Row, cells: Mapping[str, Any], what: str) -> None:
     for column in sorted(row.unread):
         if column in _COMMON_WORDS.split():
             row.remarks.append(f"not used: column {column!r}")
+            if column in ("fixing_start", "fixing_frequency") and cells[column] != 0:
+                row.notes.append(f"{column} is not used")
         elif str(cell := row.cell(column)) not in ("0", "0.0"):  # spreadsheets fill with zeros
             raise InputError(f"{column} is {cell}, but has no meaning in this {what}")
 

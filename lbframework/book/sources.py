@@ -53,9 +53,7 @@ class Source:
         options = (options or Options()).beside(market)
         check_percent(options)
         by_rule.cache_clear()
-        self.market = (
-            market if market is None or isinstance(market, Market) else Market(market, options)
-        )
+        self.market: Market | None = None
         self.kept: dict[str, Array] = {}
         self.notes: Notes = {}
         """Those of whole columns, which are known before any row is read."""
@@ -72,6 +70,14 @@ class Source:
             self._pairs, self.length = rows, len(rows)
             return
         whole = _as_table(rows, columns, options)
+        options = replace(
+            options, book_takes_percent=bool(options.percent_columns & whole.columns.keys())
+        )
+        if market is not None:
+            self.market = market if isinstance(market, Market) else Market(market, options)
+        self.notes = {
+            index: list(whole.doubts) for index in range(whole.length * bool(whole.doubts))
+        }
         table = without_others_words(apart(whole), self.notes)
         self.length, self._notices = table.length, list(table.notices)
         self._keep(whole, table, [keep] if isinstance(keep, str) else list(keep))
@@ -177,7 +183,7 @@ def _dated(table: Table, date: Any, options: Options) -> Table:
     if date is None:
         return table
     try:
-        written = Dialect(options.at("book"), False).time(date) if isinstance(date, str) else date
+        written = Dialect(options.at("book"), None).time(date) if isinstance(date, str) else date
         if as_date(written) is None:
             raise ValueError("write it as 2027-01-04")
     except (ValueError, RuntimeError) as cause:

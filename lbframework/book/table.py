@@ -33,6 +33,8 @@ class Table:
     notices: tuple[str, ...] = ()
     labels: dict[str, str] = field(default_factory=dict)
     """Our name for each of the user's labels that has one."""
+    doubts: tuple[str, ...] = ()
+    """What may be misread in any of its rows."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"others": {}, "labels": {}} | state)  # an old pickle may lack them

@@ -79,9 +79,9 @@ def _bare(text: str) -> str:
 class Dialect:
     """What a file's marks mean: from cells that can mean only one thing, or from the options."""
 
-    def __init__(self, options: Settled, semicolons: bool, from_1904: bool = False) -> None:
+    def __init__(self, options: Settled, delimiter: str | None, from_1904: bool = False) -> None:
         self._epoch = _EPOCH + datetime.timedelta(_DAYS_TO_1904 * from_1904)
-        self._options, self._semicolons = options, semicolons
+        self._options, self._delimiter = options, delimiter
         self._roles: dict[str, set[str]] = {",": set(), ".": set()}
         self._orders: set[str] = set()
         self.notices: dict[str, None] = {}
@@ -111,20 +111,25 @@ class Dialect:
     def _decimal(self) -> str | None:
         """The option's decimal mark, if it holds whatever the file's own habit seems to be."""
         options = self._options
-        unopposed = options.alone and not any(self._roles.values())
+        # Commas between cells are a sign of decimal points. Tabs are no sign of anything.
+        unmarked = options.alone or self._delimiter not in (",", None)
+        unopposed = unmarked and not any(self._roles.values())
         return options.decimal if unopposed or "decimal" in options.aimed else None
 
     def _role(self, mark: str) -> str | None:
         """What a mark means; None if neither the file nor an option says."""
         given = self._options.decimal
         asked = given and ("decimal" if mark == given else "thousands")
-        return asked if self._decimal else self._own_role(mark) or asked
+        shown = {each for each, roles in self._roles.items() if "decimal" in roles}
+        if self._decimal:
+            return asked
+        return self._own_role(mark) or (asked if given in shown or not shown else None)
 
     def _own_role(self, mark: str) -> str | None:
         roles, other = self._roles[mark], self._roles["," if mark == "." else "."]
         if "decimal" in other and "thousands" not in roles:
             return None
-        if not roles and mark == "." and (other or not self._semicolons):
+        if not roles and mark == "." and (other or self._delimiter != ";"):
             return "decimal"
         return next(iter(roles)) if len(roles) == 1 else None
 

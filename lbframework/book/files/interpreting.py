@@ -30,15 +30,14 @@ class _Sizes(NamedTuple):
     """It is more likely one than a decimal."""
     beside: float
     """The same, in a column that has such a number: no volatility is 0.25%, but a rate may be."""
-    possible: float
-    """It is read as a decimal, unless an option says otherwise."""
 
 
-HIGH_RATE = 0.2
-_VOLATILITY, _RATE = _Sizes(4.0, 1.0, 1.0), _Sizes(1.0, 1e-300, HIGH_RATE)
+_VOLATILITY, _RATE = _Sizes(4.0, 1.0), _Sizes(1.0, 1e-300)
+# In a market, one currency's rates do not cost another's. They only cast doubt on them.
+_MARKET_RATE = _Sizes(1.0, 1.0)
 _SUSPECT = dict.fromkeys(("sigma", "sigmas", "volatility"), _VOLATILITY)
 _SUSPECT |= dict.fromkeys(("rate", "dividend", "yield", "fraction"), _RATE)
-_NEVER = _Sizes(np.inf, np.inf, np.inf)
+_NEVER = _Sizes(np.inf, np.inf)
 _DASHES = ("-", "--", "\u2013", "\u2014")
 # How R and databases write an empty cell, and how Yahoo and FRED write a day with no price.
 _NOT_AVAILABLE = ("na", "n/a", "n.a.", "null", ".")
@@ -52,7 +51,7 @@ def interpreted(raw: Sheet, vocabulary: Vocabulary, options: Settled) -> Table:
     raw.columns.clear()  # a million rows of text are worth freeing as they are converted
     numeric = [name for name in columns if name not in vocabulary.words]
     plain = {name: _plain_numbers(columns[name]) for name in numeric}
-    dialect = Dialect(options, raw.delimiter == ";", raw.counts_from_1904)
+    dialect = Dialect(options, raw.delimiter, raw.counts_from_1904)
     for name in numeric:
         dialect.learn(_evidence(columns[name], plain[name], name in vocabulary.lists))
     blanked = vocabulary.may_be_unavailable(columns)
@@ -66,12 +65,20 @@ def interpreted(raw: Sheet, vocabulary: Vocabulary, options: Settled) -> Table:
         reader.percent, reader.signed = plainly in percent | naming.percent, name in naming.percent
         literal = options.as_written or reader.percent or name in vocabulary.plugins
         limits = _NEVER if literal else _SUSPECT.get(name, _NEVER)
+        limits = _MARKET_RATE if limits is _RATE and vocabulary.is_a_market else limits
         columns[name] = reader.read(columns[name], plain.pop(name), limits, _exempt(name, columns))
     _enter_faults(raw, columns, vocabulary)
     if unavailable := ", ".join(name for name, reader in readers.items() if reader.was_unavailable):
         notices.append(f"NA or null is taken as empty, in {unavailable}")
     notices = [*naming.notices, *raw.notices, *dialect.notices, *notices]
-    return Table(len(raw.lines), columns, raw.lines, others, tuple(notices), naming.labels)
+    doubts = list(dialect.notices)
+    if vocabulary.is_a_market:
+        tripped = (name for name in numeric if readers[name].tripped and _SUSPECT[name] is _RATE)
+        doubts = [
+            f"some of {name} is in per cent, and the rest is read as decimals" for name in tripped
+        ]
+    said = tuple(notices), naming.labels, tuple(doubts)
+    return Table(len(raw.lines), columns, raw.lines, others, *said)
 
 
 def is_dash(cell: Any) -> bool:
@@ -94,7 +101,8 @@ def _percentages(
 ) -> tuple[frozenset[str], list[str]]:
     """The columns to which `percent` applies, and the notices of that.
 
-    Among several files, it is not meant for one whose rates and volatilities look like decimals.
+    A file whose figures all look like decimals is left alone, if the option may be for another. And
+    no volatility is below 1%.
     """
     doubted = sorted(columns.keys() & _SUSPECT.keys() & options.percent - options.aimed)
     if options.alone or not doubted:
@@ -102,12 +110,23 @@ def _percentages(
     largest = {name: columns[name][0].largest(columns[name][1]) for name in doubted}
     if any(size >= _SUSPECT[name].likely for name, size in largest.items()):
         return options.percent, []
-    if any(size >= _SUSPECT[name].possible for name, size in largest.items()):
-        return options.percent, [
-            f"--percent was applied to {', '.join(doubted)}, though it is small"
-        ]
-    skipped = [options.not_applied("percent", name) for name in doubted if largest[name]]
-    return options.percent.difference(doubted), skipped
+    skipped = [
+        name
+        for name, size in largest.items()
+        if (
+            size < _VOLATILITY.beside
+            if _SUSPECT[name] is _VOLATILITY
+            else name in options.contested
+        )
+    ]
+    notices = [
+        options.not_applied("percent", name)
+        if name in skipped
+        else f"--percent {name} was applied, though no figure is over {size:g}"
+        for name, size in largest.items()
+        if size
+    ]
+    return options.percent.difference(skipped), notices
 
 
 def _enter_faults(raw: Sheet, columns: dict[str, Array], vocabulary: Vocabulary) -> None:

@@ -32,6 +32,8 @@ class Settled:
     """The names of options, and of columns under `percent`."""
     alone: bool = True
     """Whether it is the only file, so that an option can be meant for no other."""
+    contested: frozenset[str] = frozenset()
+    """The columns of `percent` that may have been named for another file."""
 
     def not_applied(self, option: str, value: str) -> str:
         """The notice for an option that would have changed a file that was clear."""
@@ -54,6 +56,7 @@ class Options:
     repeated: Any = None
     encoding: Any = None
     alone: bool = True
+    book_takes_percent: bool = False
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -90,6 +93,7 @@ class Options:
             percent=frozenset(name for _, name in percent),
             aimed=frozenset(aimed).union(name for t, name in percent if t),
             alone=self.alone,
+            contested=frozenset({"rate"} if table == "book" or self.book_takes_percent else ()),
             **chosen,
         )
 

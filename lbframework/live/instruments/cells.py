@@ -20,6 +20,7 @@ FLAGS |= dict.fromkeys(("false", "no", "n", "0", "0.0"), False)
 _FREQUENCIES = {
     "daily": "d day business_daily business_day business_days bd every_day",
     "weekly": "w wk week",
+    "fortnightly": "biweekly bi_weekly",
     "monthly": "m mth month",
     "quarterly": "q qtr quarter",
     "semiannual": "s sa semi semi_annual semi_annually semiannually half_yearly",
@@ -31,7 +32,7 @@ _SPELLINGS = {
     "type": {"call": "c", "put": "p"},
     "kind": {"floating": "floating_strike", "fixed": "fixed_strike", "asian": "average_price"},
     "barrier_type": {f"{a}_{b}": f"{a}_and_{b}" for a in ("up", "down") for b in ("in", "out")},
-    "side": {"buy": "b bought long l buyer 1 +1 1.0 +", "sell": "s sold short seller sale"},
+    "side": {"buy": "b bought long l buyer +", "sell": "s sold short seller sale"},
     "average": {"arithmetic": "a ari arith arithm", "geometric": "g geo geom"},
     "monitoring": {"continuous": "c cont", "discrete": "d disc"},
     "fixing_roll": {
@@ -48,6 +49,8 @@ _USUAL = {
     for ours, others in words.items()
     for other in others.split()
 }
+_ONE = re.compile(r"(?:\+|([-\u2212]))?1(?:[.,]0*)?")
+_SPELT_TENOR = re.compile(r"(?:every_)?(\d+)_?([dwmy]|(?:day|week|month|year)s?)")
 _LISTS = (list, tuple, np.ndarray, range, ql.Schedule)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
@@ -89,11 +92,11 @@ def normal_word(text: Any) -> str:
 
 def usual_word(column: str, cell: Any) -> str:
     """`normal_word`, in our own spelling."""
-    if column == "side" and str(cell).strip().replace("\u2212", "-") in ("-1", "-1.0"):
-        return "sell"
+    if column == "side" and (one := _ONE.fullmatch(str(cell).strip())):
+        return "sell" if one[1] else "buy"
     word = normal_word(cell)
-    if column.endswith("frequency") and TENOR.fullmatch(joined := word.replace("_", "")):
-        return joined
+    if _SPELLINGS.get(column) is _FREQUENCIES and (tenor := _SPELT_TENOR.fullmatch(word)):
+        return tenor[1] + tenor[2][0]
     return _USUAL.get((column, word.removesuffix(".")), word)
 
 

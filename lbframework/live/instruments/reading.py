@@ -34,6 +34,10 @@ _STUB, _MONTH = 7, 25
 REQUIRED: Any = object()
 
 
+def _is_a_tenor(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(TENOR.fullmatch(cell.strip()))
+
+
 @final
 class RowTimeline:
     """A row's days as years, by its `clock`."""
@@ -156,10 +160,11 @@ class Cells:
         return days
 
     def _has_rule(self, name: str) -> bool:
-        column = "fixing_frequency" if name == "fixing" else f"{name}_start"
-        return column in self._cells and self._cells.keys().isdisjoint(
-            {f"{name}_times", f"{name}_count"}
-        )
+        if f"{name}_times" in self._cells:
+            return False
+        if name != "fixing":
+            return f"{name}_start" in self._cells
+        return "fixing_frequency" in self._cells and not self.number("fixing_count", 0)
 
     def _by_rule(self, name: str) -> Sequence[Day]:
         if (calendar := self._calendar()) is None:
@@ -199,9 +204,13 @@ class Cells:
         return self.timeline.undated(as_number(column, cell))
 
     def _dated(self, column: str, cell: Any) -> Day | None:
-        """The cell's date, if it has one. A tenor's rolls on the row's calendar."""
+        """The cell's date, if it has one. A tenor that is the expiry's rolls on the calendar."""
         day = self._date(column, cell)
-        if day is None or not (isinstance(cell, str) and TENOR.fullmatch(cell.strip())):
+        if day is None or not (_is_a_tenor(cell) and column in TIMES):
+            return day
+        if not _is_a_tenor(expiry := self._cells.get("expiry")) or day != self._date(
+            "expiry", expiry
+        ):
             return day
         roll = self._roll()
         try:

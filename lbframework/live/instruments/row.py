@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import Any, final
 
+import numpy as np
 import QuantLib as ql
 
 from ...contracts import Barrier, Contract, Fixings
@@ -38,7 +39,7 @@ class Row(Cells):
     def times_ahead(self, column: str) -> tuple[float, ...]:
         """Those of `times` that are to come. Today's is past if the market has its fixing."""
         ruled = column == "fixing_times" and column not in self
-        days = (self.ours.schedule("fixing") or ()) if ruled else self.days(column)
+        days = (ruled and self.ours.schedule("fixing")) or self.days(column)
         today = self.timeline.today
         fixed = column != "exercise_times" and self.history and self.history.get(today)
         gone = [day < today or (day == today and bool(fixed)) for day in days]
@@ -110,12 +111,12 @@ class Row(Cells):
             raise InputError(f"{missing}the fixing of {self.past_fixings[0]} lies in the past")
         return None if times is None else Fixings(times)
 
-    def _fixing_times(self, expiry: float | None = None) -> tuple[float, ...] | None:
+    def _fixing_times(self, expiry: float | None = None) -> Any:
         row = self.ours
         if (days := stated.fixings_of(row, expiry)) is None:
             return None
-        if "fixing_count" in row:
-            return tuple(days) if isinstance(days, Later) else (0.0,) * len(days)
+        if row.number("fixing_count", 0) or not days:
+            return np.array(days) if isinstance(days, Later) else (0.0,) * len(days)
         times = row.times_ahead("fixing_times")
         self.past_fixings[:] = map(iso, self._past["fixing_times"])
         return times

@@ -41,6 +41,7 @@ _COLUMNS = {
     "an index": "a market",
     "after exercise on": "after expiry",
     "before exercise on": "before expiry",
+    **{f"{name}Dates": f"{name}_times" for name in ("fixing", "in", "out")},
     **{f"{name} date": f"{name}_times" for name in ("fixing", "barrier", "in", "out")},
 }
 _ARGUMENTS = re.compile(rf"\b({'|'.join(_COLUMNS)})\b")
@@ -63,9 +64,14 @@ def contract_of(row: Cells, terms_of: Callable[[Cells], Terms]) -> Contract:
     try:
         return terms_of(row).frozen(cast(Timeline, row.timeline))
     except InputError as cause:
-        if (message := _ARGUMENTS.sub(lambda name: _COLUMNS[name[0]], str(cause))) == str(cause):
+        if (message := in_columns(str(cause))) == str(cause):
             raise
         raise InputError(message) from None
+
+
+def in_columns(text: str) -> str:
+    """A message about an instrument's arguments, as one about a book's columns."""
+    return _ARGUMENTS.sub(lambda name: _COLUMNS[name[0]], text)
 
 
 def check_alive(row: Cells) -> None:
@@ -201,7 +207,8 @@ def barrier_of(row: Cells) -> tuple[Barrier, Any, Any, Any] | None:
 
 def fixings_of(row: Cells, expiry: float | None = None) -> Sequence[Any] | None:
     """By count, by list or by rule; None if the row has none."""
-    if "fixing_count" not in row:
+    ruled = "fixing_frequency" in row and "fixing_start" in row and "fixing_times" not in row
+    if "fixing_count" not in row or (ruled and not row.number("fixing_count")):  # a 0 that fills
         days = row.schedule("fixing")
         return days and _distinct("fixing_times", days)
     if "fixing_times" in row:

@@ -14,6 +14,11 @@ from ...errors import InputError
 from .dates import iso
 
 
+@final
+class MissingFixing(InputError):
+    """A close that a trade needs is not there."""
+
+
 class Closes(ABC):
     is_whole = True
     """Whether every past fixing must be here, even for a trade that states its own record."""
@@ -23,12 +28,16 @@ class Closes(ABC):
         """The close of that day, if there is one."""
 
     @abstractmethod
-    def lacks(self, day: int) -> InputError:
+    def lacks(self, day: int) -> MissingFixing:
         """The error for a close that is needed and is not there."""
 
     @abstractmethod
     def calendar(self) -> Any:
         """That of the days on which there should be a close; None if it is not known."""
+
+    def gap(self, first: float, last: float) -> str | None:
+        """What is wrong with a close that may belong between these days, if any is unread."""
+        return None
 
     def on(self, day: int) -> float:
         if (close := self.get(day)) is None:
@@ -60,9 +69,9 @@ class _OfAnIndex(Closes):
         read = getattr(self._index, "pastFixing", self._index.fixing)  # the first is newer
         return checks.positive(f"the fixing of {iso(day)}", read(date))
 
-    def lacks(self, day: int) -> InputError:
+    def lacks(self, day: int) -> MissingFixing:
         remedy = f"add it to the index {self._index.name()}"
-        return InputError(f"the past fixing of {iso(day)} is missing: {remedy}")
+        return MissingFixing(f"the past fixing of {iso(day)} is missing: {remedy}")
 
     def calendar(self) -> Any:
         return self._index.fixingCalendar()

@@ -76,20 +76,19 @@ class ContinuousTerms(LookbackTerms):
 
     def _record(self, timeline: AsOf, start: int, end: int) -> float | None:
         stated, closes = self.present("minmax", self.minmax), closes_of(self.index)
-        past = start, min(end, timeline.today - 1)
-        if stated is not None:
-            seen = dict(closes.between(*past)) if closes else {}
-            return further_record(timeline, side_of(self.fields), stated, seen)
-        if min(start, end) >= timeline.today:
-            return None
-        daily = closes.on_each_day(*past) if closes and start < timeline.today else None
-        if daily is None or (end < timeline.today and not daily):
-            day = iso(min(start, end))
-            raise InputError(f"minmax is missing, though the window was open on {day}")
-        timeline.assumptions += (
-            "the extremum of a continuous window is taken from closing prices",
-        )
-        return further_record(timeline, side_of(self.fields), None, daily)
+        today, side = timeline.today, side_of(self.fields)
+        # Today's close counts beside the spot, unless the window only opens now.
+        last = min(end, today if start < today or end == today else today - 1)
+        seen = dict(closes.between(start, last)) if closes else {}
+        if stated is None and min(start, end) < today:
+            daily = closes.on_each_day(start, min(end, today - 1)) if closes else None
+            if daily is None or start >= today or (end < today and not daily):
+                day = iso(min(start, end))
+                raise InputError(f"minmax is missing, though the window was open on {day}")
+            seen = daily | {day: close for day, close in seen.items() if day == today}
+            taken = "the extremum of a continuous window is taken from closing prices"
+            timeline.assumptions += (taken,)
+        return further_record(timeline, side, stated, seen)
 
     def native(self) -> Any:
         minmax, rest = self.present("minmax", self.minmax), (self.payoff, self.exercise)

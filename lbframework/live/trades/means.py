@@ -59,21 +59,26 @@ def mean_as_of(
     count = stated.weight + sum(shares.values())
     if geometric and count:
         total = count * math.exp(total / count)
-    timeline.notes += _doubts(timeline.today, fixings, weights, stated, geometric)
+    timeline.notes += _doubts(fixings, weights, stated, geometric)
     if weights is not counts:
         ahead = fixings.by_time(timeline, fixings.days[len(past) :], weights)
     return Mean(tuple(ahead), tuple(ahead.values()), total, count)
 
 
 def _doubts(
-    today: int, fixings: FixingDates, weights: Mapping[int, float], stated: Total, geometric: bool
+    fixings: FixingDates, weights: Mapping[int, float], stated: Total, geometric: bool
 ) -> tuple[str, ...]:
     """Hold a stated total against the closes that it stands for."""
-    if not (stated.covers and fixings.closes):
+    if not stated.covers:
         return ()
     shares = [weights[day] / fixings.counts[day] for day in stated.covers]
-    if not math.isclose(sum(shares), stated.weight):
-        return ("the stated total is taken to include today's fixing",) * (today in stated.covers)
+    if not math.isclose(listed := sum(shares), stated.weight, rel_tol=_ROUNDED):
+        return (
+            f"the stated past has a count or weight of {stated.weight:g}, but the listed fixings "
+            f"up to {iso(stated.covers[-1])} have {listed:g}",
+        )
+    if not fixings.closes:
+        return ()
     try:
         closes = [fixings.closes.on(day) for day in stated.covers]
     except InputError:  # the total takes their place

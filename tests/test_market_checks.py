@@ -76,6 +76,7 @@ def test_a_bad_cell_that_a_trade_needs_is_its_error(saved, change, words):
         ({"dividends": ("1.5", "40")}, "40% of the spot"),
         ({"dividends": ("2027", "2026")}, "all past"),
         ({"dividends": ("1.5,", ",")}, "no figure for X on 2027-03-15"),
+        ({"dividends": "underlying,date,yield\nX,2030-01-04,\n"}, "no figure for X on 2030"),
         ({"rates": ("0.03", "0.25")}, "25% a year"),
         ({"rates": ["USD,1Y,4.5"]}, "the rest is read as decimals"),
         ({"fixings": "underlying,date,value\nX,2026-11-02,204\nX,2026-12-02,101\n"}, "go from 204"),

@@ -137,7 +137,9 @@ class Underlying:
             doubts += self._payouts[0].doubts_until(expiry)
         if overrides.dividends is None:
             doubts += self._payouts[1].doubts_until(expiry)
-        return doubts + (self._volatilities.doubts_until(expiry) if smile else [])
+        if smile:
+            doubts += self._volatilities.doubts_until(expiry)
+        return list(dict.fromkeys(doubts))
 
     def curves(self, overrides: Overrides) -> tuple[Any, Any, Any]:
         spot, rate, dividend = overrides.spot, overrides.rate, overrides.dividend

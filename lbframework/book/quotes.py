@@ -157,8 +157,10 @@ def read_payouts(rows: MarketRows, name: str, spot: Any, today: int) -> tuple[Yi
             raise InputError(f"a dividend of {amount:g} is not below the spot of {spot:g}")
         return column, amount
 
-    curve = Yields(name, today, replace(rows.read("dividends", name, today, yields), blanks=[]))
-    found = rows.read("dividends", name, today, payments)
+    found, as_yields = (rows.read("dividends", name, today, read) for read in (payments, yields))
+    # A row with no figure may have been the only yield, whose date can be far beyond any trade's.
+    blanks = [] if any(kind != "yield" for _, (kind, _) in found.entries) else found.blanks
+    curve = Yields(name, today, replace(as_yields, blanks=blanks))
     found.entries = [entry for entry in found.entries if entry[1][0] != "yield"]
     return curve, Payments(name, today, found, spot, has_yield=bool(curve))
 

@@ -33,6 +33,7 @@ from .table import Table, cells_of, from_columns, from_dicts, is_blank, objects
 
 # A part ends once it holds this many dates, which take some 200 MB. A row itself is worth `_ROW`.
 _MOST_DATES, _ROW, _BLOCK = 5_000_000, 30, 8192
+_FIRST_PART, _LONG_BOOK = 64, 2000
 _MOST_REMARKS = 12
 
 
@@ -124,15 +125,16 @@ class Source:
                 yield position
 
     def parts(self, indices: Array) -> Iterator[list[tuple[int, Position | Result | str]]]:
-        """The `positions` with their indices, in parts that fit in memory."""
+        """The `positions` with their indices, in parts that fit in memory. A long book's first is
+        short, so that rows are finished, and can be kept, while the rest is still unread."""
         part: list[tuple[int, Position | Result | str]] = []
-        dates = 0
+        dates, first_ends = 0, indices[_FIRST_PART - 1] if len(indices) > _LONG_BOOK else None
         for block in np.split(indices, range(_BLOCK, len(indices), _BLOCK)):
             for index, position in zip(block.tolist(), self.positions(block)):
                 part.append((index, position))
                 if isinstance(position, Position):
                     dates += _ROW + len(getattr(position.contract, "fixings", None) or ())
-                if dates > _MOST_DATES:
+                if dates > _MOST_DATES or index == first_ends:
                     yield part
                     part, dates = [], 0
         yield part

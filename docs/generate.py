@@ -104,6 +104,8 @@ def used_by_plugins() -> dict[str, set[str]]:
     used: dict[str, set[str]] = {}
     for file in (DOCS.parent / "plugins").rglob("*.py"):
         modules = {}
+        if "_moved" in file.read_text("utf-8"):  # it only keeps an old import path
+            continue
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and f"{node.module}.".startswith("lbframework."):
                 for each in node.names:

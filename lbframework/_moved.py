@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from types import ModuleType
 from typing import Any, cast
 
@@ -54,6 +55,33 @@ class _Finder:
         for new in reversed(_MOVED[module.__name__.partition(".")[2]].split()):
             names |= vars(import_module(f".{new}", __package__))
         vars(module).update({name: value for name, value in names.items() if name[:2] != "__"})
+
+
+class _Forwarder:
+    """Finds the modules of a `package` in its new `home`."""
+
+    def __init__(self, package: str, home: str) -> None:
+        self._package, self._home = package, home
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        package, _, module = name.partition(".")
+        moved = package == self._package and find_spec(f"{self._home}.{module}")
+        return ModuleSpec(name, cast(Any, self)) if moved else None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        names = vars(import_module(f"{self._home}.{module.__name__.partition('.')[2]}"))
+        vars(module).update({name: value for name, value in names.items() if name[:2] != "__"})
+        # A result's grid was always of this class, and is no longer of use.
+        vars(module)["Settled"] = import_module(".results", __package__).RetiredGrid
+
+
+def forward(package: str, home: str) -> None:
+    sys.meta_path.append(_Forwarder(package, home))
 
 
 def install() -> None:

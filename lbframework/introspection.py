@@ -7,8 +7,8 @@ from functools import cache
 from typing import Any
 
 _BUNDLED = (
-    "american analytic averages chain_transform ctmc duality integral monte_carlo numeraire "
-    "quadrature spectral statistic wiener_hopf"
+    "american analytic averages chain_transform ctmc duality induction integral monte_carlo "
+    "numeraire quadrature spectral statistic wiener_hopf"
 )
 OUR_PACKAGES = frozenset({"lbframework", *(f"lbframework_{name}" for name in _BUNDLED.split())})
 

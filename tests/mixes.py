@@ -285,5 +285,24 @@ def _awaiting_payment(draw):
     return draw.add(**lists, barrier_end=end, expiry=-3, payment=draw.one_of((2, 30)))
 
 
+def _barrier_with_exercise(draw):
+    """Far enough from the spot for the judge's lattice, and untouched so far."""
+    trade, side = draw.trade, draw.one_of((1, -1))
+    if not trade.exercise or trade.barrier or draw.market.closes:
+        return False
+    draw.add(
+        barrier_type=f"{'up' if side > 0 else 'down'}_{draw.one_of(('in', 'out'))}",
+        barrier=draw.price(*sorted((0.4 * side, 1.3 * side))),
+        rebate=draw.one_of((0.0, 0.03 * draw.market.spot)),
+    )
+    if draw.random.random() < 0.5:
+        return draw.add(barrier_days=draw.days(draw.pool[1:]))
+    return draw.add(barrier_end=draw.one_of([*draw.pool[1:], trade.expiry]))
+
+
 # These come after the others, each in its share of the trades.
-LAST_TERMS = {"past barrier dates": (0.5, _past_barrier_dates), "fixed": (0.08, _awaiting_payment)}
+LAST_TERMS = {
+    "past barrier dates": (0.5, _past_barrier_dates),
+    "fixed": (0.08, _awaiting_payment),
+    "barrier with exercise": (0.35, _barrier_with_exercise),
+}

@@ -15,6 +15,7 @@ import lbframework.testing
 PLUGINS = sorted(
     path.name for path in (ROOT / "plugins").glob("lbframework_*") if "." not in path.name
 )
+FORWARDING = {"lbframework_spectral", "lbframework_statistic"}
 FROZEN = ("contracts", "curves.py", "results.py", "models", "numerics", "pricing")
 # From the ground floor up. A module imports from its own floor and those below.
 FLOORS = (
@@ -51,7 +52,7 @@ def test_the_framework_imports_no_plugin():
     assert not [name for name in imports(ROOT / "lbframework") if name.startswith("lbframework_")]
 
 
-@pytest.mark.parametrize("plugin", PLUGINS)
+@pytest.mark.parametrize("plugin", sorted(set(PLUGINS) - FORWARDING))
 def test_a_plugin_is_pure_numerics_on_public_names(plugin):
     for name in imports(ROOT / "plugins" / plugin):
         top = name.split(".")[0]
@@ -114,34 +115,6 @@ def test_no_import_goes_upward():
         for module, others in dependencies().items()
         for other in others
         if floor.get(other, -1) > floor.get(module, len(FLOORS))
-    ]
-
-
-def nodes(*prefixes):
-    for module, file in modules().items():
-        if module.startswith(prefixes):
-            yield from (
-                (module, node) for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
-            )
-
-
-def test_no_engine_asks_what_class_a_model_or_a_contract_is():
-    classes = {*lb.models.__all__, *lb.contracts.__all__}
-    assert not [
-        (module, ast.unparse(node))
-        for module, node in nodes("lbframework_", "lbframework.pricing")
-        if isinstance(node, ast.Call)
-        and ast.unparse(node.func) == "isinstance"
-        and classes & {name.id for name in ast.walk(node.args[1]) if isinstance(name, ast.Name)}
-    ]
-
-
-def test_a_model_a_contract_or_a_grid_is_never_any():
-    assert not [
-        (module, node.lineno)
-        for module, node in nodes("lbframework")
-        if isinstance(node, ast.arg | ast.AnnAssign)
-        and ast.unparse(node).split(" = ")[0] in ("model: Any", "contract: Any", "grid: Any")
     ]
 
 

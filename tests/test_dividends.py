@@ -84,7 +84,7 @@ def test_a_dividend_drops_out_on_its_ex_date():
 def test_every_model_agrees_with_simulation(name, base, dividends):
     contract, model = CONTRACTS[name], WithDividends(base=base, dividends=dividends)
     result = lb.make_engine("auto", tolerance=2e-4).calculate(contract, model)
-    assert result.statistical == (base is HESTON and dividends is CASH)
+    assert not result.statistical
     assert_simulated(contract, pickle.loads(pickle.dumps(model)), result.value, 8192)
 
 

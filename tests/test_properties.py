@@ -9,7 +9,6 @@ from case_files import kept
 from hypothesis import given
 from hypothesis import strategies as st
 from random_cases import MODELS, draw
-from random_terms import EXERCISABLE
 from stress import FAULTS, judged, trials
 from support import REFERENCE, ROOT, frozen
 
@@ -49,14 +48,12 @@ def test_a_further_extremum_is_worth_more(seed, factor):
         assert high.value + high.error_estimate >= low.value - low.error_estimate
 
 
-def test_auto_has_an_engine_or_a_reason_for_every_row():
+def test_auto_has_an_engine_for_every_row():
     models = {row["model"]: frozen(row)[1] for row in REFERENCE.values()}
     contracts = {frozen(row)[0].features: frozen(row)[0] for row in REFERENCE.values()}
     auto = lb.make_engine("auto")
     for contract, model in itertools.product(contracts.values(), models.values()):
-        reason = auto.refusal(contract, model)
-        assert (reason is not None) == bool(contract.exercise and model.name not in EXERCISABLE)
-        assert reason is None or "American" in reason
+        assert auto.refusal(contract, model) is None
 
 
 def test_a_minimum_with_nothing_on_record_under_heston():

@@ -73,7 +73,7 @@ class ContinuousAsian(PathOption):
         mean = self.mean.sampled(edges)
         shared = ("kind", "option_type", "expiry", "notional", "strike", "multiplier", "barrier")
         return Asian(
-            **{name: getattr(self, name) for name in (*shared, "geometric")},
+            **{name: getattr(self, name) for name in (*shared, "geometric", "exercise")},
             **payout_of(self),
             fixings=mean.fixings,
             weights=mean.weights,

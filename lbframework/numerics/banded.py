@@ -51,10 +51,10 @@ def neighbour_rates(
     just enough variance is added to keep the rates non-negative, unless they may be `signed`.
     """
     steps = np.diff(prices)
-    before, after = steps[:-1], steps[1:]
+    before, after = steps[..., :-1], steps[..., 1:]
     if not signed:
         variance = np.maximum(variance, np.maximum(drift * after, -drift * before))
-    down, up = np.zeros((2, *np.broadcast(drift, variance).shape[:-1], len(prices)))
+    down, up = np.zeros((2, *np.broadcast(drift, variance, before).shape[:-1], prices.shape[-1]))
     down[..., 1:-1] = (variance - drift * after) / (before * (before + after))
     up[..., 1:-1] = (variance + drift * before) / (after * (before + after))
     return down, up

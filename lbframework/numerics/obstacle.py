@@ -13,7 +13,7 @@ from .interpolation import lagrange
 _ORDER = 6
 
 
-def larger(first: Array, second: Any) -> Array:
+def smoothed_maximum(first: Array, second: Any) -> Array:
     """The maximum of two smooth functions, with its kinks in effect aligned to the last axis.
 
     A kink a fraction u into a cell adds u (1 - u) / 2 of its size to the trapezoid sum. Taking that
@@ -79,7 +79,7 @@ class ImplicitStep:
     def _mirrored(self) -> ImplicitStep:
         return ImplicitStep(*(part[..., ::-1] for part in self._parts[::-1]))
 
-    def lifted(self, free: Array, floor: Array, both_ends: bool = False) -> Array:
+    def projected_on_obstacle(self, free: Array, floor: Array, both_ends: bool = False) -> Array:
         """Solve the complementarity problem exactly, given the solution that is `free` of a floor.
 
         This is Brennan and Schwartz's algorithm without its loop: the answer is `free` plus the

@@ -114,3 +114,8 @@ class Method(Extensible, ABC, Generic[C, M, G]):
     def refines(self) -> bool:
         """False if grid settings were given by hand."""
         return True
+
+
+def seconds_for(request: Request[G], usual: float) -> float:
+    """The request's effort, more or less than an engine's `usual` limit; that if it states none."""
+    return usual if request.effort == math.inf else request.effort

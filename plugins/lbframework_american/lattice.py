@@ -16,7 +16,7 @@ from lbframework import Lookback, curves
 from lbframework.models import Lognormal
 from lbframework.numerics import Array
 from lbframework.numerics.interpolation import lagrange
-from lbframework.numerics.obstacle import larger, premium_near_exercise
+from lbframework.numerics.obstacle import premium_near_exercise, smoothed_maximum
 
 _ORDER = 6
 # On the coarsest lattice: steps in the whole life, and in the time to the first event.
@@ -109,9 +109,9 @@ def roll_back(
         if event.time < contract.expiry and event.time >= first_fixing:
             if contract.is_exercisable(event.time):
                 boundary.append((event.time, _boundary(f, gain, y, zero, side)))
-            f = larger(f, gain) if event.exercise else f
+            f = smoothed_maximum(f, gain) if event.exercise else f
         f = fix(f, event.time) if event.fixing else f
-        f = larger(f, 0.0) if event.time == contract.expiry else f
+        f = smoothed_maximum(f, 0.0) if event.time == contract.expiry else f
         early = american and contract.is_exercisable(opens) and opens >= first_fixing
         inner, steps = f[1:-1], kernels[last - counts[period] : last][::-1]
         if watching:

@@ -28,17 +28,18 @@ from lbframework.results import GREEKS
 Average = ContinuousAsian | Asian
 
 _ORDERS = (2, 4)
-# Extrapolating twice multiplies the errors of the prices by at most this.
-_AMPLIFICATION = 1.9
-# Each price gets this share of the tolerance.
-_SHARE = 0.2
+# American exercise sees a mean that is up to half a period ahead or behind.
+_AMERICAN_ORDERS = (1, 2)
+# The shares of the tolerance for each price, and for the extrapolation.
+_SHARE, _FOR_THE_LIMIT = 0.2, 0.62
 _USUAL_LEVELS = 4
 _FIRST_PARTS, _LAST_LEVEL, _MOST_KNOTS = 3, 6, 12
 # With jumps or a rough smile, what extrapolation leaves is of about third order.
 _ERRORS = ErrorModel(safety_factor=1.5, min_error_ratio=2**-4, least_refinement=2)
+_AMERICAN_ERRORS = ErrorModel(safety_factor=2.0, min_error_ratio=2**-2, least_refinement=3)
 _TERMS = (
     "asian average_strike continuous multiplier barrier lb:continuous_average lb:geometric lb:cap "
-    "lb:barrier_dates lb:average_barrier"
+    "lb:barrier_dates lb:average_barrier early_exercise"
 )
 _DISCRETE_TERMS = "asian average_strike discrete multiplier lb:weights lb:cap"
 # With more fixings than this, the average is the limit but for a part in 1e7 of its spread.
@@ -87,7 +88,7 @@ class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]], Deleg
                 auto.on_the_grid_of(each, _sampled(contract, model, level), model)
                 for level, each in _extrapolated(request.grid)
             ]
-            return Result(value=richardson(prices, _ORDERS) / contract.notional)
+            return Result(value=richardson(prices, _orders(contract)) / contract.notional)
 
         @cache
         def price(level: int) -> float:
@@ -96,13 +97,14 @@ class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]], Deleg
 
         # Finer fixings are no use once their own prices miss the tolerance.
         price(0)
-        missed = _AMPLIFICATION * (results[0].error_bound or 0.0) / contract.notional
+        amplification = _amplification(_orders(contract))
+        missed = amplification * (results[0].error_bound or 0.0) / contract.notional
         refined = refine(
             price,
-            max((1 - _AMPLIFICATION * _SHARE) * request.tolerance, missed),
+            max(_FOR_THE_LIMIT * request.tolerance, missed),
             _LAST_LEVEL,
-            extrapolate=partial(richardson, orders=_ORDERS),
-            errors=_ERRORS,
+            extrapolate=partial(richardson, orders=_orders(contract)),
+            errors=_ERRORS if _orders(contract) is _ORDERS else _AMERICAN_ERRORS,
         )
         inherited = max(result.error_bound or 0.0 for result in results[-3:]) / contract.notional
         # The fixings themselves lie short of the limit by about what groups of one would miss.
@@ -111,7 +113,7 @@ class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]], Deleg
         short = 2 * coarse * (_FIRST_PARTS / count) ** 2
         return Result(
             value=refined.values[0],
-            error_estimate=refined.error + _AMPLIFICATION * inherited + short,
+            error_estimate=refined.error + amplification * inherited + short,
             notes=(f"extrapolated from fixings that {results[-1].engine} priced",),
             grid=tuple(results),
         )
@@ -125,7 +127,19 @@ class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]], Deleg
         ]
         undated = "continuous" in contract.features and cast(ContinuousAsian, contract).undated
         names = [name for name in GREEKS if not (undated and name == "theta")]
-        return {k: richardson([row[k] for row in rows], _ORDERS) / contract.notional for k in names}
+        return {
+            k: richardson([row[k] for row in rows], _orders(contract)) / contract.notional
+            for k in names
+        }
+
+
+def _orders(contract: Average) -> tuple[int, int]:
+    return _AMERICAN_ORDERS if contract.exercise and not contract.exercise.times else _ORDERS
+
+
+def _amplification(orders: tuple[int, int]) -> float:
+    """The most by which extrapolation multiplies the errors of the prices."""
+    return math.prod((2**order + 1) / (2**order - 1) for order in orders)
 
 
 def _extrapolated(results: tuple[Result, ...]) -> list[tuple[int, Result]]:
@@ -134,14 +148,15 @@ def _extrapolated(results: tuple[Result, ...]) -> list[tuple[int, Result]]:
 
 
 def _sampled(contract: Average, model: Model, level: int) -> Asian:
-    """No period holds a dividend or, if they are few, a knot or a barrier's date."""
+    """No period holds a dividend, a date of exercise or, if they are few, a knot or a look."""
     if "discrete" in contract.features:
         return _grouped(cast(Asian, contract), _FIRST_PARTS << level)
     contract = cast(ContinuousAsian, contract)
     start, end = contract.window_start, contract.expiry
     knots = model.knots[(model.knots > start) & (model.knots < end)]
     looks = contract.barrier.events if contract.barrier else ()
-    cuts: Array = np.array([start, end, *model.dated_dividends.times])
+    rights = contract.exercise.events if contract.exercise else ()
+    cuts: Array = np.array([start, end, *model.dated_dividends.times, *rights])
     for more in (knots, looks):
         cuts = np.append(cuts, more) if len(more) <= _MOST_KNOTS else cuts
     cuts = np.unique(cuts.clip(start, end))

@@ -16,10 +16,10 @@ import numpy as np
 
 from lbframework import Lookback, LookbackError
 from lbframework.models import Model
+from lbframework.models.modes import Modes
 from lbframework.numerics import Array, laplace
 
 from .memory import Memory
-from .modes import Modes
 
 # Each doubles the digits once it has begun to converge, which takes about ten.
 _MOST_REDUCTIONS = 60

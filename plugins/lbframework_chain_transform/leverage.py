@@ -17,11 +17,10 @@ import numpy as np
 
 from lbframework import Asian, Lookback
 from lbframework.models import StochasticVolatility
+from lbframework.models.modes import Modes
 from lbframework.numerics import Array
 from lbframework.numerics.quadrature import gauss_panels
 from lbframework.numerics.splitting import Splitting
-
-from .modes import Modes
 
 # The price is spot * exp(width * sinh(t)). These are the coarsest cell in t, and a panel of levels.
 _CELL, _PANEL = 0.2, 1.3

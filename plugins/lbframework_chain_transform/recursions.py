@@ -12,6 +12,7 @@ from scipy import fft
 
 from lbframework import Asian, Lookback
 from lbframework.models import ModulatedVolatility
+from lbframework.models.modes import Modes
 from lbframework.numerics import Array
 from lbframework.numerics.extrema import extremum_law, ratio_law
 from lbframework.numerics.sums import SumGrid
@@ -19,7 +20,6 @@ from lbframework.numerics.transform import Contour, contour
 
 from .factor import continuous_price
 from .memory import Memory
-from .modes import Modes
 from .steps import steps
 
 # The recursion's contour is this much coarser than the one that its law is read from, where a

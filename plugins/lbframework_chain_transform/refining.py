@@ -12,12 +12,12 @@ import numpy as np
 from lbframework import Asian, Lookback, Request, Result
 from lbframework.models import ModulatedVolatility, StochasticVolatility
 from lbframework.models.kinks import KINKED, kinks_of
+from lbframework.models.modes import Modes
+from lbframework.models.variance_basis import Basis
 from lbframework.numerics.refinement import ErrorModel, refine, richardson
 
-from .basis import Basis
 from .leverage import Mesh, columns, grid_price
 from .memory import Memory
-from .modes import Modes
 from .recursions import Pass
 
 # The rungs: the size of the basis, and the `Pass.precision` that goes with it. Up to the fourth,

@@ -15,9 +15,8 @@ from typing import final
 import numpy as np
 
 from lbframework.models import ModulatedVolatility
+from lbframework.models.modes import Modes
 from lbframework.numerics import Array
-
-from .modes import Modes
 
 # Numbers kept in the matrices of step lengths that may come again: 256 MB.
 _KEPT = 1 << 24

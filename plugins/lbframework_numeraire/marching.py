@@ -12,7 +12,7 @@ import numpy as np
 from lbframework import curves
 from lbframework.contracts import Event
 from lbframework.numerics import Array
-from lbframework.numerics.obstacle import larger
+from lbframework.numerics.obstacle import smoothed_maximum
 
 from .equation import Equation, RatioGrid
 from .problems import Dynamics, Option
@@ -77,13 +77,13 @@ def march(
         if event.exercise and end < contract.expiry and state.has_record(taken):
             pays = np.flatnonzero(gain > np.maximum(values[0], 0.0))
             boundary.append((end, grid.x[pays[0]] if pays.size else math.nan))
-            values = larger(values[0], gain)[None]
+            values = smoothed_maximum(values[0], gain)[None]
         if event.fixing and taken and state.fixings[taken - 1] == end:
             taken -= 1
             values = state.before_fixing(values, taken)
         early = american and contract.is_exercisable(start) and state.has_record(taken)
         if early and state.fixings:
-            values = larger(values[0], gain)[None]
+            values = smoothed_maximum(values[0], gain)[None]
         for t, dt, market, implicit in _steps(model, start, end, steps, graded=early):
             values = equation.step(values, dt, market, implicit, gain if early else None)
             if early:

@@ -12,7 +12,7 @@ import numpy as np
 
 from lbframework import Asian, Lookback
 from lbframework.numerics import Array
-from lbframework.numerics.obstacle import larger
+from lbframework.numerics.obstacle import smoothed_maximum
 
 from .equation import RatioGrid
 from .problems import Dynamics, Option
@@ -36,7 +36,7 @@ class State(ABC, Generic[C]):
         values, left = self.gain()[None], len(self.fixings)
         if self.fixings[-1:] == (self.contract.expiry,):  # apply it while the payoff is smooth
             values, left = self.before_fixing(values, left - 1), left - 1
-        return self.contract.expiry, larger(values[0], 0.0)[None], left
+        return self.contract.expiry, smoothed_maximum(values[0], 0.0)[None], left
 
     @abstractmethod
     def before_fixing(self, values: Array, index: int) -> Array:

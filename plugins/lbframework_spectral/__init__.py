@@ -1,12 +1,8 @@
-"""Lookbacks and Asians under a local volatility, by spectral elements."""
+"""`SpectralElementEngine` was released from here, and old pickles name this package."""
 
-from lbframework import hookimpl
-
-from .engine import SpectralElementEngine
+from lbframework._moved import forward
+from lbframework_induction import SpectralElementEngine
 
 __all__ = ["SpectralElementEngine"]
 
-
-@hookimpl
-def lookback_engines() -> list[type]:
-    return [SpectralElementEngine]
+forward(__name__, "lbframework_induction.elements")

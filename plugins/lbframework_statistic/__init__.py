@@ -1,13 +1,8 @@
-"""Backward induction on the spot and one statistic, for early exercise of any contract."""
+"""`StatisticPDEEngine` was released from here, and old pickles name this package."""
 
-from lbframework import hookimpl
+from lbframework._moved import forward
+from lbframework_induction import StatisticPDEEngine
 
-from .boundary import ExerciseRegion
-from .engine import StatisticPDEEngine
+__all__ = ["StatisticPDEEngine"]
 
-__all__ = ["ExerciseRegion", "StatisticPDEEngine"]
-
-
-@hookimpl
-def lookback_engines() -> list[type]:
-    return [StatisticPDEEngine]
+forward(__name__, "lbframework_induction.differences")

@@ -22,7 +22,8 @@ def roll_back(trade, market, care=1):
     """Kinks fall between nodes, so the error is of second order but too uneven to extrapolate."""
     coarse, fine = (Lattice(trade, market, n * NODES * care).value() for n in (1, 2))
     cell = _spread(trade, market) / (2 * NODES * care)
-    if trade.cap:  # exercise is due just where the cap is reached, which is up to a cell off
+    # Exercise is due just where a cap or a barrier is reached, which is up to a cell off.
+    if trade.cap or trade.barrier:
         return Verdict(fine, abs(fine - coarse) + fine * cell)
     return Verdict(fine, abs(fine - coarse) + market.spot * cell / (16 * NODES * care))
 
@@ -39,6 +40,12 @@ class Lattice:
         self.trade, self.market, given = trade, market, market.parameters
         spread = _spread(trade, market)
         self.cell = spread / nodes
+        if trade.barrier:  # a watched one lies on a node, and one with dates midway between two
+            distance, half = (
+                abs(math.log(trade.barrier / market.spot)),
+                0.5 * bool(trade.barrier_days),
+            )
+            self.cell = distance / (max(round(distance / self.cell - half), 1) + half)
         reach = REACH * spread + abs(market.growth(trade.expiry)) + 5 * given.get("jump_std", 0.0)
         reach += sum(cash / market.spot + share for _, cash, share in market.dividends)
         self.middle = math.ceil(reach / self.cell)
@@ -90,28 +97,55 @@ class Lattice:
             allowed = day >= trade.exercise_days[0] if american else day in trade.exercise_days
             return np.maximum(values, gain) if allowed and self.has_record(day) else values
 
-        values = gain
+        def rebate(day):
+            return trade.rebate * math.exp(market.interest(day) - market.interest(trade.expiry))
+
+        def looked_at(layers, day, start):
+            """Behind a knock-in the last layer waits. Short of a knock-out, one may exercise."""
+            if not knocks_in:
+                dead = rebate(day) + 0 * gain
+                edge = exercised(dead, start) if american else dead
+                return [np.where(short > 1e-9, layers[0], np.where(short > -1e-9, edge, dead))]
+            return [layers[0], np.where(short > 1e-9, layers[1], layers[0])]
+
+        def each(function, layers):
+            return [function(values) for values in layers]
+
+        def held(layers, day):
+            return [exercised(layers[0], day), *layers[1:]]
+
+        knocks_in = bool(trade.barrier) and trade.barrier_type.endswith("in")
+        if trade.barrier:
+            side = 1 if trade.barrier_type.startswith("up") else -1
+            short = side * (math.log(trade.barrier / market.spot) - self.x)
+        layers = [gain, trade.rebate + 0 * gain] if knocks_in else [gain]
         for end, start in itertools.pairwise([*market.days_of(trade)[::-1], 0]):
             # Backwards through the day: exercise, the fixing, American exercise, the dividend.
-            values = exercised(values, end)
+            walled = end <= (trade.barrier_end or 0)
+            layers = held(layers, end)
             if end in self.weights or (trade.window and trade.window[0] <= end <= trade.window[1]):
                 earlier = self.levels if self.has_record(start) else None
-                values = self.reading(self.seen(end, earlier, self.prices))(values)
-            values = exercised(values, start) if american else values
+                layers = each(self.reading(self.seen(end, earlier, self.prices)), layers)
+            if walled or end in (trade.barrier_days or ()):
+                layers = looked_at(layers, end, start)
+            layers = held(layers, start) if american else layers
             after = market.after_dividend(end, self.prices)
             if after is not self.prices:
-                values = np.array([np.interp(after, self.prices, row) for row in values])
+                layers = [
+                    np.array([np.interp(after, self.prices, row) for row in v]) for v in layers
+                ]
             watching = trade.window and trade.window[0] <= start and end <= trade.window[1]
             watch = self.reading(self.seen(end, self.levels, self.watched)) if watching else None
-            for step in self.steps(start, end):
-                values = exercised(values, start) if american else values
-                values = step(watch(values) if watch else values)
-            if watch:
-                values = watch(exercised(values, start) if american else values)
-        held = np.interp(self.today or market.spot, self.levels[:, 0], values[:, self.middle])
-        if self.today and 0 in trade.exercise_days:
-            return max(float(held), float(trade.pays(market.spot, self.today)))
-        return float(held)
+            for day, step in (*self.steps(start, end), (start, None)):
+                layers = held(layers, start) if american and (step or watch) else layers
+                layers = each(watch, layers) if watch else layers
+                layers = looked_at(layers, day, start) if walled else layers
+                layers = each(step, layers) if step else layers
+        today = self.today or market.spot
+        value = float(np.interp(today, self.levels[:, 0], layers[-1][:, self.middle]))
+        if self.today and 0 in trade.exercise_days and not knocks_in:
+            return max(value, float(trade.pays(market.spot, self.today)))
+        return value
 
     def variances(self, start, end):
         if self.market.model != "local_volatility":
@@ -120,7 +154,7 @@ class Lattice:
         return sigma**2 * (end - start) / YEAR
 
     def steps(self, start, end):
-        """From `end` back, each step as the function that takes values through it."""
+        """From `end` back, each step as its last day and what takes values through it."""
         market, given, h = self.market, self.market.parameters, self.cell
         count = math.ceil(2 * self.variances(start, end).max() / h**2)
         jumps = given.get("jump_intensity", 0.0) * (end - start) / YEAR / count
@@ -142,4 +176,4 @@ class Lattice:
                 moved[:, 1:-1] += up * np.diff(values[:, 1:]) - down * np.diff(values[:, :-1])
                 return discount * moved
 
-            yield step
+            yield last, step

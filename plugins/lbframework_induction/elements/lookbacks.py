@@ -94,7 +94,7 @@ def lookback_problems(
         ladder = Watch(*contract.window, alive, side, levels=levels)
     problem = Problem(
         elements=elements,
-        terminal=terminal,
+        payoffs=terminal,
         spot=spot,
         schedule=contract.schedule_under(model),
         fixings=dict.fromkeys(contract.fixings or (), lambda values: values * alive),

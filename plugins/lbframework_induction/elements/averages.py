@@ -97,9 +97,7 @@ def _uncapped(
         turns = fields["fixings"].values()
         return [
             problem(
-                terminal=np.hstack(
-                    [fields["terminal"], np.tile([1.0, constant], (len(prices), 1))]
-                ),
+                payoffs=np.hstack([fields["payoffs"], np.tile([1.0, constant], (len(prices), 1))]),
                 fixings=dict(zip(fields["fixings"], map(tracking, turns, weights.tolist()))),
                 weights=np.append(rule, [of_one, of_y]),
                 probe=np.pad(fields["probe"], (0, 2)),
@@ -112,7 +110,7 @@ def _uncapped(
             np.empty(0),
             0.0,
             contract.side * (contract.side * mean > 0),
-            terminal=np.empty((len(prices), 0)),
+            payoffs=np.empty((len(prices), 0)),
             probe=np.empty(0),
             fixings=dict.fromkeys(times.tolist(), lambda values: values),
         )
@@ -146,7 +144,7 @@ def _uncapped(
         total / 2,
         contract.side / 2,
         probe=np.outer(band / 2, [1, 1j]).ravel(),
-        terminal=np.tile(np.exp(1j * u * constant), (len(prices), 1)).view(float),
+        payoffs=np.tile(np.exp(1j * u * constant), (len(prices), 1)).view(float),
         fixings={t: turn(weight) for t, weight in zip(times.tolist(), weights.tolist())},
     )
 

@@ -17,7 +17,7 @@ from lbframework.numerics.elements import combine
 from lbframework.numerics.exponential import uniform
 
 from .clock import Clock, corrected
-from .problems import Problem
+from .problems import ElementSteps, Problem, Watch
 from .propagators import blended_matrices
 from .resolution import Resolution
 
@@ -49,14 +49,14 @@ class Pass:
     @property
     def seconds(self) -> float:
         """Roughly what `march` takes. Watched levels need solves, and twice the columns."""
-        elements, columns = self.problem.elements, self.problem.terminal.shape[1]
+        elements, columns = self.problem.elements, self.problem.payoffs.shape[1]
         steps = len(self.times) * (columns + 9) * (elements.degree + elements.size / 30)
         return elements.size * steps * (9e-9 if self.problem.ladder else 3e-9) + self.of_dividends
 
     @property
     def of_dividends(self) -> float:
         """The seconds that they take: each interpolates between all the points."""
-        points, columns = self.problem.terminal.shape
+        points, columns = self.problem.payoffs.shape
         drops = sum(bool(event.dividend) for event in self.problem.schedule)
         return drops * points**2 * (2.5e-7 + 2e-10 * columns)
 
@@ -85,37 +85,61 @@ def read_variances(model: LocalVolatility, passes: Sequence[Pass]) -> list[Array
 
 def march(run: Pass, variances: Array, model: LocalVolatility) -> Array:
     """What `Problem.completed` returns."""
-    problem, elements, ends = run.problem, run.problem.elements, run.times[1:].tolist()
-    if not problem.weights.size:
-        return problem.completed(np.zeros(3))
-    variances = corrected(variances, run.pairs, most=0.5)
-    variances = np.maximum(variances, _LEAST_VARIANCE * variances[:, -1].mean())
-    carries = corrected(np.diff(model.carry(run.times)), run.pairs)
+    if not run.problem.weights.size:
+        return run.problem.completed(np.zeros(3))
+    steps = _DiffusionSteps(run, variances, model)
+    run.problem.rolled_back(steps, run.times[-1])
+    return steps.today
 
-    values = problem.terminal
-    for watches, stretch in groupby(
-        reversed(range(len(ends))), lambda step: problem.watches_before(ends[step])
-    ):
-        indices = list(stretch)
+
+@final
+class _DiffusionSteps(ElementSteps):
+    today: Array
+
+    def __init__(self, run: Pass, variances: Array, model: LocalVolatility) -> None:
+        super().__init__(run.problem, run.times)
+        variances = corrected(variances, run.pairs, most=0.5)
+        self._variances = np.maximum(variances, _LEAST_VARIANCE * variances[:, -1].mean())
+        self._run, self._carries = run, corrected(np.diff(model.carry(run.times)), run.pairs)
+        self._moves = self._every_move()
+
+    def _every_move(self) -> Iterator[Callable[[Array], Array]]:
+        """From the last step to the second. Steps under the same watches are prepared together."""
+        later = reversed(range(1, len(self.times) - 1))
+        for watches, stretch in groupby(
+            later, lambda i: self.problem.watches_before(self.times[i + 1])
+        ):
+            market = self._variances, self._carries, list(stretch)
+            yield from _moves(self._run, *market, *self._killing(watches))
+
+    def _killing(self, watches: list[Watch]) -> tuple[list[float], Array | None]:
+        """Where all the columns die, and the node at which each of the first ones does."""
         barriers = [barrier for watch in watches for barrier in watch.barriers]
-        killed = next((elements.node(w.levels) for w in watches if w.levels is not None), None)
-        moves = _moves(run, variances, carries, [i for i in indices if i], barriers, killed)
-        for i in indices:
-            values = problem.before(ends[i], values)
-            if i:
-                values = next(moves)(values)
+        nodes = (self.problem.elements.node(w.levels) for w in watches if w.levels is not None)
+        return barriers, next(nodes, None)
 
-    # The last step gives u_t as well, for which the rule must be accurate on the stiffest modes.
-    step = next(elements.steps(variances[:1, :-1], carries[:1], barriers))
-    rule = uniform(max(len(run.resolution.rule(1.0, False).poles), 3) + 1)
-    by_column = step.resolvents(values, rule.poles, killed)
-    resolvents = [each @ problem.weights for each in by_column]
-    mean, rate = (combine(w, resolvents)[:, None] for w in (rule.weights, rule.derivative_weights))
-    node = int(elements.node(0.0))
-    slope = elements.slope(0.0, mean, rate, variances[0], carries[0])[0]
-    bend = 2 * (rate[node, 0] - carries[0] * slope) / variances[0, -1]
-    columns = combine(rule.weights, [each[node] for each in by_column])
-    return problem.completed(np.array([mean[node, 0], slope, bend + slope]), columns)
+    def step(self, values: Array, index: int, watches: list[Watch]) -> Array:
+        if index:
+            return next(self._moves)(values)
+        self.today = self._at_the_spot(values, *self._killing(watches))
+        return values
+
+    def _at_the_spot(self, values: Array, barriers: list[float], killed: Array | None) -> Array:
+        """The last step gives u_t too, so its rule must be accurate on the stiffest modes."""
+        problem, elements = self.problem, self.problem.elements
+        variances, carries = self._variances, self._carries
+        step = next(elements.steps(variances[:1, :-1], carries[:1], barriers))
+        rule = uniform(max(len(self._run.resolution.rule(1.0, False).poles), 3) + 1)
+        by_column = step.resolvents(values, rule.poles, killed)
+        resolvents = [each @ problem.weights for each in by_column]
+        mean, rate = (
+            combine(w, resolvents)[:, None] for w in (rule.weights, rule.derivative_weights)
+        )
+        node = int(elements.node(0.0))
+        slope = elements.slope(0.0, mean, rate, variances[0], carries[0])[0]
+        bend = 2 * (rate[node, 0] - carries[0] * slope) / variances[0, -1]
+        columns = combine(rule.weights, [each[node] for each in by_column])
+        return problem.completed(np.array([mean[node, 0], slope, bend + slope]), columns)
 
 
 def _moves(
@@ -128,7 +152,7 @@ def _moves(
 ) -> Iterator[Callable[[Array], Array]]:
     """For each of the steps `indices`, the function that carries values back through it."""
     problem, resolution = run.problem, run.resolution
-    elements, columns = problem.elements, problem.terminal.shape[1]
+    elements, columns = problem.elements, problem.payoffs.shape[1]
     shares = np.minimum(problem.sharpness * variances[indices, -1] / variances[:, -1].sum(), 1.0)
     market = variances[indices, :-1], carries[indices], barriers
     if killed is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,8 +13,11 @@ import numpy as np
 
 from lbframework import Barrier
 from lbframework.contracts import Event
+from lbframework.models.ex_dates import Dividend
 from lbframework.numerics import Array
 from lbframework.numerics.elements import Elements
+
+from ..walk import Knock, Layers, Period, Stage, roll_back
 
 # What a march leaves in a column, as a share of it. The weights magnify that if a law is very wide.
 _ROUNDING = 1e-13
@@ -39,7 +43,7 @@ class Watch:
 @final
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """Columns of `terminal` values at the elements' points, and what each of the `fixings` does to
+    """Columns of `payoffs` at the elements' points, and what each of the `fixings` does to
     them. The mean payoff is their sum with `weights` today, plus `constant` + `slope` * spot.
 
     All columns are killed by the `barrier`, which is taken to knock out.
@@ -48,7 +52,7 @@ class Problem:
     elements: Elements
     spot: float
     schedule: Sequence[Event]
-    terminal: Array
+    payoffs: Array
     fixings: Mapping[float, Callable[[Array], Array]] = field(default_factory=dict)
     ladder: Watch | None = None
     barrier: Barrier | None = None
@@ -67,8 +71,7 @@ class Problem:
     @cached_property
     def _inside(self) -> Array:
         assert self.barrier
-        prices = self.spot * np.exp(self.elements.points[:, None])
-        return ~self.barrier.touched(prices)
+        return ~self.barrier.touched(self._stage.prices)
 
     @cached_property
     def watches(self) -> list[Watch]:
@@ -79,37 +82,37 @@ class Problem:
             watches.append(Watch(0.0, barrier.end, self._inside, barrier.side, barriers=pinned))
         return watches
 
-    @cached_property
-    def _events(self) -> dict[float, Event]:
-        return {event.time: event for event in self.schedule}
-
     @property
     def dates(self) -> Array:
-        return np.array([*self._events, *self.fixings])
+        return np.array([*(event.time for event in self.schedule), *self.fixings])
 
     def watches_before(self, t: float) -> list[Watch]:
         return [watch for watch in self.watches if watch.start < t <= watch.end]
 
-    def before(self, t: float, values: Array) -> Array:
-        """The values just before time `t`, from those just after it."""
-        event = self._events.get(t)
-        if t in self.fixings:
-            values = self.fixings[t](values)
-        if event and event.barrier and self.barrier:
-            values = values * self._inside
-        if event and (dividend := event.dividend):
-            for watch in self.watches:
-                values = values * watch.alive if watch.start <= t <= watch.end else values
-            values = (
-                self.elements.composed(
-                    lambda x: np.log(dividend.after(self.spot * np.exp(x)) / self.spot + 1e-300),
-                    lambda x: np.log(dividend.before(self.spot * np.exp(x)) / self.spot),
-                )
-                @ values
-            )
-        for watch in self.watches_before(t):
-            values = values * watch.alive
-        return values
+    def rolled_back(self, steps: ElementSteps, horizon: float) -> None:
+        """Walk the `steps` from the `horizon` to today. They keep what they find there."""
+        events = {event.time: event for event in self.schedule if event.time <= horizon}
+        events |= {
+            t: Event(t) for t in (*self.fixings, horizon) if t not in events and t <= horizon
+        }
+        barrier = self.barrier
+        knock = barrier and Knock(barrier if barrier.knocks_out else barrier.opposite)
+        roll_back([events[t] for t in sorted(events) if t > 0], self, steps, knock)
+
+    # As the walk's `Columns`.
+
+    @cached_property
+    def _stage(self) -> Stage:
+        return Stage(self.spot * np.exp(self.elements.points[:, None]))
+
+    def stage(self, start: float) -> Stage:
+        return self._stage
+
+    def terminal(self, stage: Stage, time: float) -> Array:
+        return self.at_fixing(self.payoffs, stage, time, False)
+
+    def at_fixing(self, values: Array, stage: Stage, time: float, walled: bool) -> Array:
+        return self.fixings[time](values) if time in self.fixings else values
 
     def completed(self, derivatives: Array, columns: Array | None = None) -> Array:
         """The mean payoff, delta and gamma, from the columns' sum and two derivatives in ln S; and
@@ -122,3 +125,39 @@ class Problem:
                 abs(columns @ self.probe) + _ROUNDING * np.abs(columns * self.weights).sum()
             )
         return np.array([value, slope / spot + self.slope, (bend - slope) / spot**2, found])
+
+
+class ElementSteps(ABC):
+    """The walk's `Propagator` on the elements of a `problem`, in steps between the `times`."""
+
+    def __init__(self, problem: Problem, times: Array) -> None:
+        self.problem, self.times = problem, times.tolist()
+        self._next = len(self.times) - 2
+
+    @abstractmethod
+    def step(self, values: Array, index: int, watches: list[Watch]) -> Array:
+        """The values at `times[index]`, from those at the next time."""
+
+    def back(self, layers: Layers, stage: Stage, period: Period) -> Layers:
+        (values,) = layers
+        while self._next >= 0 and (end := self.times[self._next + 1]) > period.start:
+            watches = self.problem.watches_before(end)
+            for watch in watches:
+                values = values * watch.alive
+            values = self.step(values, self._next, watches)
+            self._next -= 1
+        return [values]
+
+    def drop(self, values: Array, stage: Stage, dividend: Dividend) -> Array:
+        spot, levels = self.problem.spot, self.problem.ladder
+        if levels and levels.start <= self.times[self._next + 1] <= levels.end:
+            values = values * levels.alive
+        moved = self.problem.elements.composed(
+            lambda x: np.log(dividend.after(spot * np.exp(x)) / spot + 1e-300),
+            lambda x: np.log(dividend.before(spot * np.exp(x)) / spot),
+        )
+        return moved @ values
+
+    def untouched(self, stage: Stage, barrier: Barrier) -> Array:
+        """The barrier is an edge, so no element lies across it."""
+        return ~barrier.touched(stage.prices)

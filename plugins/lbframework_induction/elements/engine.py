@@ -17,6 +17,7 @@ from lbframework.models.kinks import KINKED
 from lbframework.numerics import Array
 from lbframework.numerics.refinement import ErrorModel, refine
 from lbframework.pricing.greeks import beyond_a_method, theta_by_the_equation
+from lbframework.pricing.method import seconds_for
 
 from .averages import average_problems
 from .clock import Clock
@@ -35,8 +36,8 @@ _MOST_DIGITS = 13.0
 _DIGITS_FOR_BUMPS = 4.3
 # Each pass after the third is this much finer again.
 _BOOST, _LAST_LEVEL = 1.35, 7
-# The most for one price, unless the request says less. A level takes about thrice the last.
-_MOST_SECONDS, _GROWTH = 20.0, 3.0
+# The most for one price, unless the request says otherwise. A level takes about thrice the last.
+_USUAL_SECONDS, _GROWTH = 20.0, 3.0
 _LEAST_DIGITS = 2.5
 # In standard deviations. Beyond it the elements and the steps both multiply.
 _MOST_DRIFT = 12.0
@@ -168,7 +169,7 @@ class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
             )
 
         # If the first three passes would take too long, they aim lower.
-        effort = min(request.effort, _MOST_SECONDS)
+        effort = seconds_for(request, _USUAL_SECONDS)
         while True:
             grids = [Settled(scales, clock, _resolution(first, n)) for n in range(_LAST_LEVEL + 1)]
             third = _passes(contract, model, grids[2])

@@ -6,25 +6,25 @@ in-window for every spot and strike. That is the payoff from which the second st
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import cast, final
+from typing import final
 
 import numpy as np
 
 from lbframework import TwoWindow
-from lbframework.contracts import Average, Event, Extremum
+from lbframework.contracts import Average, Extremum
 from lbframework.models import Model
+from lbframework.models.variance_basis import Basis
 from lbframework.numerics import Array
-from lbframework.numerics.obstacle import larger
+from lbframework.numerics.obstacle import smoothed_maximum
 
-from .dynamics import Dynamics
-from .layouts import ExtremumLayout
+from ..walk import roll_back
+from .layouts import ExtremumLayout, Grid
 from .planning import Plan, window_plan
-from .stepping import Stepper
+from .propagator import Differences
 
 # Delta and gamma are read at spots this far apart, as a share of the spot.
 _NUDGE = 1e-3
@@ -35,7 +35,7 @@ Fixings = dict[float, Callable[[Array], Array]]
 
 def _side(window: Extremum | Average) -> int:
     """A mean is laid out as a minimum is."""
-    return getattr(window, "side", -1)
+    return window.side if isinstance(window, Extremum) else -1
 
 
 @final
@@ -46,8 +46,6 @@ class WindowPlans:
     early: Plan | None
     late: Plan
 
-    graded = False
-
     @staticmethod
     def of(contract: TwoWindow, model: Model, capability: type, tolerance: float) -> WindowPlans:
         first, second = contract.in_window, contract.out_window
@@ -56,7 +54,7 @@ class WindowPlans:
         early = None
         if turn:
             events = tuple(event for event in schedule if event.time <= turn)
-            one_way = hasattr(first, "side") and events[0].fixing
+            one_way = isinstance(first, Extremum) and events[0].fixing
             early = window_plan(
                 model, capability, events, 0.0, _side(first), (record, 0.0), tolerance, one_way
             )
@@ -66,35 +64,56 @@ class WindowPlans:
             early, window_plan(model, capability, events, turn, _side(second), strikes, tolerance)
         )
 
+    def on(self, basis: Basis | None) -> WindowPlans:
+        return WindowPlans(self.early and self.early.on(basis), self.late.on(basis))
+
+    @property
+    def basis(self) -> Basis | None:
+        return self.late.basis
+
+    def size(self, refinement: int) -> float:
+        return sum(plan.size(refinement) for plan in (self.early, self.late) if plan)
+
     def work(self, refinement: int) -> float:
         return 2 * sum(plan.work(refinement) for plan in (self.early, self.late) if plan)
+
+
+@final
+@dataclass(frozen=True)
+class _Columns:
+    grid: Grid
+    payoff: Array
+    fixings: Fixings
+
+    def stage(self, start: float) -> Grid:
+        return self.grid
+
+    def terminal(self, stage: Grid, time: float) -> Array:
+        return self.at_fixing(self.payoff, stage, time, False)
+
+    def at_fixing(self, values: Array, stage: Grid, time: float, walled: bool) -> Array:
+        return self.fixings[time](values) if time in self.fixings else values
 
 
 @final
 class _Window:
     """One induction. The values have a level for each strike, or for each statistic so far."""
 
-    def __init__(self, model: Model, capability: type, plan: Plan, refinement: int) -> None:
-        self.plan, self._refinement = plan, refinement
+    def __init__(self, model: Model, plan: Plan, refinement: int) -> None:
+        self.plan, self.model = plan, model.between_dividends
         self.layout = ExtremumLayout(*plan.axes(refinement), model.spot, None)
-        self.stage = self.layout.stage(1)
-        self.prices, self.levels = self.stage.prices, self.layout.levels
-        self.dynamics = Dynamics(model.between_dividends, capability, self.layout.spots)
-        self.stepper = Stepper(self.dynamics, self.stage, None, False)
+        self.grid = self.layout.stage(1)
+        self.prices, self.levels = self.grid.prices, self.layout.levels
+        self.differences = Differences(model, plan, self.layout, refinement)
 
-    def rolled(self, values: Array, fixings: Fixings) -> Array:
-        values = np.broadcast_to(values, (self.dynamics.regimes, *self.prices.shape))
-        for period, event in reversed(list(enumerate(self.plan.schedule))):
-            values = self._before(event, values, fixings)
-            for end, start in itertools.pairwise(self.plan.times(period, self._refinement)):
-                values = self.stepper.step(values, start, end)
-        return self._before(Event(self.plan.start), values, fixings)
-
-    def _before(self, event: Event, values: Array, fixings: Fixings) -> Array:
-        values = fixings[event.time](values) if event.time in fixings else values
-        if event.dividend:
-            values = self.layout.before_dividend(values, self.stage, event.dividend)
-        return values
+    def rolled(self, payoff: Array, fixings: Fixings) -> Array:
+        shape = len(self.differences.dynamics.states), *self.prices.shape
+        columns, start = (
+            _Columns(self.grid, np.broadcast_to(payoff, shape), fixings),
+            self.plan.start,
+        )
+        (values,) = roll_back(self.plan.schedule, columns, self.differences, opening=start)
+        return columns.at_fixing(values, self.grid, start, False)
 
     def reset(self, values: Array, locked: Array | float = 0.0) -> Array:
         """A fixing of an extremum, which may lock in a gain."""
@@ -105,24 +124,22 @@ class _Window:
         return lambda values: self.layout.read(values, self.prices, levels())
 
 
-def window_price(
-    contract: TwoWindow, model: Model, capability: type, plans: WindowPlans, refinement: int
-) -> Array:
+def window_price(contract: TwoWindow, model: Model, plans: WindowPlans, refinement: int) -> Array:
     """The price, delta, gamma and theta."""
-    late = _Window(model, capability, plans.late, refinement)
+    late = _Window(model, plans.late, refinement)
     payoff = _payoff(contract, model, late)
     spots = model.spot * (1 + _NUDGE * np.arange(-1, 2))
     record = contract.in_window.record
     if plans.early is None:
-        values = payoff(spots, np.full(3, record))[late.dynamics.today]
+        values = late.differences.today(payoff(spots, np.full(3, record)))
         theta = math.nan
     else:
-        early = _Window(model, capability, plans.early, refinement)
+        early = _Window(model, plans.early, refinement)
         grid = _through_the_in_window(contract.in_window, early, payoff)
         level = np.full(3, record or model.spot)
         values, rates = (
-            early.layout.read(v, spots, level)[early.dynamics.today]
-            for v in (grid, early.stepper.rate)
+            early.differences.today(early.layout.read(v, spots, level))
+            for v in (grid, early.differences.stepper.rate[0])
         )
         theta = rates[1]
     slopes = np.diff(values) / (_NUDGE * model.spot)
@@ -153,11 +170,11 @@ def _payoff(contract: TwoWindow, model: Model, late: _Window) -> Callable[[Array
 
 def _through_the_out_window(window: Extremum | Average, late: _Window, struck: bool) -> Array:
     """The value of (side (X - K))+ for each level K if it is `struck`, and else of side X."""
-    side, prices, levels, model = _side(window), late.prices, late.levels, late.dynamics.model
-    gain = larger(side * (prices - levels), 0.0)
+    side, prices, levels, model = _side(window), late.prices, late.levels, late.model
+    gain = smoothed_maximum(side * (prices - levels), 0.0)
     times, last = window.fixings[:-1], model.discount(window.fixings[-1])
     discounts = [last / model.discount(time) for time in times]
-    if getattr(window, "side", 0):
+    if isinstance(window, Extremum):
         # A price beyond the strike locks in the difference, and becomes the strike.
         fixings: Fixings = {
             t: partial(late.reset, locked=gain * d) for t, d in zip(times, discounts)
@@ -166,7 +183,7 @@ def _through_the_out_window(window: Extremum | Average, late: _Window, struck: b
             first = side * prices * discounts[0]
             fixings[times[0]] = lambda values: late.layout.read(values, prices, prices) + first
         return late.rolled(gain if struck or times else side * prices, fixings)
-    weights = np.array(cast(Average, window).weights or np.ones(len(window.fixings)))
+    weights = np.array(window.weights or np.ones(len(window.fixings)))
     weights /= weights.sum()
     if not struck:
         shares = zip(times, weights * np.append(discounts, 1.0))
@@ -190,12 +207,12 @@ def _through_the_in_window(
 ) -> Array:
     def updated(index: int) -> Array:
         first = not index and window.record is None
-        if getattr(window, "side", 0):
+        if isinstance(window, Extremum):
             return early.prices if first else early.layout.updated(1)
-        return cast(Average, window).including(None if first else early.levels, early.prices, index)
+        return window.including(None if first else early.levels, early.prices, index)
 
     fixings: Fixings = {}
     for index, time in enumerate(window.fixings[:-1]):
-        resets = getattr(window, "side", 0) and (index or window.record)
+        resets = isinstance(window, Extremum) and (index or window.record)
         fixings[time] = early.reset if resets else early.moving_to(partial(updated, index))
     return early.rolled(payoff(early.prices, updated(len(window.fixings) - 1)), fixings)

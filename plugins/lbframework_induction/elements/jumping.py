@@ -7,7 +7,6 @@ generator's jumps make its matrix dense, and come from the same transforms.
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections import Counter
 from collections.abc import Hashable
@@ -22,7 +21,7 @@ from lbframework.numerics.elements import Elements, combine
 from lbframework.numerics.exponential import pade
 
 from .marching import Pass
-from .problems import Problem, Watch
+from .problems import ElementSteps, Problem, Watch
 from .resolution import Resolution
 
 # The period of the transforms, over the length of the mesh. In between, the values are flat.
@@ -34,43 +33,57 @@ _SMALLEST_BLOCK = 24
 
 def march_with_jumps(run: Pass, model: LevyModel) -> Array:
     """What `Problem.completed` returns, and then the rate at which jumps add to the price."""
-    problem, times = run.problem, run.times.tolist()
-    if not problem.weights.size:
-        return np.append(problem.completed(np.zeros(3)), 0.0)
-    spectrum = _Spectrum(problem.elements, _frequencies(run, model), model)
-    generator = _Generator(spectrum, problem, run.resolution, times[-1])
-    values, repeated = problem.terminal, _repeated(run, model)
-    matrices: dict[Hashable, Array] = {}
-    for start, end in reversed(list(itertools.pairwise(times))):
-        values, watches = problem.before(end, values), problem.watches_before(end)
+    if not run.problem.weights.size:
+        return np.append(run.problem.completed(np.zeros(3)), 0.0)
+    steps = _LevySteps(run, model)
+    run.problem.rolled_back(steps, run.times[-1])
+    mean, slope, bend, change = steps.today @ run.problem.weights
+    first = run.times[1]
+    diffused = model.carry(first) * slope + model.variance(first) * (bend - slope) / 2
+    completed = run.problem.completed(np.array([mean, slope, bend]), steps.today[0])
+    return np.append(completed, (change - diffused) / first)
+
+
+@final
+class _LevySteps(ElementSteps):
+    today: Array
+    """For each column at the spot: its value, two derivatives, and the first step's generator."""
+
+    def __init__(self, run: Pass, model: LevyModel) -> None:
+        super().__init__(run.problem, run.times)
+        self._spectrum = _Spectrum(run.problem.elements, _frequencies(run, model), model)
+        self._generator = _Generator(self._spectrum, run.problem, run.resolution, self.times[-1])
+        self._repeated = _repeated(run, model)
+        self._matrices: dict[Hashable, Array] = {}
+
+    def step(self, values: Array, index: int, watches: list[Watch]) -> Array:
+        start, end = self.times[index : index + 2]
         if watches:
-            coefficients = generator.step(values, start, end, watches)
-            values = problem.elements.values(coefficients)
-        elif start and (kind := repeated.get(end)):
-            if kind not in matrices:
-                matrices[kind] = spectrum.step(np.eye(len(values)), start, end)
-            values = matrices[kind] @ values
-        elif start:
-            values = spectrum.step(values, start, end)
-    if watches:
-        # The spot is an edge. Its derivatives are those of the wider element beside it.
-        elements = problem.elements
+            coefficients = self._generator.step(values, start, end, watches)
+            if not index:
+                self.today = self._at_the_spot(coefficients)
+            return self.problem.elements.values(coefficients)
+        if not index:
+            self.today = self._spectrum.at_the_spot(values, end)
+            return values
+        if not (kind := self._repeated.get(end)):
+            return self._spectrum.step(values, start, end)
+        if kind not in self._matrices:
+            self._matrices[kind] = self._spectrum.step(np.eye(len(values)), start, end)
+        return self._matrices[kind] @ values
+
+    def _at_the_spot(self, coefficients: Array) -> Array:
+        """The spot is an edge. Its derivatives are those of the wider element beside it."""
+        elements = self.problem.elements
         right = int(elements.node(0.0)) // elements.degree
         at = np.array([1e-13 if elements.widths[right] > elements.widths[right - 1] else -1e-13])
         rows = np.vstack([elements.basis_at(at, n) for n in range(3)])
-        found = np.vstack([rows @ coefficients, rows[0] @ generator.change])
-    else:
-        found = spectrum.at_the_spot(values, end)
-    mean, slope, bend, change = found @ problem.weights
-    diffused = model.carry(end) * slope + model.variance(end) * (bend - slope) / 2
-    return np.append(
-        problem.completed(np.array([mean, slope, bend]), found[0]), (change - diffused) / end
-    )
+        return np.vstack([rows @ coefficients, rows[0] @ self._generator.change])
 
 
 def _repeated(run: Pass, model: LevyModel) -> dict[float, Hashable]:
     """By their ends, the steps that have so many alike that their matrix pays."""
-    points, columns = run.problem.terminal.shape
+    points, columns = run.problem.payoffs.shape
     totals = np.stack([run.times, model.carry(run.times), model.variance(run.times)], axis=1)
     kinds = list(map(tuple, np.diff(totals, axis=0).round(13).tolist()))
     counts = Counter(kinds)
@@ -81,7 +94,7 @@ def _repeated(run: Pass, model: LevyModel) -> dict[float, Hashable]:
 def seconds_with_jumps(run: Pass, model: LevyModel) -> float:
     """Roughly what `march_with_jumps` takes, from the flops of its products and solves, and
     leaving out its dividends."""
-    (points, columns), steps = run.problem.terminal.shape, len(run.times) - 1
+    (points, columns), steps = run.problem.payoffs.shape, len(run.times) - 1
     frequencies, repeated = len(_frequencies(run, model)), _repeated(run, model)
     if run.problem.watches:
         solves = steps * (35 * columns + (0 if model.is_constant else 6 * points))

@@ -1,0 +1,1 @@
+"""Finite differences in the price, with a column for each level of the statistic."""

@@ -1,0 +1,180 @@
+"""The walk back through a contract's schedule.
+
+It knows the order of events on a date, and what a barrier and a right to exercise do. It knows
+nothing of any model or statistic: a `Propagator` stands for the one, and `Columns` for the other.
+
+Going forwards, a day has its dividend, then its fixing and its look at the barrier, and Bermudan
+exercise last. American exercise may come between any two of these.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, TypeVar, final
+
+from lbframework import Barrier
+from lbframework.contracts import Event, PathOption
+from lbframework.models.ex_dates import Dividend
+from lbframework.numerics import Array
+from lbframework.numerics.obstacle import smoothed_maximum
+
+Layers = list[Array]
+"""The option's values; and behind a knock-in barrier, a second layer of its values while it waits.
+
+So exercise acts on the first layer, and a barrier on the last.
+"""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The grid between two fixings: its `prices`, and the statistic's `levels` if it has any."""
+
+    prices: Array
+    levels: Array | None = None
+
+
+S = TypeVar("S", bound=Stage)
+
+
+@final
+@dataclass(frozen=True)
+class Knock:
+    """A `barrier`, and what its rebate is worth at each time."""
+
+    barrier: Barrier
+    rebate: Callable[[float], float] = lambda time: 0.0
+
+    def is_watched_at(self, time: float) -> bool:
+        return self.barrier.times is None and time <= self.barrier.end
+
+    def beyond(self, layers: Layers | Array, time: float) -> Any:
+        """What the last layer is worth where the barrier is touched."""
+        return self.rebate(time) if self.barrier.knocks_out else layers[0]
+
+
+class Period(NamedTuple):
+    """From one event to the next. The values stay above any `floor`, and `knock` is any barrier
+    that is watched throughout."""
+
+    start: float
+    end: float
+    floor: Array | None
+    knock: Knock | None
+
+
+class Columns(Protocol[S]):
+    """The statistic's part."""
+
+    def stage(self, start: float) -> S:
+        """The grid of the period that begins at `start`."""
+
+    def terminal(self, stage: S, time: float) -> Array:
+        """The payoff just before the last event."""
+
+    def at_fixing(self, values: Array, stage: S, time: float, walled: bool) -> Array:
+        """The values on `stage` just before `time`, from those just after it.
+
+        If they are `walled`, they are smooth only up to the barrier.
+        """
+
+
+class Propagator(Protocol[S]):  # type: ignore[misc]
+    """The model's part."""
+
+    def back(self, layers: Layers, stage: S, period: Period) -> Layers:
+        """The values at the period's start, from those at its end."""
+
+    def drop(self, values: Array, stage: S, dividend: Dividend) -> Array:
+        """The values just before a dividend, from those just after it."""
+
+    def untouched(self, stage: S, barrier: Barrier) -> Array:
+        """The share of each node that is short of the barrier."""
+
+
+@final
+@dataclass(frozen=True)
+class Exercise:
+    """The `option`'s rights. `statistic_after` gives its statistic just after an event, on the
+    stage before it, or None if there is none yet."""
+
+    option: PathOption
+    statistic_after: Callable[[Any, float], Array | None]
+
+    def gain(self, prices: Array, levels: Array) -> Array:
+        return self.option.gain(prices, levels) + 0 * prices
+
+    def after_fixing(self, values: Array, stage: Stage, time: float) -> Array:
+        levels = self.statistic_after(stage, time) if self.option.is_exercisable(time) else None
+        return (
+            values if levels is None else smoothed_maximum(values, self.gain(stage.prices, levels))
+        )
+
+    def floor(self, stage: Stage, start: float) -> Array | None:
+        """What American exercise pays in the period that begins at `start`, if it is allowed."""
+        american = self.option.exercise is not None and self.option.exercise.times is None
+        if stage.levels is None or not (american and self.option.is_exercisable(start)):
+            return None
+        return self.gain(stage.prices, stage.levels)
+
+
+def roll_back(
+    schedule: Sequence[Event],
+    columns: Columns[S],
+    propagator: Propagator[S],
+    knock: Knock | None = None,
+    exercise: Exercise | None = None,
+    opening: float = 0.0,
+) -> Layers:
+    """The values at `opening`, from the payoff at the last event of the `schedule`."""
+    layers: Layers = []
+    starts = [opening, *(event.time for event in schedule[:-1])]
+    for start, event in zip(reversed(starts), reversed(schedule)):
+        time, stage = event.time, columns.stage(start)
+        floor = exercise.floor(stage, start) if exercise else None
+        watched = knock if knock and knock.is_watched_at(time) else None
+
+        if layers:
+            walled = bool(watched and time < watched.barrier.end)
+            layers = [columns.at_fixing(x, stage, time, walled and x is layers[-1]) for x in layers]
+            if exercise:
+                layers[0] = exercise.after_fixing(layers[0], stage, time)
+        else:
+            layers = _terminal(columns.terminal(stage, time), knock, time)
+
+        if knock and (event.barrier or (watched and event.dividend)):
+            layers = _looked_at(
+                layers, knock, time, propagator.untouched(stage, knock.barrier), floor
+            )
+        else:
+            layers[0] = _raised(layers[0], floor if event.fixing else None)
+
+        if event.dividend:
+            layers = [propagator.drop(values, stage, event.dividend) for values in layers]
+            layers[0] = _raised(layers[0], floor)
+
+        layers = propagator.back(layers, stage, Period(start, time, floor, watched))
+    return layers
+
+
+def _terminal(payoff: Array, knock: Knock | None, time: float) -> Layers:
+    if knock is None or knock.barrier.knocks_out:
+        return [payoff]
+    return [payoff, 0 * payoff + knock.rebate(time)]
+
+
+def _looked_at(
+    layers: Layers, knock: Knock, time: float, untouched: Array, floor: Array | None
+) -> Layers:
+    """The values just before a look at the barrier. A holder may exercise before it knocks out."""
+    inside, beyond = layers[-1], knock.beyond(layers, time)
+    if not knock.barrier.knocks_out:
+        return [_raised(layers[0], floor), beyond + untouched * (inside - beyond)]
+    if floor is None and not beyond:
+        return [untouched * inside]
+    inside, beyond = _raised(inside, floor), _raised(beyond + 0 * inside, floor)
+    return [beyond + untouched * (inside - beyond)]
+
+
+def _raised(values: Array, floor: Array | None) -> Array:
+    return values if floor is None else smoothed_maximum(values, floor)

@@ -11,8 +11,6 @@ from lbframework import models
 from lbframework.contracts.settlement import CallOrPut
 from lbframework.contracts.two_windows import STATISTIC_NAMES, window_statistic
 
-EXERCISABLE = ("black_scholes", "merton", "kou", "hyper_exponential", "regime_switching")
-EXERCISABLE += ("cev", "cev_merton", "cev_kou", "local_volatility")
 SHARES = {"dividends": 0.1, "barrier": 0.06, "exercise": 0.05}
 SHARES |= {"cap": 0.05, "payment": 0.03, "geometric": 0.15, "continuous": 0.08}
 SHARES |= {"two_window": 0.06, "payoff": 0.02}
@@ -35,9 +33,9 @@ def with_further_terms(
         if "continuous" in chosen:
             contract = _continuous(contract)
     if isinstance(contract, lb.Lookback | lb.Asian):
-        if "exercise" in chosen and model.name in EXERCISABLE and not contract.barrier:
+        if "exercise" in chosen:
             contract = replace(contract, exercise=_exercise(random, contract))
-        elif "barrier" in chosen and not contract.exercise:
+        if "barrier" in chosen:
             contract = replace(contract, barrier=_barrier(random, contract, model))
     if isinstance(contract, CallOrPut) and not getattr(contract, "exercise", None):
         if "cap" in chosen:

@@ -39,6 +39,7 @@ GRID_METHODS = (
     "ctmc",
     "chain_transform",
     "finite_difference",
+    "fourier_steps",
     "numeraire_pde",
     "statistic_pde",
     "wiener_hopf",

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec
-from importlib.util import find_spec
 from types import ModuleType
 from typing import Any, cast
 
@@ -58,30 +57,29 @@ class _Finder:
 
 
 class _Forwarder:
-    """Finds the modules of a `package` in its new `home`."""
+    """Finds the modules of a `package` in their new `homes`."""
 
-    def __init__(self, package: str, home: str) -> None:
-        self._package, self._home = package, home
+    def __init__(self, package: str, homes: Mapping[str, str]) -> None:
+        self._homes = {f"{package}.{module}": home for module, home in homes.items()}
 
     def find_spec(
         self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        package, _, module = name.partition(".")
-        moved = package == self._package and find_spec(f"{self._home}.{module}")
-        return ModuleSpec(name, cast(Any, self)) if moved else None
+        return ModuleSpec(name, cast(Any, self)) if name in self._homes else None
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        names = vars(import_module(f"{self._home}.{module.__name__.partition('.')[2]}"))
+        names = vars(import_module(self._homes[module.__name__]))
         vars(module).update({name: value for name, value in names.items() if name[:2] != "__"})
-        # A result's grid was always of this class, and is no longer of use.
-        vars(module)["Settled"] = import_module(".results", __package__).RetiredGrid
+        # A result's grid was of these classes, and is no longer of use.
+        retired = import_module(".results", __package__).RetiredGrid
+        vars(module).update(Settled=retired, Plan=retired, WindowPlans=retired)
 
 
-def forward(package: str, home: str) -> None:
-    sys.meta_path.append(_Forwarder(package, home))
+def forward(package: str, homes: Mapping[str, str]) -> None:
+    sys.meta_path.append(_Forwarder(package, homes))
 
 
 def install() -> None:

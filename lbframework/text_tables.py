@@ -73,7 +73,7 @@ def table_lines(
             yield _GAP.join(map(padded, parts, block)).rstrip()
 
     for number, block in enumerate(blocks):
-        yield from [""] * bool(number)
+        yield from [""] if number else []
         yield from lines(header, block)
         for row in rows():
             yield from lines(row, block)

@@ -22,7 +22,7 @@ FLOORS = (
     "errors introspection later_members subclasses _command _moved checks hooks discovery plotting "
     "text_tables",
     "numerics",
-    "curves results",
+    "curves results exercise_regions",
     "models",
     "contracts",
     "pricing",

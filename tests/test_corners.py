@@ -162,12 +162,16 @@ def test_no_level_is_passed_by_a_price_that_was_absorbed():
     assert_agree(priced(put, model, "ctmc", 1e-5), priced(put, model, "spectral_element", 1e-7))
 
 
-def test_a_level_from_which_pure_jumps_drift_away_is_left_to_others():
+def test_pure_jumps_that_drift_away_from_a_level():
+    """The elements are 0 at a watched extremum, but leave a barrier free."""
     model = models.VarianceGamma(spot=100.0, rate=0.02, sigma=0.25, vg_nu=0.15, vg_theta=-0.18)
     barrier = lb.Barrier(barrier_type="down_in", level=95.0, end=0.3)
     call = lb.Lookback(kind="fixed", option_type="call", strike=95.0, expiry=0.3, barrier=barrier)
-    assert "drifts away" in lb.make_engine("spectral_element").refusal(call, model)
-    assert lb.make_engine("auto").refusal(call, model) is None
+    elements = lb.make_engine("spectral_element", tolerance=3e-4)
+    assert "drifts away" in elements.refusal(replace(call, option_type="put"), model)
+    result = elements.evaluate(call, model)
+    simulated = lb.make_engine("monte_carlo", paths=2**16).evaluate(call, model)
+    assert abs(result.value - simulated.value) < result.error_bound + simulated.error_bound
 
 
 KNOTS = 100 * np.exp([-0.3, -0.1, 0.06, 0.08, 0.2])

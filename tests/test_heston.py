@@ -117,7 +117,7 @@ def test_a_constant_leverage_is_heston_again(name):
     levered = replace(model, leverage=lambda t, prices: np.full(prices.shape, 1.2))
     result = lb.make_engine("auto", tolerance=2e-4).calculate(CONTRACTS[name], levered)
     exact = lb.make_engine("auto").calculate(CONTRACTS[name], scaled)
-    assert result.engine == "chain_transform"
+    assert result.engine == "statistic_pde"
     assert abs(result.value - exact.value) <= result.error_estimate
 
 

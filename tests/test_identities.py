@@ -8,7 +8,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_cases import MODELS, model_named
-from random_terms import EXERCISABLE
 
 import lbframework as lb
 from lbframework import models
@@ -70,7 +69,7 @@ def test_call_less_put_is_the_forward(name, seed):
         assert_worth(model.discount(call.expiry) * forward, model, (1, option), (-1, put))
 
 
-@pytest.mark.parametrize("name", [*EXERCISABLE, "curves", "fitted_smile"])
+@pytest.mark.parametrize("name", MODELS)
 @seeded
 def test_more_rights_are_worth_more(name, seed):
     model, asian, lookback = drawn(name, seed)

@@ -133,7 +133,9 @@ def test_the_exercise_boundary():
 
 def test_american_fixed_strike_is_refused_with_the_reason():
     contract, model = frozen("an_t3_k100")
-    with pytest.raises(lb.UnsupportedError, match=r"one state variable.*use statistic_pde"):
+    with pytest.raises(
+        lb.UnsupportedError, match=r"one state variable.*use fourier_steps, statistic_pde"
+    ):
         ENGINE.calculate(replace(contract, exercise=lb.EarlyExercise()), model)
 
 

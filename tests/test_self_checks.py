@@ -16,7 +16,7 @@ from lbframework.numerics import affine
 from lbframework.numerics.refinement import ErrorModel, refine
 from lbframework.numerics.sums import SumGrid
 from lbframework.pricing.columns import ColumnEngine
-from lbframework_induction.differences.axes import Axis
+from lbframework_induction.grids.axes import Axis
 
 PLAIN = models.BlackScholes(spot=100.0, rate=0.04, sigma=0.2)
 QUARTERS = (0.25, 0.5, 0.75, 1.0)

@@ -88,7 +88,7 @@ def read_tables(path: Path, options: Options) -> tuple[dict[str, Table], list[st
         entries = [entry for entry in entries if not entry.startswith((".", "~$"))]
         chosen = {name: _entry_of(name, entries, bool(workbook)) for name in TABLES}
     strays = ", ".join(repr(entry) for entry in entries if entry not in chosen.values())
-    tables, notices = {}, [f"not used in the market: {strays}"] * bool(strays)
+    tables, notices = {}, [f"not used in the market: {strays}"] if strays else []
     for name, entry in chosen.items():
         if entry is None:
             continue

@@ -141,7 +141,7 @@ class Vocabulary:
             frozenset(
                 name for name, place in places.items() if self._stem(labels[place])[1] == "%"
             ),
-            [f"read {readings}"] * bool(taken),
+            [f"read {readings}"] if taken else [],
             {normal_word(labels[place]): name for name, place in places.items()},
         )
 
@@ -155,6 +155,8 @@ class Vocabulary:
             close = meant or difflib.get_close_matches(stem, absent, n=1, cutoff=0.8)
             hint = f" (did you mean {close[0]!r}?)" if close and close[0] != label else ""
             described.append(checks.brief(label) + hint)
-        return [f"not used: column{'s' * (len(described) > 1)} {', '.join(described)}"] * bool(
-            described
+        return (
+            [f"not used: column{'s' * (len(described) > 1)} {', '.join(described)}"]
+            if described
+            else []
         )

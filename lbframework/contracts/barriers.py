@@ -56,7 +56,8 @@ class Barrier:
     @property
     def features(self) -> tuple[str, ...]:
         """What an engine must understand of it."""
-        return "barrier" if self.times is None else BARRIER_DATES, *[REBATE] * bool(self.rebate)
+        watch = "barrier" if self.times is None else BARRIER_DATES
+        return (watch, REBATE) if self.rebate else (watch,)
 
     @property
     def events(self) -> tuple[float, ...]:

@@ -42,7 +42,9 @@ class CallOrPut(Contract):
     @property
     def settlement_features(self) -> list[str]:
         """The features of its cap and its payment."""
-        return [CAP] * (self.cap is not None) + [PAYMENT] * (self.payment is not None)
+        return [
+            name for name, term in ((CAP, self.cap), (PAYMENT, self.payment)) if term is not None
+        ]
 
     @property
     def describes_itself(self) -> bool:

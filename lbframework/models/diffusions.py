@@ -60,7 +60,8 @@ class Diffusion(LocalVolatility, PathSampler):
             noise = np.sqrt(variances[i] / (end - start)) * returns[i]
             x = returns[i] = x + stepper.moves[i] - variances[i] / 2 + noise
             drops.after(i, x)
-        return stepper.paths(returns.clip(-600), variances, sides)
+        paths = stepper.paths(returns.clip(-600), variances, sides)
+        return replace(paths, outlook=variances / np.diff(times)[:, None])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -124,6 +124,7 @@ def heston_paths(
     """
     returns, driver = draws.brownian(times).copy(), draws.brownian(times)
     variances, stepper = np.empty_like(returns), Stepper(pieces[0], times, draws)
+    outlook, shocks = np.empty((2, *returns.shape))
     x, v = np.zeros(draws.size), np.full(draws.size, pieces[0].heston_v0)
     for i, (model, start, end) in enumerate(zip(pieces, times.tolist(), times[1:].tolist())):
         kappa, theta = model.heston_kappa, model.heston_theta
@@ -138,6 +139,8 @@ def heston_paths(
         if model.leverage:
             prices = model.spot * np.exp(x + drops.total if drops else x)
             square = model.leverage_square(start, end, prices)
+        felt = model._persistence(times[-1] - start) / (times[-1] - start)
+        outlook[i], shocks[i] = square * (theta + felt * (v - theta)), felt * (following - mean)
         along = (following - mean) * (1 + kappa * dt / 2) / xi  # the integral of sqrt(v) dZ
         noise = rho * along + np.sqrt((1 - rho**2) * average) * returns[i]
         variances[i] = square * average * dt
@@ -145,7 +148,8 @@ def heston_paths(
         v = following
         if drops:
             drops.after(i, x)
-    return stepper.paths(returns, variances, sides)
+    paths = stepper.paths(returns, variances, sides)
+    return replace(paths, outlook=outlook, outlook_shocks=shocks)
 
 
 def _quadratic_exponential(psi: Array, normal: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, final
 
 import numpy as np
@@ -24,12 +24,17 @@ class Paths:
 
     `extrema[side]` holds the highest (+1) or lowest (-1) value within each step. `second` is the
     final log return of a second asset. `reinvested` are the returns before any dividend's drop.
+
+    Two more help to hedge, and so to need fewer paths. `outlook` is the mean variance rate to come,
+    as known at each step's start. `outlook_shocks` are the step's surprises in it, of mean 0.
     """
 
     returns: Array
     extrema: Mapping[int, Array]
     second: Array | None = None
     reinvested: Array | None = None
+    outlook: Array | None = None
+    outlook_shocks: Array | None = None
 
 
 class PathSampler(Model):
@@ -136,4 +141,4 @@ class Drops:
             side: side * np.maximum(side * (extremum + totals[:-1]), side * returns)
             for side, extremum in paths.extrema.items()
         }
-        return Paths(returns=returns, extrema=extrema, reinvested=paths.returns)
+        return replace(paths, returns=returns, extrema=extrema, reinvested=paths.returns)

@@ -88,6 +88,16 @@ class Basis:
         return tests @ moved.T, tests @ (covariance * self.slopes).T
 
 
+def scale_between_dates(
+    model: StochasticVolatility, expiry: float, step: float, shares: tuple[float, float]
+) -> float:
+    """Near zero variance, values bend over the distance that it moves in a `step`. The scale is
+    half of that, but between these `shares` of the typical variance."""
+    typical = model.variance_range(expiry)[1]
+    wander = math.sqrt(float(model.variance_dynamics(np.array([typical]))[1][0]) * step)
+    return typical * float(np.clip(wander / typical / 2, *shares))
+
+
 def _reflected(nodes: Array, drift: Array, variance: Array) -> Array:
     """The drift, with that at each end replaced by the push that keeps the variance inside."""
     lowest = max(drift[0], 0.0) + variance[0] / (nodes[1] - nodes[0])

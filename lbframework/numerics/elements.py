@@ -177,23 +177,21 @@ class Elements:
         `moved` increases, and `back` is its inverse. Like `below`, the answer has the true moments
         on each element, wherever the jumps of u land. Beyond the ends u is flat.
         """
-        reference, size = self._reference, len(self.points)
-        count = len(reference.nodes)
         cuts = np.union1d(self.edges, back(self.edges).clip(self.edges[0], self.edges[-1]))
-        x, weights = gauss_panels(cuts, count + 1)
-
-        def spread(at: Array) -> Array:
-            element, fraction = self._locate(at)
-            rows = np.zeros((len(at), size))
-            own = legendre.legvander(2 * fraction - 1, count - 1) @ reference.to_series
-            np.put_along_axis(rows, 1 + count * element[:, None] + np.arange(count), own, axis=1)
-            rows[at <= self.edges[0]], rows[at >= self.edges[-1]] = np.eye(size)[[0, -1]]
-            return rows
-
-        matrix = (spread(x) * weights[:, None]).T @ spread(moved(x))
+        x, weights = gauss_panels(cuts, len(self._reference.nodes) + 1)
+        matrix = (self.reading(x) * weights[:, None]).T @ self.reading(moved(x))
         matrix[1:-1] /= self.weights[1:-1, None]
-        matrix[[0, -1]] = spread(moved(self.edges[[0, -1]]))
+        matrix[[0, -1]] = self.reading(moved(self.edges[[0, -1]]))
         return matrix
+
+    def reading(self, at: Array) -> Array:
+        """The matrix from values at `points` to those `at` any others; flat beyond the ends."""
+        count, size = len(self._reference.nodes), len(self.points)
+        (element, fraction), rows = self._locate(at), np.zeros((len(at), size))
+        own = legendre.legvander(2 * fraction - 1, count - 1) @ self._reference.to_series
+        np.put_along_axis(rows, 1 + count * element[:, None] + np.arange(count), own, axis=1)
+        rows[at <= self.edges[0]], rows[at >= self.edges[-1]] = np.eye(size)[[0, -1]]
+        return rows
 
     def transforms(self, u: Array) -> Array:
         """The integral of exp(-i u x) times each inner point's polynomial, a row for each `u`."""

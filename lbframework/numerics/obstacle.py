@@ -8,7 +8,7 @@ from typing import Any, final
 import numpy as np
 
 from . import Array
-from .interpolation import lagrange
+from .interpolation import lagrange, shares_near
 
 _ORDER = 6
 
@@ -27,6 +27,22 @@ def smoothed_maximum(first: Array, second: Any) -> Array:
     excess = np.abs(size) * u * (1 - u) / 2
     values[here] -= excess * (1 - u)
     values[there] -= excess * u
+    return values
+
+
+def sharp_maximum(first: Array, second: Any) -> Array:
+    """The same on an even grid, for a method of high order: sums against a smooth function are
+    right to fourth order, wherever the kinks fall."""
+    values, gap = np.maximum(first, second), first - second
+    half = _ORDER // 2
+    above = gap > 0
+    *rows, cells = np.nonzero(above[..., half - 1 : -half] != above[..., half : 1 - half])
+    here, there = gap[(*rows, cells + half - 1)], gap[(*rows, cells + half)]
+    fractions = np.minimum(here / (here - there), 1 - 1e-9)  # so as to stay within the cell
+    nodes, shares = shares_near(cells + half - 1 + fractions, _ORDER)
+    shares[:, :half] -= 1
+    near = (*(row[:, None] for row in rows), nodes)
+    np.add.at(values, near, np.sign(here - there)[:, None] * shares * gap[near])
     return values
 
 
@@ -63,7 +79,9 @@ class ImplicitStep:
         self._factors = dgttrf(upper.ravel()[:-1], diagonal.ravel(), lower.ravel()[1:])[:-1]
 
     def solve(self, right: Array) -> Array:
-        """Solve for `right`: shaped like the matrix's rows, or a stack of such arrays."""
+        """Solve for `right`, against which the matrices are broadcast."""
+        if right.ndim == self._parts[1].ndim == 3 and self._parts[1].shape[1] < right.shape[1]:
+            return self.solve(right.transpose(1, 0, 2)[:, :, None])[:, :, 0].transpose(1, 0, 2)
         columns = right.reshape(-1, self._parts[1].size).T
         return self._solve(*self._factors, columns, trans="T")[0].T.reshape(right.shape)
 

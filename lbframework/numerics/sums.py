@@ -19,6 +19,8 @@ from . import Array
 from .interpolation import lagrange
 
 _ORDER = 14
+# Up to so many nodes, one product is faster than two transforms for several laws.
+_MOST_NODES_OF_A_MATRIX = 260
 # The band in which a law is checked, as shares of the highest frequency: just short of the taper.
 _WINDOW_CENTRE, _WINDOW_WIDTH = 0.72, 0.1
 # An atom's terms fall like the frequency squared. Those beyond the taper are thrice the window's.
@@ -32,7 +34,7 @@ class SumGrid:
     """`size` nodes from `low` to `high`. Laws are transforms of R - `low` at the points `z`."""
 
     def __init__(self, low: float, high: float, size: int) -> None:
-        self.low, self.high, self.size = low, high, size
+        self.low, self.high, self.size, self._rows_moved = low, high, size, 0
         step = (high - low) / size
         frequencies = np.arange(size // 2 + 1)
         self.z = -2j * math.pi / (high - low) * frequencies
@@ -55,11 +57,26 @@ class SumGrid:
 
     def plus_one(self, laws: Array) -> Array:
         """The law of ln(1 + exp(R)), for each row of `laws`."""
-        masses = fft.irfft(laws, self.size)
-        if len(laws) > 1:
-            return fft.rfft((self._spreading @ masses.T).T) * self._taper
-        moved = np.bincount(self._indices, (self._weights * masses.T).ravel(), self.size)
-        return fft.rfft(moved[None]) * self._taper
+        if len(laws) == 1:
+            masses = self._weights * fft.irfft(laws, self.size).T
+            return (
+                fft.rfft(np.bincount(self._indices, masses.ravel(), self.size)[None]) * self._taper
+            )
+        self._rows_moved += len(laws)
+        if self.size <= _MOST_NODES_OF_A_MATRIX and self._rows_moved > self.size / 2:
+            return (np.ascontiguousarray(laws).view(float) @ self._matrix).view(complex)
+        return self._by_transform(laws)
+
+    def _by_transform(self, laws: Array) -> Array:
+        masses = fft.irfft(laws.T, self.size, axis=0)
+        return fft.rfft(self._spreading @ masses, axis=0).T * self._taper
+
+    @cached_property
+    def _matrix(self) -> Array:
+        """The same on real and imaginary parts. It is made once it would have paid."""
+        return np.ascontiguousarray(self._by_transform(np.eye(2 * len(self.z)).view(complex))).view(
+            float
+        )
 
     @cached_property
     def _spreading(self) -> Any:

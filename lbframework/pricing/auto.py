@@ -6,10 +6,11 @@ import math
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property, lru_cache, partial
+from itertools import tee
 from typing import Any, TypeVar, final
 
 from .. import checks
-from ..contracts import Contract
+from ..contracts import Contract, TwoWindow
 from ..errors import (
     AccuracyWarning,
     EffortError,
@@ -33,6 +34,8 @@ T = TypeVar("T")
 
 # The share of the effort for each engine that may try: the fastest, and one more if that missed.
 _SHARES = (0.7, 0.3)
+# An engine that costs this much gets all of it, unless a rival costs under so many times that.
+_SLOW, _RIVAL = 100.0, 50.0
 # In seconds, at a tolerance of 1e-6 or looser. Each further digit doubles it.
 _EFFORT = 5.0
 # If no engine can give any price within the effort, a slow one is better than none.
@@ -47,7 +50,16 @@ class _Search:
     def __init__(self, auto: AutoEngine, contract: Contract, model: Model) -> None:
         self.faults: list[PluginError] = []
         self.is_certain = False
+        self._costs: dict[PricingEngine, float] = {}
         self.engines = self._ranked(auto, pipeline.terms_of(contract, model), model)
+
+    def has_a_rival(self, engine: PricingEngine) -> bool:
+        """Whether another that may do better comes next. Only a slow one is worth the look."""
+        if self._costs.get(engine, 0.0) < _SLOW:
+            return True
+        self.engines, later = tee(self.engines)
+        most = _RIVAL * self._costs[engine]
+        return any(self._costs.get(each, 0.0) < most for each in later)
 
     def attempt(self, engine: PricingEngine, call: Callable[[], T]) -> T | None:
         """What `call` returns, or None if the engine fails in it."""
@@ -69,7 +81,8 @@ class _Search:
         if key not in known:
             covering = [engine for engine in engines if engine.line_for(terms, seen(engine))]
             known[key] = [e for e in covering if not pipeline.flattens(e, terms, model)]
-        for engine in sorted(known[key], key=lambda e: self._cost(e, terms, seen(e))):
+        self._costs = {engine: self._cost(engine, terms, seen(engine)) for engine in known[key]}
+        for engine in sorted(self._costs, key=self._costs.__getitem__):
             if self._is_able(engine, terms, seen(engine)):
                 found = True
                 yield engine
@@ -127,7 +140,15 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
         ] or first
 
     def _takes_apart(self, contract: Contract, model: Model) -> bool:
-        return bool(contract.legs)
+        """A note stays whole if the engine for its legs takes it so: one walk then serves both."""
+        if not (legs := contract.legs) or not isinstance(contract, TwoWindow):
+            return bool(legs)
+        first = (
+            None
+            if legs[0].contract.legs
+            else next(_Search(self, legs[0].contract, model).engines, None)
+        )
+        return first is None or first._takes_apart(contract, model)
 
     def refusal(self, contract: Contract, model: Model) -> str | None:
         if contract.legs:
@@ -190,7 +211,8 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
             if not engine or len(sound) == len(_SHARES) or not _may_beat(engine, sound, model):
                 break
             try:
-                limited = _limited(engine, _SHARES[len(sound)] * self._effort)
+                share = _SHARES[len(sound)] if sound or search.has_a_rival(engine) else 1.0
+                limited = _limited(engine, share * self._effort)
                 results.append(limited.evaluate(contract, model))
             except InputError:
                 raise

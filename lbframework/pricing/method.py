@@ -48,6 +48,14 @@ class Delegating:
     framework adds to a method's work is then in those already."""
 
 
+class HasCoarseGrid(ABC):
+    """For a result's grid that has a cheap one within it, on which two models can be told apart."""
+
+    @abstractmethod
+    def coarse(self) -> object:
+        """That grid."""
+
+
 class Method(Extensible, ABC, Generic[C, M, G]):
     """A numerical method for contracts C under models M, which records its grid as a G."""
 

@@ -27,7 +27,7 @@ from .bounds import held_to_bounds
 from .coverage import line_for, why_not_covered
 from .deferring import solver_of
 from .greeks import Bumps, Pair, beyond_a_method
-from .method import Delegating, Method, Problem, Request
+from .method import Delegating, HasCoarseGrid, Method, Problem, Request
 
 Priced = tuple[Contract, Model, Result]
 
@@ -117,10 +117,12 @@ def _with_sampling_error(method: Method, problem: Problem, result: Result) -> Re
     if coarser is None or result.statistical or isinstance(method, Delegating):
         return result
     terms, model, request, fine = problem.contract, problem.model, problem.request, result
-    if request.tolerance < (loose := _FOR_A_DIFFERENCE * terms.tolerance_unit(model.spot)):
+    loose = _FOR_A_DIFFERENCE * terms.tolerance_unit(model.spot)
+    if request.tolerance < loose and not isinstance(result.grid, HasCoarseGrid):
         fine = method.solve(terms, model, request := replace(request, tolerance=loose))
     if fine.grid is not None:
-        fine = method.solve(terms, model, request := replace(request, grid=fine.grid))
+        grid = fine.grid.coarse() if isinstance(fine.grid, HasCoarseGrid) else fine.grid
+        fine = method.solve(terms, model, request := replace(request, grid=grid))
     moved = abs(method.solve(terms, coarser, request).value - fine.value)
     return result.but(error_estimate=result.error_estimate and result.error_estimate + moved)
 

@@ -10,18 +10,20 @@ from typing import Generic, TypeVar, final
 import numpy as np
 
 from lbframework import Coverage, Lookback, PricingEngine, Request, Result
+from lbframework.exercise_regions import ExerciseRegion
 from lbframework.models import Lognormal
 from lbframework.numerics import Array
 from lbframework.numerics.refinement import ErrorModel, Refined, refine, richardson
 from lbframework.pricing.greeks import theta_by_the_equation
+from lbframework.pricing.method import seconds_for
 
 from .lattice import Plan, roll_back, undeflated
 from .premium import Premium, has_one_boundary, rates_of
 
 G = TypeVar("G")
 
-# Steps in the finest lattice: a few seconds.
-_MOST_STEPS = 300_000
+# The finest lattice may take so many seconds, unless the request says otherwise.
+_STEPS_A_SECOND, _USUAL_SECONDS = 85_000, 3.5
 # Halving the step gains a factor of 4 after extrapolation, but the boundary falls between nodes.
 _LATTICE_ERRORS = ErrorModel(safety_factor=2.0, min_error_ratio=0.25, least_refinement=5)
 # So does the kink of a multiplier or of Bermudan exercise. Set on 400 random contracts.
@@ -68,11 +70,14 @@ class _AmericanEngine(PricingEngine[Lookback, Lognormal, Settled[G]]):
         theta = theta_by_the_equation(model, model.variance(instant) / instant, value, delta, gamma)
         exercised = contract.record and contract.is_exercisable(0.0) and gamma == 0
         greeks = {"delta": delta, "gamma": gamma, "theta": 0.0 if exercised else theta}
+        deviation = math.sqrt(model.variance(contract.expiry))
+        record = contract.record or model.spot
+        region = ExerciseRegion.of_ratios(boundary, record, deviation, -contract.side)
         return Result(
             value=value,
             error_estimate=error,
             grid=Settled(start, refined.level, greeks),
-            details={"exercise_boundary": boundary},
+            details={"exercise_region": region, "exercise_boundary": boundary},
         )
 
 
@@ -98,14 +103,14 @@ class TrinomialEngine(_AmericanEngine[Plan]):
         held = request.grid
         plan = held.start if held else Plan.of(contract, model)
         boundary: list[tuple[float, float]] = []
-        steps = plan.counts.sum()
+        steps, most = plan.counts.sum(), _STEPS_A_SECOND * seconds_for(request, _USUAL_SECONDS)
         kinked = contract.multiplier != 1 or (contract.exercise and contract.exercise.times)
         # A difference of prices needs fewer digits than a price does.
         skipped = max(held.refinement - 3, 0) if held else 0
         refined = refine(
             lambda level: roll_back(contract, model, plan, 2 ** (level + skipped), boundary),
             0.9 * request.tolerance,
-            max(int(math.log2(_MOST_STEPS / steps)), 5 if steps < _MOST_STEPS / 10 else 2),
+            max(int(math.log2(most / steps)), 5 if steps < most / 10 else 2),
             extrapolate=partial(richardson, orders=(1, 1.5)),
             errors=_LATTICE_ERRORS_WITH_KINKS if kinked else _LATTICE_ERRORS,
             held=2 if held else None,

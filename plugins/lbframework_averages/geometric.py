@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import cast, final
+from typing import final
 
 import numpy as np
 
@@ -43,11 +43,8 @@ class _Exposure:
 
     @staticmethod
     def of(contract: Asian | ContinuousAsian, model: Model) -> _Exposure:
-        if contract.fixings is None:
-            start, past = (
-                cast(ContinuousAsian, contract).window_start,
-                cast(ContinuousAsian, contract).past_time,
-            )
+        if isinstance(contract, ContinuousAsian):
+            start, past = contract.window_start, contract.past_time
             times = np.union1d(
                 [0.0, start, contract.expiry], model.knots[model.knots < contract.expiry]
             )
@@ -56,9 +53,8 @@ class _Exposure:
             shares = (ahead[1:] + ahead[:-1]) / 2
             squares, future = shares**2 + np.diff(ahead) ** 2 / 12, ahead[0]
         else:
-            asian = cast(Asian, contract)
-            times = np.union1d([0.0, contract.expiry], asian.fixings)
-            shares = np.cumsum(asian.fixing_weights[::-1])[::-1] / asian.count
+            times = np.union1d([0.0, contract.expiry], contract.fixings)
+            shares = np.cumsum(contract.fixing_weights[::-1])[::-1] / contract.count
             shares = np.pad(shares, (0, len(times) - 1 - len(shares)))
             squares, future = shares**2, shares[0]
         known = future * math.log(model.spot) + (1 - future) * math.log(contract.record or 1.0)
@@ -107,7 +103,8 @@ class GeometricEngine(PricingEngine[Asian | ContinuousAsian, Model, int]):
             strike = contract.multiplier * model.forward(contract.expiry)
         floating, side = float(contract.floating), contract.side
         if model.lognormal_variance(contract.expiry) is not None:
-            variances = np.diff(cast(Lognormal, model).variance(exposure.times))
+            assert isinstance(model, Lognormal)
+            variances = np.diff(model.variance(exposure.times))
             drift = np.diff(model.carry(exposure.times)) - variances / 2
             mean = math.exp(
                 exposure.known + drift @ exposure.shares + variances @ exposure.squares / 2
@@ -119,7 +116,7 @@ class GeometricEngine(PricingEngine[Asian | ContinuousAsian, Model, int]):
         def moments(z: Array) -> Array:
             """ln E[(G / exp(known))**z (K / its mean)**(1 - z)]."""
             powers = np.outer(exposure.shares, z) + floating * (1 - z)
-            logs = cast(Array, model.weighted_log_moments(powers, exposure.times))
+            logs = _log_moments(model, powers, exposure.times)
             return logs - floating * (1 - z) * model.carry(contract.expiry)
 
         # The mean is at the edge of the strip of moments, where a formula may change its root.
@@ -142,9 +139,15 @@ class GeometricEngine(PricingEngine[Asian | ContinuousAsian, Model, int]):
         return Result(value=refined.values[0], error_estimate=error, grid=refined.level + 2)
 
 
+def _log_moments(model: Model, powers: Array, times: Array) -> Array:
+    logs = model.weighted_log_moments(powers, times)
+    assert logs is not None
+    return logs
+
+
 def _miss_of_controls(model: Model, times: Array) -> float:
     """How far the model's moments are from the two that are known: the total chance, and the
     forward to the last of `times`."""
     powers = np.tile([0j, 1.0], (len(times) - 1, 1))
-    logs = cast(Array, model.weighted_log_moments(powers, times))
+    logs = _log_moments(model, powers, times)
     return float(np.abs(np.expm1(logs - [0.0, model.carry(times[-1])])).sum())

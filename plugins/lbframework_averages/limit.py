@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import cache, partial
-from typing import cast, final
+from typing import final
 
 import numpy as np
 
@@ -68,10 +68,10 @@ class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]], Deleg
         )
 
     def objection(self, contract: Average, model: Model) -> str | None:
-        if "discrete" in contract.features:
+        if isinstance(contract, Asian):
             if len(contract.fixings or ()) <= _MANY_FIXINGS:
                 return f"needs a continuous average, or over {_MANY_FIXINGS:,} fixings"
-            if model.dated_dividends or not _is_dense(cast(Asian, contract)):
+            if model.dated_dividends or not _is_dense(contract):
                 return "needs fixings and weights without gaps or peaks, and no dated dividends"
         engines = self._auto.candidates(_sampled(contract, model, 0), model)
         if engines and not engines[0].keeps_own_tolerance():
@@ -82,7 +82,7 @@ class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]], Deleg
         return 20.0
 
     def solve(self, contract: Average, model: Model, request: Request) -> Result:
-        auto, results = self._auto, []
+        auto, results = self._auto, list[Result]()
         if request.grid:
             prices = [
                 auto.on_the_grid_of(each, _sampled(contract, model, level), model)
@@ -91,7 +91,9 @@ class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]], Deleg
             return Result(value=richardson(prices, _orders(contract)) / contract.notional)
 
         @cache
-        def price(level: int) -> float:
+        def price(level: int) -> float | None:
+            if level >= _USUAL_LEVELS and self._effort < math.inf and results[-1].warnings:
+                return None  # the effort is spent
             results.append(auto.evaluate(_sampled(contract, model, level), model))
             return results[-1].value / contract.notional
 
@@ -116,6 +118,7 @@ class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]], Deleg
             error_estimate=refined.error + amplification * inherited + short,
             notes=(f"extrapolated from fixings that {results[-1].engine} priced",),
             grid=tuple(results),
+            details={k: v for k, v in results[-1].details.items() if k == "exercise_region"},
         )
 
     def own_greeks(self, contract: Average, model: Model, result: Result) -> dict[str, float]:
@@ -125,7 +128,7 @@ class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]], Deleg
             self._auto.add_greeks(_sampled(contract, model, level), model, each, GREEKS).greeks
             for level, each in _extrapolated(result.grid or ())
         ]
-        undated = "continuous" in contract.features and cast(ContinuousAsian, contract).undated
+        undated = isinstance(contract, ContinuousAsian) and contract.undated
         names = [name for name in GREEKS if not (undated and name == "theta")]
         return {
             k: richardson([row[k] for row in rows], _orders(contract)) / contract.notional
@@ -149,9 +152,8 @@ def _extrapolated(results: tuple[Result, ...]) -> list[tuple[int, Result]]:
 
 def _sampled(contract: Average, model: Model, level: int) -> Asian:
     """No period holds a dividend, a date of exercise or, if they are few, a knot or a look."""
-    if "discrete" in contract.features:
-        return _grouped(cast(Asian, contract), _FIRST_PARTS << level)
-    contract = cast(ContinuousAsian, contract)
+    if isinstance(contract, Asian):
+        return _grouped(contract, _FIRST_PARTS << level)
     start, end = contract.window_start, contract.expiry
     knots = model.knots[(model.knots > start) & (model.knots < end)]
     looks = contract.barrier.events if contract.barrier else ()

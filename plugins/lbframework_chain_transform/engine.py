@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import cast, final
+from typing import final
 
 from lbframework import Asian, Contract, Coverage, Lookback, PricingEngine, Request, Result
 from lbframework.models import (
@@ -13,7 +13,7 @@ from lbframework.models import (
     StochasticVolatility,
 )
 
-from .refining import Settled, by_transform, on_grids
+from .refining import Settled, by_transform
 
 _AVERAGES = "asian average_strike discrete multiplier lb:weights"
 _TERMS: tuple[tuple[type[Contract], str], ...] = (
@@ -40,18 +40,17 @@ class ChainTransformEngine(PricingEngine[Lookback | Asian, ModulatedVolatility, 
     )
 
     def defers_to(self, contract: Lookback | Asian, model: Model) -> str | None:
-        local = self.line_for(contract, model) is _UNDER_LOCAL_VOLATILITY
-        return "spectral_element" if local else None
+        if self.line_for(contract, model) is _UNDER_LOCAL_VOLATILITY:
+            return "spectral_element"
+        return None if model.is_homogeneous else "statistic_pde"
 
     def objection(self, contract: Lookback | Asian, model: ModulatedVolatility) -> str | None:
         if self.defers_to(contract, model):
             return None
-        if model.has_leverage and (model.finite_jumps or not _is_linear_in_fixings(contract)):
-            return "needs fixings, no jumps and a linear payoff, to price with a leverage function"
         if "jumps" in model.parts and not model.has_finite_jumps:
             return "needs jumps that come one at a time, to add them to a variance"
-        if contract.fixings is None:
-            return _objection_to_watching(cast(Lookback, contract), model)
+        if isinstance(contract, Lookback) and contract.fixings is None:
+            return _objection_to_watching(contract, model)
         horizon = contract.fixings[-1] if contract.fixings else contract.expiry
         return None if model.volatility(horizon) > 1e-6 else "needs a positive volatility"
 
@@ -59,20 +58,12 @@ class ChainTransformEngine(PricingEngine[Lookback | Asian, ModulatedVolatility, 
         fixings = len(contract.fixings or ())
         if self.defers_to(contract, model) or not model.chain_orders:
             return 5 + 0.1 * fixings
-        return 20 + (1 if model.has_leverage else 0.2) * fixings
+        return 20 + 0.2 * fixings
 
     def solve(
         self, contract: Lookback | Asian, model: ModulatedVolatility, request: Request[Settled]
     ) -> Result[Settled]:
-        if model.has_leverage:
-            return on_grids(contract, cast(StochasticVolatility, model), request)
         return by_transform(contract, model, request)
-
-
-def _is_linear_in_fixings(contract: Lookback | Asian) -> bool:
-    return contract.kind in Asian.KINDS or bool(
-        contract.fixings and cast(Lookback, contract).linear
-    )
 
 
 def _objection_to_watching(contract: Lookback, model: Model) -> str | None:

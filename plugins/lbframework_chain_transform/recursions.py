@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import cast, final
+from typing import final
 
 import numpy as np
 from scipy import fft
 
 from lbframework import Asian, Lookback
 from lbframework.models import ModulatedVolatility
+from lbframework.models.mode_steps import steps
 from lbframework.models.modes import Modes
 from lbframework.numerics import Array
 from lbframework.numerics.extrema import extremum_law, ratio_law
@@ -20,7 +21,6 @@ from lbframework.numerics.transform import Contour, contour
 
 from .factor import continuous_price
 from .memory import Memory
-from .steps import steps
 
 # The recursion's contour is this much coarser than the one that its law is read from, where a
 # strike's factor has to be filtered.
@@ -46,17 +46,17 @@ class Pass:
 
     def frequencies(self, contract: Lookback | Asian) -> int:
         """How many matrices each step has."""
-        if contract.kind in Asian.KINDS:
-            return len(self._sum_grid(cast(Asian, contract)).z)
+        if isinstance(contract, Asian):
+            return len(self._sum_grid(contract).z)
         if contract.fixings:
-            return len(self._contour(cast(Lookback, contract)).points)
+            return len(self._contour(contract).points)
         return 8 * self._terms  # a factor costs as much as that many exponentials
 
     def price(self, contract: Lookback | Asian) -> tuple[float, float]:
         """The price, and what its controls show that the transform's cut-offs cost it."""
-        if contract.kind in Asian.KINDS:
-            return self._average(cast(Asian, contract))
-        return self._lookback(cast(Lookback, contract)), 0.0
+        if isinstance(contract, Asian):
+            return self._average(contract)
+        return self._lookback(contract), 0.0
 
     def _lookback(self, lookback: Lookback) -> float:
         if lookback.fixings:

@@ -125,7 +125,7 @@ class Family(ABC, Generic[M]):
         (work, growth), least = self._coarsest_work(layout, mesh), self.errors.least_refinement
         if work * growth**2 > 6 * _WORK_LIMIT and not self.on_lattice:
             least = 1  # extrapolation wants three chains, but the third would take minutes
-        limit = min(_WORK_LIMIT, _WORK_A_SECOND * effort)
+        limit = _WORK_LIMIT if effort == math.inf else _WORK_A_SECOND * effort
         return int(np.clip(math.log(limit / work, growth), least, 8))
 
 

@@ -22,12 +22,13 @@ from lbframework.numerics import Array
 from lbframework.numerics.banded import Tridiagonal, neighbour_sum
 from lbframework.numerics.meshes import Mesh, distinct
 from lbframework.numerics.refinement import ErrorModel, refine, richardson
+from lbframework.pricing.method import seconds_for
 
 from .grids import price_rates
 from .scales import Scales
 
-# Nodes times time steps in one level: some twenty seconds.
-_WORK_LIMIT = 4e8
+# Work is nodes times time steps. A level may take so many seconds, unless told otherwise.
+_WORK_A_SECOND, _USUAL_SECONDS = 2e7, 20.0
 # With h**2 and h**3 removed a refinement should gain 2**4; credit little more.
 _EXTRAPOLATED = ErrorModel(safety_factor=1.5, min_error_ratio=0.05, least_refinement=2)
 # At second order a third of the last move is left.
@@ -162,7 +163,11 @@ class FiniteDifferenceEngine(PricingEngine[Lookback, LocalVolatility, Settled]):
         refined = refine(
             price,
             0.9 * request.tolerance,
-            2 if self.states else max(int(math.log(_WORK_LIMIT / work, 8)), 2),
+            2
+            if self.states
+            else max(
+                int(math.log(_WORK_A_SECOND * seconds_for(request, _USUAL_SECONDS) / work, 8)), 2
+            ),
             extrapolate=partial(richardson, orders=(2, 3) if self.extrapolate else ()),
             errors=KINKED if kinked else errors,
             held=held,

@@ -11,22 +11,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol, TypeVar, final
 
 from lbframework import Barrier
 from lbframework.contracts import Event, PathOption
 from lbframework.models.ex_dates import Dividend
 from lbframework.numerics import Array
-from lbframework.numerics.obstacle import smoothed_maximum
 
 Layers = list[Array]
 """The option's values; and behind a knock-in barrier, a second layer of its values while it waits.
 
 So exercise acts on the first layer, and a barrier on the last.
 """
+Raise = Callable[[Array], Array]
+"""Lifts values to what exercise would pay."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Stage:
     """The grid between two fixings: its `prices`, and the statistic's `levels` if it has any."""
 
@@ -93,29 +95,40 @@ class Propagator(Protocol[S]):  # type: ignore[misc]
 
 
 @final
-@dataclass(frozen=True)
 class Exercise:
-    """The `option`'s rights. `statistic_after` gives its statistic just after an event, on the
-    stage before it, or None if there is none yet."""
+    """The `option`'s rights.
 
-    option: PathOption
-    statistic_after: Callable[[Any, float], Array | None]
+    `just_after` gives a stage's prices with the statistic as it is just after an event. `maximum`
+    takes the greater of two functions on the grid, with whatever care its kink needs.
+    """
 
-    def gain(self, prices: Array, levels: Array) -> Array:
-        return self.option.gain(prices, levels) + 0 * prices
+    def __init__(
+        self,
+        option: PathOption,
+        just_after: Callable[[Any, float], Stage],
+        maximum: Callable[[Array, Array], Array],
+    ) -> None:
+        self._option, self._just_after, self._maximum = option, just_after, maximum
+        self._american = option.exercise is not None and option.exercise.times is None
+        self.gain = lru_cache(maxsize=2)(self._gain)
+        """What exercise pays on a stage. Most dates have the same two."""
 
-    def after_fixing(self, values: Array, stage: Stage, time: float) -> Array:
-        levels = self.statistic_after(stage, time) if self.option.is_exercisable(time) else None
-        return (
-            values if levels is None else smoothed_maximum(values, self.gain(stage.prices, levels))
-        )
+    def _gain(self, stage: Stage) -> Array:
+        return self._option.gain(stage.prices, stage.levels) + 0 * stage.prices
 
     def floor(self, stage: Stage, start: float) -> Array | None:
         """What American exercise pays in the period that begins at `start`, if it is allowed."""
-        american = self.option.exercise is not None and self.option.exercise.times is None
-        if stage.levels is None or not (american and self.option.is_exercisable(start)):
-            return None
-        return self.gain(stage.prices, stage.levels)
+        allowed = self._american and self._option.is_exercisable(start)
+        return self.gain(stage) if allowed and stage.levels is not None else None
+
+    def after_event(self, values: Array, stage: Stage, time: float) -> Array:
+        if not self._option.is_exercisable(time):
+            return values
+        after = self._just_after(stage, time)
+        return values if after.levels is None else self._maximum(values, self.gain(after))
+
+    def raising_to(self, floor: Array | None) -> Raise:
+        return _unchanged if floor is None else lambda values: self._maximum(values, floor)
 
 
 def roll_back(
@@ -132,29 +145,33 @@ def roll_back(
     for start, event in zip(reversed(starts), reversed(schedule)):
         time, stage = event.time, columns.stage(start)
         floor = exercise.floor(stage, start) if exercise else None
+        exercised = exercise.raising_to(floor) if exercise else _unchanged
         watched = knock if knock and knock.is_watched_at(time) else None
 
         if layers:
             walled = bool(watched and time < watched.barrier.end)
             layers = [columns.at_fixing(x, stage, time, walled and x is layers[-1]) for x in layers]
             if exercise:
-                layers[0] = exercise.after_fixing(layers[0], stage, time)
+                layers[0] = exercise.after_event(layers[0], stage, time)
         else:
             layers = _terminal(columns.terminal(stage, time), knock, time)
 
         if knock and (event.barrier or (watched and event.dividend)):
-            layers = _looked_at(
-                layers, knock, time, propagator.untouched(stage, knock.barrier), floor
-            )
-        else:
-            layers[0] = _raised(layers[0], floor if event.fixing else None)
+            untouched = propagator.untouched(stage, knock.barrier)
+            layers = _looked_at(layers, knock, time, untouched, exercised)
+        elif event.fixing:
+            layers[0] = exercised(layers[0])
 
         if event.dividend:
             layers = [propagator.drop(values, stage, event.dividend) for values in layers]
-            layers[0] = _raised(layers[0], floor)
+            layers[0] = exercised(layers[0])
 
         layers = propagator.back(layers, stage, Period(start, time, floor, watched))
     return layers
+
+
+def _unchanged(values: Array) -> Array:
+    return values
 
 
 def _terminal(payoff: Array, knock: Knock | None, time: float) -> Layers:
@@ -164,17 +181,12 @@ def _terminal(payoff: Array, knock: Knock | None, time: float) -> Layers:
 
 
 def _looked_at(
-    layers: Layers, knock: Knock, time: float, untouched: Array, floor: Array | None
+    layers: Layers, knock: Knock, time: float, untouched: Array, exercised: Raise
 ) -> Layers:
     """The values just before a look at the barrier. A holder may exercise before it knocks out."""
     inside, beyond = layers[-1], knock.beyond(layers, time)
     if not knock.barrier.knocks_out:
-        return [_raised(layers[0], floor), beyond + untouched * (inside - beyond)]
-    if floor is None and not beyond:
-        return [untouched * inside]
-    inside, beyond = _raised(inside, floor), _raised(beyond + 0 * inside, floor)
+        return [exercised(layers[0]), beyond + untouched * (inside - beyond)]
+    if exercised is not _unchanged:
+        inside, beyond = exercised(inside), exercised(beyond + 0 * inside)
     return [beyond + untouched * (inside - beyond)]
-
-
-def _raised(values: Array, floor: Array | None) -> Array:
-    return values if floor is None else smoothed_maximum(values, floor)

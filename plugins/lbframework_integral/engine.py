@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import cast, final
+from typing import final
 
 from lbframework import Coverage, Lookback, PayoffLookback, PricingEngine, Request, Result
 from lbframework.models import Lognormal, LognormalPair
@@ -71,8 +71,8 @@ class IntegralEngine(PricingEngine[Lookback | PayoffLookback, Lognormal | Lognor
         if request.grid is not None:  # adaptive nodes cannot be held, so bumps get more digits
             finest = 2e-8 if "two_asset" in contract.features else 1e-10
             tolerance = min(tolerance, model.spot * finest)
-        lookback = cast(Lookback, contract) if contract.features & set(Lookback.KINDS) else None
-        terms = _as_payoff(lookback) if lookback else cast(PayoffLookback, contract)
+        lookback = contract if isinstance(contract, Lookback) else None
+        terms = _as_payoff(contract) if isinstance(contract, Lookback) else contract
         by_ratio = isinstance(terms.function, RatioPayoff) and terms.extremum
         formula = ratio_payoff if by_ratio else any_payoff
         budget, target = Budget(_EVALUATIONS), tolerance / discount

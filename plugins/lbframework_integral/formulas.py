@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -105,8 +104,8 @@ def _payoff_given_first(
 
     if contract.assets == 1:
         return one_asset
-    pair = cast(LognormalPair, model)
-    second, rho = pair.second, pair.correlation * contract.side
+    assert isinstance(model, LognormalPair)
+    second, rho = model.second, model.correlation * contract.side
     s = math.sqrt(second.variance(contract.expiry))
     own = s * math.sqrt(1 - rho * rho)
 

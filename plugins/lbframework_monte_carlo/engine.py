@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, cast, final
+from typing import Any, final
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -20,22 +21,31 @@ from lbframework import (
     Result,
     checks,
 )
-from lbframework.models import LevyModel, LognormalPair, PathSampler
+from lbframework.models import Heston, LevyModel, LognormalPair, PathSampler
 from lbframework.models.inverted import inverted
 from lbframework.numerics import Array
-from lbframework.numerics.sampling import Draws
+from lbframework.pricing.method import seconds_for
 from lbframework.results import STANDARD_ERRORS, RetiredGrid
 
-from .estimator import REPLICATES, Estimator
-from .payoffs import TWO_SIDED_STEPS, key_times, payoffs, subdivided, watched_sides
+from .estimator import REPLICATES
+from .hedges import can_hedge
+from .levels import LEAST_HEDGED_STEPS, Levels, Scheme
+from .payoffs import TWO_SIDED_STEPS, key_times, subdivided, watched_sides
 
-# Work is counted in Black-Scholes steps of one path. The limit is about half a minute.
-_WORK_LIMIT, _WORK_A_SECOND = 6e8, 2.5e7
-_OVERHEAD = 10
-_CONTROLS = 12
+# Work is counted in Black-Scholes steps of one path. One price may take so many seconds, unless the
+# request says otherwise.
+_WORK_A_SECOND, _USUAL_SECONDS = 2.5e7, 24.0
 # The share of the extrapolation's correction that may still be bias: all of it is gone at first
 # order, and this much is left if the order is only 0.85.
 _BIAS_LEFT = 0.25
+# A bias that is known to be small is left in, if it takes no more than this share of the tolerance.
+_SHARE_FOR_BIAS = 0.3
+# Over the step times the pace of the variance: thrice the largest in `benchmarks/tuning.py`.
+HESTON_BIAS = 0.02
+# The standard error always has at least this share of the tolerance.
+_SHARE_FOR_NOISE = 0.5
+# Paths too rare to be drawn count once they are worth more than so many.
+_RARE_PATHS = 30
 _TERMS: tuple[tuple[list[type[Contract]], str], ...] = (
     ([Lookback], "floating fixed continuous discrete multiplier late_start early_end barrier"),
     ([Asian], "asian average_strike discrete multiplier lb:weights"),
@@ -49,9 +59,10 @@ _TERMS: tuple[tuple[list[type[Contract]], str], ...] = (
 class Sample:
     """What a bumped price must reuse, so that it has the same random numbers."""
 
-    points: int
+    scheme: Scheme
     parts: Array
-    slopes: Array
+    points: tuple[int, ...]
+    slopes: tuple[Array, ...]
 
 
 @final
@@ -106,98 +117,106 @@ class MonteCarloEngine(PricingEngine[Contract, PathSampler, Sample]):
     def solve(
         self, contract: Contract, model: PathSampler, request: Request[Sample]
     ) -> Result[Sample]:
-        expiry, sides = contract.expiry, watched_sides(contract)
-        unit = contract.tolerance_unit(model.spot)
-        line = self.line_for(contract, model)
+        line, frozen = self.line_for(contract, model), request.grid
         sampler = inverted(model) if line and line.capability is LevyModel else model
-        base = cast(PathSampler, sampler.between_dividends)
-        biased = base.sampling_steps(expiry) > 0
-        steps = self.steps or max(base.sampling_steps(expiry), TWO_SIDED_STEPS * (len(sides) > 1))
-        keys = key_times(contract, model)
-        parts = np.ceil(np.diff(keys) * steps / expiry - 1e-9).clip(1).astype(int)
-        held = request.grid if request.grid and len(request.grid.parts) == len(parts) else None
-        coarse = subdivided(keys, held.parts if held else parts)
-        times = subdivided(coarse, np.full(len(coarse) - 1, 2)) if biased else coarse
-        watched = keys[np.unique(np.linspace(1, len(keys) - 1, _CONTROLS).round().astype(int))]
+        base, keys = sampler.between_dividends, key_times(contract, model)
+        assert isinstance(base, PathSampler)
+        parts = self._parts(contract, base, keys)
+        same_dates = frozen and len(frozen.parts) == len(parts)
+        times = subdivided(keys, frozen.parts if frozen and same_dates else parts)
+        discount, unit = model.discount(contract.expiry), contract.tolerance_unit(model.spot)
+        bias = unit * known_bias(contract, base, times) / STANDARD_ERRORS
+        scheme = (
+            frozen.scheme
+            if frozen
+            else self._scheme(contract, base, keys, bias / request.tolerance)
+        )
+        levels = Levels(contract, model, sampler, times, scheme, self.seed)
 
-        def run(grid: Array, draws: Draws) -> Array:
-            paths = sampler.sample(grid, draws, sides)
-            returns = paths.returns if paths.reinvested is None else paths.reinvested
-            controls = np.expm1(
-                returns[np.searchsorted(grid, watched) - 1] - base.carry(watched)[:, None]
-            )
-            return np.vstack([payoffs(contract, model, grid, paths), controls])
+        def beside_the_noise() -> float:
+            unseen = unit * _unseen(contract, model, levels.paths)
+            if scheme is Scheme.PLAIN:
+                return unseen + (bias if base.sampling_steps(contract.expiry) else 0.0)
+            return unseen + discount * _BIAS_LEFT * abs(levels.correction) / STANDARD_ERRORS
 
-        corrections = [0.0]
+        def for_the_noise() -> float:
+            left = max(request.tolerance - beside_the_noise(), _SHARE_FOR_NOISE * request.tolerance)
+            return left / discount
 
-        def sample(draws: Draws) -> Array:
-            fine = run(times, draws)
-            if not biased:
-                return fine
-            correction = fine - run(coarse, draws.coarsened())
-            corrections.append(correction[0].sum())
-            return fine + correction
-
-        estimator = Estimator(sample, len(times), self.seed, record=biased)
-        discount = model.discount(expiry)
-        if request.grid or self.paths:
-            estimator.extend(
-                request.grid.points if request.grid else -(-(self.paths or 0) // REPLICATES)
-            )
+        if frozen or self.paths:
+            points = frozen.points if frozen else [math.ceil((self.paths or 0) / REPLICATES)]
+            for estimator, count in zip(levels.estimators, points):
+                estimator.extend(count)
         else:
-            path = len(times) * base.sampling_cost(expiry / len(times)) * (1 + len(sides))
-            cost = REPLICATES * (_OVERHEAD + path)
-            usual = self.default_tolerance * unit / discount
-            limit = min(_WORK_LIMIT, _WORK_A_SECOND * request.effort)
-            _run_to(estimator, request.tolerance / discount, usual, limit / cost)
-        mean, error, slopes = estimator.estimate(held.slopes if held else None)
-        count = estimator.points * REPLICATES
-        notes = [f"{count:,} paths; the estimate is one standard error"]
-        if biased:
-            notes.append(
-                f"extrapolated from {len(coarse) - 1} and {len(times) - 1} steps; "
-                "the estimate has a share of that correction added"
-            )
-        if len(sides) > 1:
-            notes.append(
-                f"maximum and minimum drawn independently within each of {len(times) - 1} steps"
-            )
-        if base.sampling_note:
-            notes.append(base.sampling_note)
+            work = _WORK_A_SECOND * seconds_for(request, _USUAL_SECONDS)
+            levels.run_to(for_the_noise, self.default_tolerance * unit / discount, work)
+        held = frozen.slopes if frozen and same_dates else (None, None)
+        means, errors, slopes = zip(*(each.estimate(s) for each, s in zip(levels.estimators, held)))
         # Paths that all pay the same show no spread, though the next one might not.
-        least = _rare_payoff(contract, model) / count
-        error = discount * max(error, least) + unit * _unseen(contract, model, count)
-        error += discount * _BIAS_LEFT * abs(sum(corrections)) / count / STANDARD_ERRORS
+        noise = max(math.hypot(*errors), _rare_payoff(contract, model) / levels.paths)
         return Result(
-            value=discount * mean,
-            error_estimate=error,
+            value=discount * sum(means),
+            error_estimate=discount * noise + beside_the_noise(),
             statistical=True,
-            notes=tuple(notes),
-            grid=Sample(estimator.points, parts, slopes),
-            details={"paths": count},
+            notes=tuple(_notes(contract, base, scheme, len(times) - 1, levels.paths)),
+            grid=Sample(scheme, parts, tuple(each.points for each in levels.estimators), slopes),
+            details={"paths": levels.paths},
         )
 
+    def _parts(self, contract: Contract, base: PathSampler, keys: Array) -> Array:
+        """The steps in each period between the `keys`."""
+        least = TWO_SIDED_STEPS if len(watched_sides(contract)) > 1 else 0
+        steps = self.steps or max(base.sampling_steps(contract.expiry), least)
+        return np.ceil(np.diff(keys) * steps / contract.expiry - 1e-9).clip(1).astype(int)
 
-def _run_to(estimator: Estimator, tolerance: float, usual: float, most: float) -> None:
-    """Double the paths until the error is met. A hopeless run ends at the `usual` error."""
-    estimator.extend(256 if most > 256 else 64)
-    while (error := estimator.estimate()[1]) > tolerance and 2 * estimator.points <= most:
-        # Sobol points bring the error down like n**(-2/3) at best on these payoffs.
-        if error <= usual and estimator.points * (error / tolerance) ** 1.5 > most:
-            return
-        estimator.extend(2 * estimator.points)
+    def _scheme(self, contract: Contract, base: PathSampler, keys: Array, bias: float) -> Scheme:
+        """The `bias` is a share of the tolerance."""
+        if not base.sampling_steps(contract.expiry):
+            return Scheme.PLAIN
+        if self.paths or len(keys) <= LEAST_HEDGED_STEPS or not can_hedge(contract):
+            return Scheme.EXTRAPOLATED
+        return Scheme.PLAIN if bias <= _SHARE_FOR_BIAS else Scheme.TWO_LEVELS
+
+
+def known_bias(contract: Contract, base: PathSampler, times: Array) -> float:
+    """The most that steps between `times` move the price, as a share of spot; infinite if that is
+    not known. It is for Andersen's steps, if they end on the dates of a continuous payoff."""
+    smooth = can_hedge(contract) and contract.payoff_jump(base.spot) is None
+    if type(base) is not Heston or base.leverage or watched_sides(contract) or not smooth:
+        return math.inf
+    variance, steps = base.volatility(contract.expiry) ** 2, np.diff(times)
+    pace = max(base.heston_xi**2 / variance, base.heston_kappa, 1 / contract.expiry)
+    return HESTON_BIAS * math.sqrt(variance * pace) * float(steps @ steps / times[-1])
+
+
+def _notes(
+    contract: Contract, base: PathSampler, scheme: Scheme, steps: int, paths: int
+) -> Iterator[str]:
+    yield f"{paths:,} paths; the estimate is one standard error"
+    if scheme is not Scheme.PLAIN:
+        yield (
+            f"extrapolated from {steps} and {2 * steps} steps; "
+            "the estimate has a share of that correction added"
+        )
+        steps *= 2
+    elif base.sampling_steps(contract.expiry):
+        yield f"{steps} steps; the estimate has a share of their greatest bias added"
+    if len(watched_sides(contract)) > 1:
+        yield f"maximum and minimum drawn independently within each of {steps} steps"
+    if base.sampling_note:
+        yield base.sampling_note
 
 
 def _unseen(contract: Contract, model: PathSampler, count: int) -> float:
     """The share of spot that paths too rare to have been drawn may carry.
 
     It is the part of the forward beyond the furthest of `count` lognormal draws. A sample's own
-    spread cannot reveal it. It counts once it is worth more than 30 paths: at very high variance.
+    spread cannot reveal it. It counts only at very high variance.
     """
     spread = model.volatility(contract.expiry) * math.sqrt(contract.expiry)
-    beyond = max(float(ndtr(spread + ndtri(1 / count))) - 30 / count, 0.0)
+    beyond = max(float(ndtr(spread + ndtri(1 / count))) - _RARE_PATHS / count, 0.0)
     growth = model.discount(contract.expiry) * math.exp(model.carry(contract.expiry))
-    return 0.5 * growth * spread * max(1.0, spread) * beyond
+    return growth * spread * max(1.0, spread) * beyond / 2
 
 
 def _rare_payoff(contract: Contract, model: PathSampler) -> float:

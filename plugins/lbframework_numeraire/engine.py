@@ -15,15 +15,18 @@ import numpy as np
 
 from lbframework import Asian, Coverage, Lookback, PricingEngine, Request, Result, checks
 from lbframework.errors import EffortError
+from lbframework.exercise_regions import ExerciseRegion
 from lbframework.models import JumpDiffusion, Lognormal
 from lbframework.numerics.refinement import ErrorModel, refine, richardson
+from lbframework.pricing.method import seconds_for
 
 from .marching import Plan, key_times, march
 from .planning import first_plan
 from .problems import Dynamics, Option
 
-# Nodes times time steps in one level: a few seconds.
-_WORK_LIMIT, _WORK_A_SECOND = 1e8, 1e8
+# Work is nodes times time steps. A level may take so many seconds, unless the request says
+# otherwise; more with an exercise boundary, which converges slowly.
+_WORK_A_SECOND, _USUAL_SECONDS, _SECONDS_WITH_EXERCISE = 1e8, 1.0, 6.0
 # With h**2 and h**3 removed a refinement should gain 2**4. A multiplier's kink between nodes can
 # make it gain less on the coarsest grids.
 _EUROPEAN = ErrorModel(safety_factor=2.0, min_error_ratio=2**-4, least_refinement=2)
@@ -93,8 +96,8 @@ class NumerairePDEEngine(PricingEngine[Option, Dynamics, Plan]):
             weight * (plan.time_steps.sum() << n) * (1000 + ((plan.inner + plan.outer) << n))
             for n in range(9)
         ]
-        limit = _WORK_LIMIT * (6 if first.exercise else 1)  # the boundary converges slowly
-        limit = min(limit, _WORK_A_SECOND * request.effort)
+        usual = _SECONDS_WITH_EXERCISE if first.exercise else _USUAL_SECONDS
+        limit = _WORK_A_SECOND * seconds_for(request, usual)
         if work[2] > _WORK_A_SECOND * request.effort:
             raise EffortError(self.name)
         refined = refine(
@@ -107,7 +110,11 @@ class NumerairePDEEngine(PricingEngine[Option, Dynamics, Plan]):
         )
         details = {}
         if first.exercise:
-            details["exercise_boundary"] = np.array(boundary[::-1]).reshape(-1, 2)
+            ratios = np.array(boundary[::-1]).reshape(-1, 2)
+            deviation = model.volatility(first.expiry) * first.expiry**0.5
+            record = first.record or model.spot
+            region = ExerciseRegion.of_ratios(ratios, record, deviation, -first.side)
+            details = {"exercise_region": region, "exercise_boundary": ratios}
         floor = model.spot * min(self.tolerance, 1e-6) / 20
         errors = np.broadcast_to(refined.error, len(contracts)) + floor
         prices = refined.values.T

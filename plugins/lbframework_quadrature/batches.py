@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, cast, final
+from typing import Any, final
 
 import numpy as np
 
@@ -144,12 +144,12 @@ def of_contracts(contracts: Sequence[Lookback | Asian], models: Sequence[LevyMod
     walks, spot = NormalWalks(count, *steps), np.array([float(model.spot) for model in models])
     discount = np.array([model.discount(c.expiry) for c, model in zip(contracts, models)])
     strike = np.array([contract.strike or 0.0 for contract in contracts])
-    if first.kind in Asian.KINDS:
-        asians, weights = cast(Sequence[Asian], contracts), cast(Asian, first).fixing_weights[::-1]
+    if asians := [each for each in contracts if isinstance(each, Asian)]:
+        weights = asians[0].fixing_weights[::-1]
         past, counts, calls = np.array([(c.past_sum, c.count, c.side > 0) for c in asians]).T
         level, share = (counts * strike - past) / weights.sum(), weights.sum() / counts
         return _asians(walks, weights, calls, spot, level, discount * share)
-    level = np.array([c.level or np.nan for c in cast(Sequence[Lookback], contracts)], dtype=float)
+    level = np.array([c.level or np.nan for c in contracts if isinstance(c, Lookback)], dtype=float)
     final = np.array([c.floating * c.multiplier for c in contracts]) * np.exp(totals[1, -1])
     return _lookbacks(walks, first.side, spot, level, strike, final, discount)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import cast, final
+from typing import final
 
 import numpy as np
 
@@ -20,7 +20,6 @@ from lbframework import (
     Result,
     TwoWindow,
 )
-from lbframework.contracts.features import TWO_WINDOW
 from lbframework.models import BlackScholes, LevyModel, Lognormal, Model
 from lbframework.numerics import Array
 from lbframework.numerics.transform import Contour
@@ -57,10 +56,11 @@ class QuadratureEngine(FixingColumnEngine[Option, Model, Settled]):
     def _as_levy(self, contract: Option, model: Model) -> LevyModel:
         """A model that is only `Lognormal` is Black-Scholes with its variance on each date."""
         line = self.line_for(contract, model)
-        if line and line.capability is LevyModel:
-            return cast(LevyModel, model)
+        if isinstance(model, LevyModel) and line and line.capability is LevyModel:
+            return model
+        assert isinstance(model, Lognormal)
         times = np.array([0.0, *(event.time for event in contract.schedule)])
-        rates = np.diff(cast(Lognormal, model).variance(times)) / np.diff(times)
+        rates = np.diff(model.variance(times)) / np.diff(times)
         sigma = Curve(times=tuple(times[1:]), levels=tuple(np.sqrt(rates.clip(0.0))))
         return BlackScholes(spot=model.spot, rate=model.rate, dividend=model.dividend, sigma=sigma)
 
@@ -70,7 +70,7 @@ class QuadratureEngine(FixingColumnEngine[Option, Model, Settled]):
         return 0.3 + 0.01 * len(contract.events)
 
     def objection(self, contract: Option, model: Model) -> str | None:
-        if TWO_WINDOW in contract.features and not cast(TwoWindow, contract).windows_in_order:
+        if isinstance(contract, TwoWindow) and not contract.windows_in_order:
             return "needs the out-window to start after the in-window"
         if "payoff" in contract.features and model.volatility(contract.expiry) < 1e-6:
             return "needs a positive volatility"
@@ -83,14 +83,18 @@ class QuadratureEngine(FixingColumnEngine[Option, Model, Settled]):
         """Normal walks need only be equally long. With jumps, only spot and strike may differ."""
         if not is_struck(contract):
             return None
-        option = cast(Lookback | Asian, contract)
-        terms: Hashable = option.side
-        if option.kind in Asian.KINDS:
-            terms = "asian", cast(Asian, option).weights
+        terms: Hashable = contract.side
+        if isinstance(contract, Asian):
+            terms = "asian", contract.weights
         if is_normal(model):
-            return terms, len(option.fixings or ())
-        shared = option.kind, option.side, option.expiry, option.fixings
-        return terms, shared, getattr(option, "past_count", 0), model.with_spot(1.0)
+            return terms, len(contract.fixings or ())
+        shared = contract.kind, contract.side, contract.expiry, contract.fixings
+        return (
+            terms,
+            shared,
+            contract.past_count if isinstance(contract, Asian) else 0,
+            model.with_spot(1.0),
+        )
 
     def solve_batch(self, problems: Sequence[Problem]) -> list[Result[Settled]]:
         contracts, first = [each.contract for each in problems], problems[0]
@@ -117,21 +121,20 @@ class QuadratureEngine(FixingColumnEngine[Option, Model, Settled]):
     ) -> list[Result[Settled]]:
         model, first = self._as_levy(contracts[0], model), contracts[0]
         if len(contracts) == 1 and is_normal(model) and is_struck(first):
-            if not has_a_shortcut(cast(Lookback | Asian, first), model):
+            if not has_a_shortcut(first, model):
                 return self.solve_batch([Problem(first, model, request)])
         return self._one_ladder(contracts, model, request)
 
     def _one_ladder(
         self, contracts: Sequence[Option], model: LevyModel, request: Request[Settled]
     ) -> list[Result[Settled]]:
-        features = contracts[0].features
-        if "payoff" in features:
-            return [any_payoff(cast(PayoffLookback, each), model, request) for each in contracts]
-        if TWO_WINDOW in features:
-            return [self._two_windows(cast(TwoWindow, each), model, request) for each in contracts]
-        if not features.isdisjoint(Asian.KINDS):
-            return on_sum_grids(cast(Sequence[Asian], contracts), model, request)
-        lookbacks = cast(Sequence[Lookback], contracts)
+        if payoffs := [each for each in contracts if isinstance(each, PayoffLookback)]:
+            return [any_payoff(each, model, request) for each in payoffs]
+        if notes := [each for each in contracts if isinstance(each, TwoWindow)]:
+            return [self._two_windows(each, model, request) for each in notes]
+        if asians := [each for each in contracts if isinstance(each, Asian)]:
+            return on_sum_grids(asians, model, request)
+        lookbacks = [each for each in contracts if isinstance(each, Lookback)]
         first, walk = lookbacks[0], Walk(model, np.array((0.0, *(lookbacks[0].fixings or ()))))
         if len(contracts) == 1 and first.level == model.spot and first.linear and walk.is_regular:
             if request.grid is None or not request.grid.greeks:
@@ -142,10 +145,8 @@ class QuadratureEngine(FixingColumnEngine[Option, Model, Settled]):
         self, contract: Option, model: Model, result: Result[Settled]
     ) -> dict[str, float]:
         """Delta and gamma come from the same law as the price; Spitzer's identity has no law."""
-        if not (
-            contract.features.isdisjoint(Lookback.KINDS) or (result.grid and result.grid.greeks)
-        ):
-            lookback, levy = cast(Lookback, contract), self._as_levy(contract, model)
+        if isinstance(contract, Lookback) and not (result.grid and result.grid.greeks):
+            lookback, levy = contract, self._as_levy(contract, model)
             request: Request[Settled] = Request(tolerance=min(self.tolerance, 1e-7) * model.spot)
             quick = with_normal_steps([lookback], [levy], [request])[0] if is_normal(levy) else None
             walk = Walk(levy, np.array((0.0, *(lookback.fixings or ()))))
@@ -154,7 +155,8 @@ class QuadratureEngine(FixingColumnEngine[Option, Model, Settled]):
         greeks = dict(result.grid.greeks) if result.grid else {}
         if greeks and is_normal(model) and is_struck(contract):
             instant = min(1e-7, model.knots.min(initial=1.0) / 2)
-            variance = cast(Lognormal, model).variance(instant) / instant
+            assert isinstance(model, Lognormal | LevyModel)
+            variance = model.variance(instant) / instant
             known = result.value / contract.notional, greeks["delta"], greeks["gamma"]
             greeks["theta"] = theta_by_the_equation(model, variance, *known)
         return greeks

@@ -17,12 +17,13 @@ from lbframework.numerics import Array
 from lbframework.numerics.joint import Scale
 from lbframework.numerics.refinement import ErrorModel, refine
 from lbframework.numerics.transform import Contour, contour
+from lbframework.pricing.method import seconds_for
 
 from .refining import Settled
 from .walk import Walk
 
-# Fixings squared times nodes squared, in one pass: a few seconds.
-_WORK_LIMIT = 3e10
+# Work is fixings squared times nodes squared. Unless told, a pass may take so many seconds.
+_WORK_A_SECOND, _USUAL_SECONDS = 8.6e9, 3.5
 _ERRORS = ErrorModel(safety_factor=2.0, min_error_ratio=0.1, least_refinement=2)
 
 
@@ -55,7 +56,8 @@ def any_payoff(contract: PayoffLookback, model: LevyModel, request: Request[Sett
         return discount * contract.mean_payoff(spot, scales, joint, tolerance / discount / 20)
 
     rows = len(walk) * (1 if walk.is_regular else len(walk))
-    last = sum(rows * len(line_at(level).z) ** 2 < _WORK_LIMIT for level in range(5)) - 1
+    work = _WORK_A_SECOND * seconds_for(request, _USUAL_SECONDS)
+    last = sum(rows * len(line_at(level).z) ** 2 < work for level in range(5)) - 1
     refined = refine(
         price, 0.7 * request.tolerance, max(last, 2), errors=_ERRORS, held=held and held.level
     )

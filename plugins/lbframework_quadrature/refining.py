@@ -17,14 +17,15 @@ from lbframework.numerics.averages import Sum
 from lbframework.numerics.refinement import ErrorModel, Refined, refine
 from lbframework.numerics.sums import SumGrid
 from lbframework.numerics.transform import Contour, contour
+from lbframework.pricing.method import seconds_for
 from lbframework.results import RetiredGrid
 
 from . import averages
 from .normal_averages import normal_average_prices
 from .walk import Walk, is_normal
 
-# The most work that one level may take, in nodes times fixings: a few seconds.
-_WORK_LIMIT = 4e7
+# Work is nodes times fixings. A level may take so many seconds, unless the request says otherwise.
+_WORK_A_SECOND, _USUAL_SECONDS = 1.15e7, 3.5
 
 # With normal steps both rules converge exponentially, by two or three digits a refinement.
 _NORMAL_ON_CONTOURS = ErrorModel(safety_factor=2.0, min_error_ratio=0.001)
@@ -50,6 +51,10 @@ class Settled:
     digits: float = 0.0
 
 
+def _work_for(request: Request[Settled]) -> float:
+    return _WORK_A_SECOND * seconds_for(request, _USUAL_SECONDS)
+
+
 def _step(level: int) -> float:
     return 0.25 * 2 ** (-level / 2)
 
@@ -73,7 +78,7 @@ def on_contours(
         drift = max(abs(model.carry(end)), min(max(map(abs, distances)), 6 * spread))
         step = min(2.4 / digits, 8 * spread / (digits * drift) if drift else 1.0)
         nodes = 2 * math.asinh(2 * frequency) * len(walk)
-        last = min(max(int(2 * math.log2(_step(0) * _WORK_LIMIT / nodes)), 3), 16)
+        last = min(max(int(2 * math.log2(_step(0) * _work_for(request) / nodes)), 3), 16)
         start = min(max(math.ceil(2 * math.log2(_step(0) / max(step, 1e-9))), 0), last - 2)
     errors = _NORMAL_ON_CONTOURS if is_normal(model) else _JUMPS_ON_CONTOURS
     if frequency * tolerance < 1:  # the steps' transforms die out within reach, as normal ones do
@@ -103,7 +108,11 @@ def on_sum_grids(
 
     total = first.future_sum(model.spot, model.carry)
     walk = Walk(model, total.times, inverse=first.floating)
-    low, high, size = held.extent if held else _first_sum_grid(contracts, total, walk, tolerance)
+    low, high, size = (
+        held.extent
+        if held
+        else _first_sum_grid(contracts, total, walk, tolerance, _work_for(request))
+    )
 
     def price(level: int) -> Array:
         half = fft.next_fast_len(math.ceil(size * 1.5**level / 2), real=True)
@@ -112,7 +121,7 @@ def on_sum_grids(
     refined = refine(
         price,
         0.9 * request.tolerance,
-        max(int(math.log(_WORK_LIMIT / 4 / size / max(len(walk), 20), 1.5)), 2),
+        max(int(math.log(_work_for(request) / 4 / size / max(len(walk), 20), 1.5)), 2),
         errors=_NORMAL_ON_GRIDS if gaussian else _JUMPS_ON_GRIDS,
         held=held.level if held else None,
     )
@@ -120,7 +129,7 @@ def on_sum_grids(
 
 
 def _first_sum_grid(
-    contracts: Sequence[Asian], total: Sum, walk: Walk, tolerance: float
+    contracts: Sequence[Asian], total: Sum, walk: Walk, tolerance: float, work: float
 ) -> tuple[float, float, int]:
     """A range and a size that resolve the spread of the whole average, not that of one step."""
     first, model = contracts[0], walk.model
@@ -131,7 +140,7 @@ def _first_sum_grid(
     low, high = total.bounds(down, up, steady=model.is_constant)
     spread = model.volatility(walk.times[-1]) * math.sqrt(total.exposure())
     step = min(spread, 1.2) * 4.5 / -math.log(min(tolerance, 1e-6))
-    most = _WORK_LIMIT / 40 / max(len(walk), 20)
+    most = work / 40 / max(len(walk), 20)
     return low, high, int(np.clip((high - low) / max(step, 1e-12), 32, most))
 
 

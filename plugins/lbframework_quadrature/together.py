@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
+from typing import TypeGuard
 
 import numpy as np
 
 from lbframework import Asian, Contract, Lookback, Request, Result
-from lbframework.contracts.features import TWO_WINDOW
 from lbframework.models import LevyModel
 
 from . import batches
@@ -23,20 +22,19 @@ _FEW_FIXINGS = 24
 _HELD = 9.0
 
 
-def is_struck(contract: Contract) -> bool:
+def is_struck(contract: Contract) -> TypeGuard[Lookback | Asian]:
     """Whether it is an option on the extremum or the mean alone, but for terms that are linear."""
-    if "payoff" in contract.features or TWO_WINDOW in contract.features:
-        return False
-    option = cast(Lookback | Asian, contract)
-    return not option.floating if option.kind in Asian.KINDS else cast(Lookback, option).linear
+    if isinstance(contract, Asian):
+        return not contract.floating
+    return isinstance(contract, Lookback) and contract.linear
 
 
 def has_a_shortcut(contract: Lookback | Asian, model: LevyModel) -> bool:
     """Alone, a few fixings of an average are faster by one small matrix, and a new lookback on
     equal steps by Spitzer's identity."""
-    if contract.kind in Asian.KINDS:
-        return len(contract.fixings or ()) <= _FEW_FIXINGS and not cast(Asian, contract).weights
-    is_new = cast(Lookback, contract).level == model.spot
+    if isinstance(contract, Asian):
+        return len(contract.fixings or ()) <= _FEW_FIXINGS and not contract.weights
+    is_new = contract.level == model.spot
     return is_new and Walk(model, np.array((0.0, *(contract.fixings or ())))).is_regular
 
 
@@ -70,14 +68,13 @@ def rescaled(contract: Lookback | Asian, ratio: float, first: Lookback | Asian) 
     """The contract in a unit of `ratio`. An average takes the past of the `first`, and makes up for
     that in its strike."""
     strike = contract.strike and contract.strike / ratio
-    if contract.kind in Asian.KINDS:
-        asian, past = cast(Asian, contract), cast(Asian, first).past_sum
-        strike = (strike or 0.0) + (past - asian.past_sum / ratio) / asian.count
-        return replace(asian, strike=strike, past_sum=past)
-    lookback = cast(Lookback, contract)
-    return replace(
-        lookback, strike=strike, extremum=lookback.extremum and lookback.extremum / ratio
-    )
+    if isinstance(contract, Lookback):
+        return replace(
+            contract, strike=strike, extremum=contract.extremum and contract.extremum / ratio
+        )
+    assert isinstance(first, Asian)
+    strike = (strike or 0.0) + (first.past_sum - contract.past_sum / ratio) / contract.count
+    return replace(contract, strike=strike, past_sum=first.past_sum)
 
 
 def scaled_back(result: Result[Settled], ratio: float) -> Result[Settled]:

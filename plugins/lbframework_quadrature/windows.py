@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import cast, final
+from typing import final
 
 import numpy as np
 from scipy import fft
@@ -63,8 +63,8 @@ def window_price(contract: TwoWindow, model: LevyModel, line: Contour, sums: Sum
 
 def _side(window: Extremum | Average) -> int:
     """0 for a mean of more than one price."""
-    if getattr(window, "side", 0):
-        return cast(Extremum, window).side
+    if isinstance(window, Extremum):
+        return window.side
     return int(len(window.fixings) + (window.record is not None) == 1)
 
 
@@ -76,7 +76,8 @@ def _out_law(
     walk = Walk(model, times)
     if side := _side(window):
         return extremum_law(line, side, np.ones(1), walk.steps(line.points, backwards=True))
-    weights = _weights(cast(Average, window))
+    assert isinstance(window, Average)
+    weights = _weights(window)
     total = Sum(
         fixings=times[1:] - start,
         weights=weights / weights.sum(),
@@ -87,7 +88,8 @@ def _out_law(
     )
     grid = sums.grid(total, walk, line, 1, 0.0)
     law = total.law(grid, np.ones((1, 1)), walk.steps(grid.z, backwards=True))
-    nodes, masses = grid.masses(cast(Array, law)[0])
+    assert law is not None
+    nodes, masses = grid.masses(law[0])
     z = line.points[:-2]
     resolved = np.flatnonzero(z.imag < math.pi / (nodes[1] - nodes[0]))
     transform = np.zeros(len(z), dtype=complex)
@@ -107,9 +109,9 @@ def _in_law(
         law = ratio_law(line, sign * side, np.ones(1), start, walk.steps(line.points))
         law = line.reflect(law, sign * side) if len(walk) > (record is None) else law
     else:
-        mean = cast(Average, window)
+        assert isinstance(window, Average)
         if len(walk) > (record is None):
-            logs, masses = _mean_over_last(mean, walk, line, sums)
+            logs, masses = _mean_over_last(window, walk, line, sums)
         else:
             logs, masses = np.array([math.log((record or model.spot) / model.spot)]), np.ones(1)
         smooth = masses @ line.shifts(-sign * logs[:, None])[:, line.half :]
@@ -130,7 +132,9 @@ def _mean_over_last(window: Average, walk: Walk, line: Contour, sums: Sums) -> t
     )
     grid = sums.grid(total, walk, line, -1, float(walk.inverse))
     steps = walk.steps(grid.z if walk.inverse else -grid.z)
-    nodes, masses = grid.masses(cast(Array, total.law(grid, np.ones((1, 1)), steps))[0])
+    law = total.law(grid, np.ones((1, 1)), steps)
+    assert law is not None
+    nodes, masses = grid.masses(law[0])
     share = weights[-1] / (window.past_count + weights.sum())
     return np.logaddexp(0.0, nodes) + math.log(share), masses
 

@@ -5,4 +5,7 @@ from lbframework_induction import SpectralElementEngine
 
 __all__ = ["SpectralElementEngine"]
 
-forward(__name__, "lbframework_induction.elements")
+_MODULES = """
+    averages barriers clock engine jumping lookbacks marching problems propagators resolution scales
+"""
+forward(__name__, {m: f"lbframework_induction.elements.{m}" for m in _MODULES.split()})

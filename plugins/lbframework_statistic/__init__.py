@@ -5,4 +5,15 @@ from lbframework_induction import StatisticPDEEngine
 
 __all__ = ["StatisticPDEEngine"]
 
-forward(__name__, "lbframework_induction.differences")
+forward(
+    __name__,
+    {
+        **{m: f"lbframework_induction.differences.{m}" for m in ("dynamics", "engine", "stepping")},
+        **{
+            m: f"lbframework_induction.grids.{m}"
+            for m in ("axes", "layouts", "planning", "windows")
+        },
+        "induction": "lbframework_induction.grids.options",
+        "boundary": "lbframework.exercise_regions",
+    },
+)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import cast, final
+from typing import final
 
 import numpy as np
 
@@ -38,11 +38,11 @@ class ContourEngine(PricingEngine[Lookback | PayoffLookback, LevyModel, tuple[fl
     needs_constants = True
 
     def objection(self, contract: Lookback | PayoffLookback, model: LevyModel) -> str | None:
-        if "payoff" in contract.features:
+        if isinstance(contract, PayoffLookback):
             return (
                 None if model.volatility(contract.expiry) > 1e-6 else "needs a positive volatility"
             )
-        return periods.objection(cast(Lookback, contract))
+        return periods.objection(contract)
 
     def cost(self, contract: Lookback | PayoffLookback, model: LevyModel) -> float:
         return 100.0 if "payoff" in contract.features else 4.0
@@ -50,9 +50,9 @@ class ContourEngine(PricingEngine[Lookback | PayoffLookback, LevyModel, tuple[fl
     def solve(
         self, contract: Lookback | PayoffLookback, model: LevyModel, request: Request
     ) -> Result:
-        if "payoff" in contract.features:
-            return any_payoff(cast(PayoffLookback, contract), model, request)
-        return self._call_or_put(cast(Lookback, contract), model, request)
+        if isinstance(contract, PayoffLookback):
+            return any_payoff(contract, model, request)
+        return self._call_or_put(contract, model, request)
 
     def _call_or_put(self, contract: Lookback, model: LevyModel, request: Request) -> Result:
         spot = model.spot

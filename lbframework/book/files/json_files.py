@@ -87,4 +87,4 @@ def _unwrapped(book: dict[str, Any], vocabulary: Vocabulary) -> tuple[Any, list[
     if len(lists) != 1:
         return book, []
     beside = ", ".join(checks.brief(key) for key in book if key != lists[0])
-    return book[lists[0]], [f"not used: {beside}, beside the list of rows"] * bool(beside)
+    return book[lists[0]], [f"not used: {beside}, beside the list of rows"] if beside else []

@@ -127,8 +127,8 @@ def from_rows(
             part.append(np.array(cells, dtype="T") if delimiter else objects(cells))
     columns = [np.concatenate(parts.pop(0) or [objects([])]) for _ in labels]
     faults = shapes.faults(delimiter, ended) if delimiter else {}
-    notices = [f"skipped as totals: {listed(totals)}"] * bool(totals)
-    notices += [f"not used: cells under no label in {listed(unnamed)}"] * bool(unnamed)
+    notices = [f"skipped as totals: {listed(totals)}"] if totals else []
+    notices += [f"not used: cells under no label in {listed(unnamed)}"] if unnamed else []
     return Sheet(labels, columns, np.array(lines, dtype=int), faults | refused, delimiter, notices)
 
 

@@ -92,7 +92,9 @@ class Workbook:
         sheet = from_rows(enumerate(rows, 1), vocabulary)
         hidden = sorted(set(marks.hidden).intersection(sheet.lines.tolist()))
         notices = (
-            sheet.notices + self._notices + [f"hidden, and read: {listed(hidden)}"] * bool(hidden)
+            sheet.notices
+            + self._notices
+            + ([f"hidden, and read: {listed(hidden)}"] if hidden else [])
         )
         return replace(
             sheet,
@@ -146,4 +148,4 @@ def _checked_ods(xml: bytes) -> list[str]:
             "a cell of the workbook holds an error, which would read as empty; mend it"
         )
     hidden = re.search(rb'<table:table-row [^>]*visibility="(collapse|filter)"', xml)
-    return ["the workbook has hidden rows, which are read too"] * bool(hidden)
+    return ["the workbook has hidden rows, which are read too"] if hidden else []

@@ -66,6 +66,15 @@ def freeze_process(
     return with_dividends(model.between_dividends, model.dated_dividends, contract.expiry)
 
 
+def _is_a_tick_of_the_volatility(earlier: Model | None, model: Model) -> bool:
+    """Whether only a constant volatility has moved, and so little that the same method serves."""
+    if type(earlier) is not BlackScholes or type(model) is not BlackScholes:
+        return False
+    old, new = earlier.sigma, model.sigma
+    is_near = type(old) is float and type(new) is float and abs(new - old) < _TICK * old
+    return is_near and vars(earlier) | {"sigma": new} == vars(model)
+
+
 @final
 class Valuation:
     """Terms, an engine, and the result that holds until something they watch changes."""
@@ -196,7 +205,9 @@ class Valuation:
 
     def _calculate(self) -> Result:
         self._anchor = self._quick = self._spot = None
+        earlier = self._model
         if not self._terms_hold():
+            earlier = self._model = None
             if has_passed(self.terms.last_day):
                 return EXPIRED
             if self.engine is None:
@@ -207,8 +218,11 @@ class Valuation:
             self._frozen = freeze_terms(self.terms, self.engine.process)
         assert self._frozen
         (timeline, contract), self._clock_moved = self._frozen, False
-        self._model = freeze_process(self.terms, self.engine.process, timeline, contract)
-        result = self._in_model_units = self.engine.evaluate(contract, self._model)
+        model, quick = freeze_process(self.terms, self.engine.process, timeline, contract), None
+        if _is_a_tick_of_the_volatility(earlier, model):
+            quick = self.engine.following_the_spot(contract, model, self._in_model_units)
+        result = quick(model.spot) if quick else self.engine.evaluate(contract, model)
+        self._model, self._in_model_units = model, result
         today = timeline.today
         notes = self.terms.notes(today) + timeline.notes + timeline.assumptions
         notes += self.engine.process.notes(today)

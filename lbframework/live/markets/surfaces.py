@@ -22,6 +22,8 @@ _DEVIATIONS = 5.0
 # Its strikes, as shares of that. An even count misses the spot, where a bilinear grid's local
 # volatility is apt to have a spike.
 _STRIKES = np.sinh(np.linspace(-1.5, 1.5, 160)) / math.sinh(1.5)
+# A leverage is calibrated on some hundreds of strikes, with noise on each, and is quick to read.
+_LEVERAGE_STRIKES = np.sinh(np.linspace(-1.5, 1.5, 560)) / math.sinh(1.5)
 # Heavy tails go much further. So each wing goes on, in steps that grow from the core's last one, to
 # six times as far: until the surface fails, or its own strikes end.
 _WING = np.cumsum((_STRIKES[-1] - _STRIKES[-2]) * 1.12 ** np.arange(1, 30))
@@ -60,7 +62,8 @@ def sample_surface(
     def rows(i: int) -> list[Array]:
         """From all of a period's readings, and from every other one but the outermost."""
         read = partial(_read, name, surface, (own[i] + own[i + 1]) / 2, day=days[i])
-        points, values = _row(read, log_spot + reach(times[i + 1]) * np.array([-1, 1]), bounds)
+        ends = log_spot + reach(times[i + 1]) * np.array([-1, 1])
+        points, values = _row(read, ends, bounds, _STRIKES if scaled else _LEVERAGE_STRIKES)
         fewer = np.arange(len(points)) % 2 == 0
         fewer[[0, -1]] = np.isin(points[[0, -1]], bounds)
         scale = (own[i + 1] - own[i]) / (times[i + 1] - times[i]) if scaled else 1.0
@@ -77,11 +80,13 @@ def sample_surface(
     return table(squares=squares, coarser=table(squares=coarser))
 
 
-def _row(read: Callable[[float], float], ends: Array, bounds: Array) -> tuple[Array, Array]:
+def _row(
+    read: Callable[[float], float], ends: Array, bounds: Array, strikes: Array
+) -> tuple[Array, Array]:
     """Log strikes within the `bounds`, of a core between two `ends` and its wings; and readings."""
     low, high = ends.clip(*bounds)
     half = max(high - low, 1e-6) / 2
-    core = (low + high) / 2 + half * _STRIKES
+    core = (low + high) / 2 + half * strikes
     if high > low:  # exactly, so that an end on a bound is seen to be
         core[[0, -1]] = low, high
     found = {x: read(math.exp(x)) for x in core.tolist()}

@@ -63,6 +63,9 @@ class TermReader(ABC):
         """The handle's reference date."""
         return self._cache.get("opens", self._reference_day)
 
+    def _has_no_last_date(self) -> bool:
+        return self._cache.get("endless", lambda: self.handle.maxDate().serialNumber() == _LAST_DAY)
+
     def _reference_day(self) -> int:
         with self.reading():
             return int(self.handle.referenceDate().serialNumber())
@@ -81,7 +84,7 @@ class TermReader(ABC):
     def _term(self, timeline: Timeline, daily: bool, total: Totals) -> curves.Term:
         if timeline.last == timeline.origin:
             return 0.0
-        if self.handle.maxDate().serialNumber() == _LAST_DAY:  # no pillars to hide a bump between
+        if self._has_no_last_date():  # no pillars to hide a bump between
             times, dates = timeline.probes
             totals = self._from_today(total, timeline.today, dates)
             rates = [y / t for y, t in zip(totals, times.tolist())]
@@ -203,19 +206,19 @@ class VolatilityReader(TermReader):
 
     def _has_smile(self, timeline: Timeline, strike: float) -> bool:
         """No handle says so, and some surfaces report the strikes of a constant. So read it."""
-        handle = self.handle
-        if timeline.last <= self.opens():
+        handle, opens = self.handle, self.opens()
+        if timeline.last <= opens:
             return False
         level = handle.blackVol(timeline.end, strike)
-        if checks.finite(self.name, level) < 0:
+        if not 0 <= level < math.inf and checks.finite(self.name, level) < 0:
             raise InputError(f"{self.name} is {level!r}; a volatility must not be negative")
         deviation = min(max(level * math.sqrt(timeline.span), 0.02), 1.0)
         strikes = [strike * math.exp(n * deviation) for n in _DEVIATIONS]
         if self._differs(timeline.end, level, strikes[:3]):
             return True
-        if handle.maxDate().serialNumber() == _LAST_DAY and handle.minStrike() < _ANY_STRIKE:
+        if self._has_no_last_date() and handle.minStrike() < _ANY_STRIKE:
             midway = timeline.probes[1][len(timeline.probes[1]) // 2]
-            if midway > handle.referenceDate() and not self._differs(midway, level, strikes[:1]):
+            if midway.serialNumber() > opens and not self._differs(midway, level, strikes[:1]):
                 return False  # one level at every date and strike tried: a constant
         strikes += [k for k in (handle.minStrike(), handle.maxStrike()) if 0 < k < 1e300]
         first = max(timeline.origin, self.opens())

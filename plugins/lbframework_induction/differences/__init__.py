@@ -1,1 +1,1 @@
-"""Finite differences in the price, with a column for each level of the statistic."""
+"""Finite differences in the price, as a propagator for a grid in the statistic."""

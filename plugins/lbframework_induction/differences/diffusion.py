@@ -15,8 +15,8 @@ from lbframework.numerics import Array
 from lbframework.numerics.banded import neighbour_sum
 from lbframework.numerics.obstacle import ImplicitStep
 
+from ..grids.layouts import Reflection
 from .dynamics import Dynamics, Rates
-from .layouts import Reflection
 from .walls import Wall
 
 
@@ -51,15 +51,14 @@ class Diffusion:
             self._read(start, end)
         if changed or not math.isclose(self._weight, weight, rel_tol=1e-11):
             assert self._rates
-            self._weight, (down, up, _) = weight, self._rates
+            self._weight, (down, up, *_) = weight, self._rates
             diagonal = 1 + weight * (self._interest + down + up)
-            self._matrices = list(map(ImplicitStep, -weight * down, diagonal, -weight * up))
+            self._matrix = ImplicitStep(-weight * down, diagonal, -weight * up)
             if self.reflection:
-                sources = weight * self._source
-                self._responses = [m.solve(each) for m, each in zip(self._matrices, sources)]
+                self._response = self._matrix.solve(weight * self._source)
 
     def _read(self, start: float, end: float) -> None:
-        down, up, interest = self._dynamics.rates(start, end, self._prices, self._ratios)
+        down, up, interest, leverage = self._dynamics.rates(start, end, self._prices, self._ratios)
         solved_for = ~self.wall.touched[:, self._live] if self.wall else 1.0
         down, up = (rates[..., self._live] * solved_for for rates in (down, up))
         self._interest, self._source = interest * solved_for, np.zeros(down.shape)
@@ -69,7 +68,9 @@ class Diffusion:
             self._source[..., 0] = down[..., 0] * gaps
             up[..., 0] += down[..., 0]
             down[..., 0] = 0.0
-        self._rates = Rates(down, up, interest)
+            if not self._dynamics.model.is_homogeneous:  # the last level may stand for a price of 0
+                up[:, -1, 0] = self._source[:, -1, 0] = 0.0
+        self._rates = Rates(down, up, interest, leverage)
 
     def _edge_slopes(self, values: Array) -> Array:
         assert self.reflection
@@ -85,35 +86,36 @@ class Diffusion:
         return rate
 
     def slopes(self, values: Array) -> Array:
-        """In the log price. Both neighbours weigh alike, which is stable on any grid."""
+        """In the log price, times the leverage. Both neighbours weigh alike, which is stable."""
+        assert self._rates
         ratios, slopes = self._ratios, np.zeros(values.shape)
         weights = ratios[:, 1:-1] / (ratios[:, 2:] - ratios[:, :-2])
         slopes[..., 1:-1] = (values[..., 2:] - values[..., :-2]) * weights
         if self.reflection:
             slopes[..., : self.reflection.node] = 0.0
             slopes[..., self.reflection.node] = self._edge_slopes(values)
+        slopes[..., 1:-1] *= self._rates.leverage
         return slopes
 
     def solved(self, right: Array, guess: Array) -> Array:
         """The values u with u - weight A u = `right`, or on the floor. Beyond a wall they are
         `right`. At a reflecting edge the slope is first that of `guess`, and then made implicit."""
-        values, floor = right.copy(), self._floor
-        guessed = self._edge_slopes(guess) if self.reflection else None
-        for state, (own, matrix) in enumerate(zip(values[..., self._live], self._matrices)):
-            solved = matrix.solve(own)
-            if guessed is not None:
-                solved += guessed[state, :, None] * self._responses[state]
-            if floor is not None:
-                solved = matrix.projected_on_obstacle(solved, floor, self._both_ends)
-            if guessed is not None:
-                solved += self._correction(solved, guessed[state], self._responses[state])
-                solved = solved if floor is None else np.maximum(solved, floor)
-            own[:] = solved
-        return values
+        floor, solved = self._floor, self._matrix.solve(right[..., self._live])
+        if self.reflection:
+            guessed = self._edge_slopes(guess)
+            solved += guessed[..., None] * self._response
+        if floor is not None:
+            solved = self._matrix.projected_on_obstacle(solved, floor, self._both_ends)
+        if not self.reflection:
+            return solved
+        solved += self._correction(solved, guessed)
+        solved = solved if floor is None else np.maximum(solved, floor)
+        return np.concatenate([right[..., : self.reflection.node], solved], axis=-1)
 
-    def _correction(self, solved: Array, guessed: Array, response: Array) -> Array:
+    def _correction(self, solved: Array, guessed: Array) -> Array:
         """What it takes for the slopes at the edge to be those of the values themselves."""
         assert self.reflection
         slopes = self.reflection.slopes
-        coupled = np.eye(len(slopes)) - slopes * response[:, 0]
-        return np.linalg.solve(coupled, slopes @ solved[:, 0] - guessed)[:, None] * response
+        coupled = np.eye(len(slopes)) - slopes * self._response[:, None, :, 0]
+        missed = solved[..., 0] @ slopes.T - guessed
+        return np.linalg.solve(coupled, missed[..., None]) * self._response

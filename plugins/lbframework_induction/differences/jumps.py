@@ -15,7 +15,8 @@ import numpy as np
 from lbframework.models import JumpMeasure, Model
 from lbframework.numerics import Array
 
-from .axes import Axis
+from ..grids.axes import Axis
+from ..grids.planning import has_small_jumps
 
 # A Lévy measure is first laid on an even lattice, with so many steps to the grid's narrowest cell.
 _STEPS_TO_A_CELL, _MOST_STEPS = 4, 200_000
@@ -26,11 +27,6 @@ class Jumps(NamedTuple):
 
     generator: Array
     variance: Array | float = 0.0
-
-
-def has_small_jumps(model: Model) -> bool:
-    """Whether there are infinitely many."""
-    return "jumps" in model.parts and not model.has_finite_jumps
 
 
 def jumps_of(model: Model, axis: Axis) -> Jumps | None:

@@ -14,10 +14,10 @@ import numpy as np
 
 from lbframework.numerics import Array
 
+from ..grids.layouts import Grid
 from ..walk import Period
 from .diffusion import Diffusion
 from .dynamics import Dynamics
-from .layouts import Grid
 from .walls import Wall
 
 
@@ -25,6 +25,7 @@ class Stepper(ABC):
     def __init__(self, dynamics: Dynamics, grid: Grid, period: Period, both_ends: bool) -> None:
         self._dynamics, self._grid, self._knock = dynamics, grid, period.knock
         self.wall, self._at_the_wall = None, None
+        self._is_bounded = bool(period.knock or grid.reflection) or period.floor is not None
         shared = dynamics, grid.prices
         first = Diffusion(*shared, grid.reflection, None, period.floor, both_ends)
         self._layers = [first]
@@ -134,26 +135,27 @@ class AlternatingDirections(Stepper):
     """Hundsdorfer and Verwer's splitting, implicit in the variance and in the price by turns; see
     in 't Hout and Foulon, ADI finite difference schemes for option pricing in the Heston model.
 
-    It damps a kink only slowly, so a period begins with two half steps of implicit Euler.
+    With this weight it damps the price's stiffest modes entirely, and so the kink of a fixing. With
+    a wall, an edge or a floor, the period begins with two half steps of implicit Euler as well.
     """
 
-    # The scheme is stable with a mixed derivative for this weight.
-    _THETA = 0.5 + math.sqrt(3) / 6
+    _THETA = 1 - math.sqrt(0.5)
     _in_price: Array | None = None
     """The price's part of the rate of change. It includes the floor's push, which so reaches the
     variance's part of the next step (Ikonen and Toivanen, Operator splitting methods for pricing
     American options under stochastic volatility)."""
 
     def step(self, values: Array, start: float, end: float) -> Array:
-        if self._in_price is None:
+        if self._in_price is None and self._is_bounded:
             middle = (start + end) / 2
             return self._euler(self._euler(values, middle, end), start, middle)
         dt, in_price = end - start, self._in_price
         weight = self._THETA * dt
-        earlier = None if self._dynamics.model.is_constant else self._applied(values)
+        changes = in_price is not None and not self._dynamics.model.is_constant
+        earlier = self._applied(values) if changes else 0.0
         implicit = self._begin(values, start, end, weight)
-        if earlier is not None:
-            in_price = in_price + self._applied(values) - earlier
+        if in_price is None or changes:
+            in_price = self._applied(values) + (0.0 if in_price is None else in_price - earlier)
 
         def corrected(guess: Array, old: Array, in_variance: Array, in_price: Array) -> Array:
             right = _across_states(implicit, guess - weight * in_variance) - weight * in_price
@@ -164,6 +166,7 @@ class AlternatingDirections(Stepper):
         in_variance = _across_states(self._generator, values)
         rate = in_price + in_variance + self._mixed(values, end)
         first = corrected(values + dt * rate, values, in_variance, in_price)
+        assert self._in_price is not None
         in_variance, in_price = _across_states(self._generator, first), self._in_price
         self.rate = -(in_price + in_variance + self._mixed(first, start))
         return corrected(values + dt / 2 * (rate - self.rate), first, in_variance, in_price)
@@ -180,7 +183,6 @@ class AlternatingDirections(Stepper):
         """Read the step's model. Return the matrix that makes the variance implicit."""
         self._prepare(values, start, end, weight)
         self._generator, self._covariance = self._dynamics.states.operators((start + end) / 2)
-        self._leverage = np.sqrt(self._dynamics.leverage_square(start, end, self._grid.prices))
         return np.linalg.inv(np.eye(len(self._generator)) - weight * self._generator)
 
     def _applied(self, values: Array) -> Array:
@@ -189,4 +191,4 @@ class AlternatingDirections(Stepper):
     def _mixed(self, values: Array, time: float) -> Array:
         """The explicit part: the covariance of the price and the variance, and jumps."""
         slopes = np.stack([layer.slopes(each) for layer, each in zip(self._layers, values)])
-        return _across_states(self._covariance, slopes * self._leverage) + self._jumps(values, time)
+        return _across_states(self._covariance, slopes) + self._jumps(values, time)

@@ -11,7 +11,7 @@ from lbframework import Barrier
 from lbframework.numerics import Array
 from lbframework.numerics.interpolation import lagrange
 
-from .axes import Axis
+from ..grids.axes import Axis
 
 # In cells. A node this near the barrier is on it.
 _ON_THE_NODE = 1e-6

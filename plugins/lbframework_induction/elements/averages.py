@@ -12,8 +12,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from typing import Any
+from typing import final
 
 import numpy as np
 from scipy.special import polygamma
@@ -29,6 +30,29 @@ from .problems import Problem
 from .resolution import Resolution
 from .scales import Scales
 
+# In deviations, the widest elements that kept the error near the aim; see `benchmarks/tuning.py`.
+CELL = 1.7
+# They are narrower once less than the inverse of this share of Y's exposure moves on average.
+_FULL_EXPOSURE = 1.6
+# The share of the clock's finest at the spot, and how they grow with the deviations from it.
+_AT_THE_SPOT, _CELL_GROWTH, _STRETCH = 0.8, 0.25, 0.5
+# In deviations, how much further the mesh reaches than the tail that is left out.
+_MARGIN = 0.3
+# A plain average's variance is this share of the price's. The rules for steps were set on it.
+_PLAIN_SHARE = 1 / 3
+# Above the first spread, Y is not near its exposure times a return. Above the second, its law gets
+# no smoother.
+_WIDE, _WIDEST = 0.4, 0.6
+# A log price below this has fallen to nothing.
+_NOTHING = -2.0
+# Dividends are taken to narrow Y's law to no less than this share.
+_LEAST_LEFT = 0.2
+# Phases that are too fast for the mesh fade as this power of their speed, up to this speed.
+_FADE_ORDER, _FADED = 12, 1.5
+# Frequencies grow by at most the first rate, and else by the second over the digits.
+_FASTEST_GROWTH, _GROWTH = 0.4, 1.6
+# After so many e-folds of their growth they are evenly spaced to rounding; sinh holds the second.
+_SETTLING, _LARGEST_SINH = 20, 300.0
 # Where the top band of frequencies starts. If the density jumps near 0, it holds about as much as
 # all beyond it do.
 _BAND = 0.75
@@ -40,123 +64,163 @@ def average_problems(
     """Problems whose mean payoffs add up to the contract's, if its barrier knocks out."""
     settings = contract, model, scales, clock, resolution
     if contract.cap is None:
-        return _uncapped(*settings, 0.0)
-    return [*_uncapped(*settings, 0.0), *(-p for p in _uncapped(*settings, contract.cap))]
+        return [_uncapped(*settings, 0.0)]
+    return [_uncapped(*settings, 0.0), -_uncapped(*settings, contract.cap)]
+
+
+@final
+@dataclass(frozen=True)
+class _Gain:
+    """Y, which is the `constant` plus the prices at the `times` with their `weights`."""
+
+    times: Array
+    weights: Array
+    constant: float
+    forwards: Array
+    """Of the weighted prices, but for any dividends."""
+    mean: float
+    typical_exposure: float
+    """How much of Y still moves with the price: its root mean square over the variance."""
+    largest_exposure: float
+
+    @staticmethod
+    def of(contract: Asian, model: Model, clock: Clock, less: float) -> _Gain:
+        (times, weights, constant), spot = contract.linear_form, model.spot
+        constant -= contract.side * less
+        forwards = spot * weights * np.exp(model.between_dividends.carry(times))
+        mean = constant + spot * float(weights @ np.exp(model.carry(times)))
+        exposures, shares = np.cumsum(forwards[::-1])[::-1], np.diff(clock.share(times), prepend=0)
+        typical = max(math.sqrt(shares @ exposures**2), 1e-9 * spot)
+        largest = max(float(np.abs(exposures).max()), typical)
+        return _Gain(times, weights, constant, forwards, mean, typical, largest)
+
+    @property
+    def share_moving(self) -> float:
+        return self.typical_exposure / self.largest_exposure
+
+    def bounds(self, elements: Elements) -> Array:
+        """While the price stays on the mesh."""
+        ends = np.exp(elements.edges[[0, -1]])
+        return self.constant + np.sort(np.outer(self.forwards, ends)).sum(axis=0)
+
+
+def average_mesh(
+    contract: Asian,
+    spot: float,
+    share_moving: float,
+    scales: Scales,
+    clock: Clock,
+    resolution: Resolution,
+) -> Elements:
+    """Elements that are narrow enough for the fastest phase that matters."""
+    ends = np.array([scales.reach(side, resolution.deviations + _MARGIN) for side in (-1, 1)])
+    cell = CELL * min(_FULL_EXPOSURE * share_moving, 1.0) / resolution.boost
+    required = np.append(ends, 0.0)
+    if contract.barrier:
+        around = barrier_edges(contract.barrier, spot, scales, clock)
+        required = np.append(required, around[(ends[0] < around) & (around < ends[1])])
+
+    def width(z: Array) -> Array:
+        return cell * (_AT_THE_SPOT * clock.finest + _CELL_GROWTH * np.abs(z))
+
+    return Elements(scales.divide(required, width, _STRETCH), resolution.degree())
 
 
 def _uncapped(
     contract: Asian, model: Model, scales: Scales, clock: Clock, resolution: Resolution, less: float
-) -> list[Problem]:
+) -> Problem:
     """For the positive part of the gain, `less` so much."""
-    spot, barrier = model.spot, contract.barrier
-    times, weights, constant = contract.linear_form
-    constant -= contract.side * less
-    forwards = spot * weights * np.exp(model.between_dividends.carry(times))
-    mean = constant + spot * float(weights @ np.exp(model.carry(times)))
-
-    # How much of Y still moves with the price in each period, and so how widely Y is spread.
-    exposures = np.cumsum(forwards[::-1])[::-1]
-    exposed = max(math.sqrt(np.diff(clock.share(times), prepend=0.0) @ exposures**2), 1e-9 * spot)
-    largest = max(float(np.abs(exposures).max()), exposed)
-
-    ends = np.array([scales.reach(side, resolution.deviations + 0.3) for side in (-1, 1)])
-    cell = 1.7 * min(1.6 * exposed / largest, 1.0) / resolution.boost
-    around = barrier_edges(barrier, spot, scales, clock) if barrier else np.empty(0)
-    held = np.concatenate([ends, [0.0], around[(ends[0] < around) & (around < ends[1])]])
-    edges = scales.divide(held, lambda z: cell * (0.8 * clock.finest + 0.25 * np.abs(z)), 0.5)
-    elements = Elements(edges, resolution.degree())
-    prices = spot * np.exp(elements.points)
-    problem = partial(
-        Problem,
-        elements=elements,
-        spot=spot,
-        schedule=contract.schedule_under(model),
-        barrier=barrier,
-        smooth=not (barrier or scales.dividends),
-        sharpness=max((largest / exposed) ** 2 / 3, 1.0),  # the rules were set on a plain average
-    )
-
-    # If nothing kills the option and no cash is paid, E[Y] is known.
-    tracked = bool(barrier or scales.dividends.has_cash)
-
-    def with_moments(rule: Array, of_one: float, of_y: float, **fields: Any) -> list[Problem]:
-        """Two more columns hold the chance of staying alive, and the mean of Y on those paths."""
-        if not tracked:
-            slope = of_y * (mean - constant) / spot
-            return [problem(weights=rule, constant=of_one + of_y * constant, slope=slope, **fields)]
-
-        def tracking(turn: Callable[[Array], Array], weight: float) -> Callable[[Array], Array]:
-            return lambda values: np.column_stack(
-                [
-                    turn(values[:, :-2]),
-                    values[:, -2],
-                    values[:, -1] + weight * prices * values[:, -2],
-                ]
-            )
-
-        turns = fields["fixings"].values()
-        return [
-            problem(
-                payoffs=np.hstack([fields["payoffs"], np.tile([1.0, constant], (len(prices), 1))]),
-                fixings=dict(zip(fields["fixings"], map(tracking, turns, weights.tolist()))),
-                weights=np.append(rule, [of_one, of_y]),
-                probe=np.pad(fields["probe"], (0, 2)),
-            )
-        ]
-
-    bounds = constant + np.sort(np.outer(forwards, np.exp(ends))).sum(axis=0)
+    gain, side = _Gain.of(contract, model, clock, less), contract.side
+    elements = average_mesh(contract, model.spot, gain.share_moving, scales, clock, resolution)
+    prices, bounds = model.spot * np.exp(elements.points), gain.bounds(elements)
+    width = min(scales.spread, _WIDEST) * gain.typical_exposure
     if bounds[0] * bounds[1] >= 0:  # the sign of Y is as good as certain
-        return with_moments(
-            np.empty(0),
-            0.0,
-            contract.side * (contract.side * mean > 0),
-            payoffs=np.empty((len(prices), 0)),
-            probe=np.empty(0),
-            fixings=dict.fromkeys(times.tolist(), lambda values: values),
-        )
-    # Y moves by its exposure times a return, unless the law is so wide that only the bounds hold.
-    far = [scales.reach(side, resolution.deviations * exposed / largest) for side in (-1, 1)]
-    reach = abs(mean) + largest * float(np.abs(np.expm1(far)).max())
-    wide = scales.spread > 0.4 or scales.heavy_tails or scales.dividends
-    if wide:
-        reach = max(reach, float(np.abs(bounds).max()))
-    # The law is sharp around its mean, and where the price has fallen to nothing.
-    width = min(scales.spread, 0.6) * exposed
-    detailed = max(abs(mean), abs(constant) * (ends[0] < -2)) + (resolution.deviations + 1) * width
-    finest = width * _width_at_the_money(constant, forwards, scales)
-    finest *= max(math.exp(model.carry(times[-1]) - model.between_dividends.carry(times[-1])), 0.2)
-    u, rule, band, total = _frequencies(reach, min(detailed, reach), finest, resolution)
+        u = rule = band = np.empty(0)
+        of_one, of_y = 0.0, side * float(side * gain.mean > 0)
+    else:
+        ranges = _ranges(gain, width, elements, model, scales, resolution)
+        u, rule, band, total = _frequencies(*ranges, resolution)
+        of_one, of_y = total / 2, side / 2
     # A phase that turns faster than this in ln S averages to nothing, but would alias on the mesh.
-    fastest = (2 + 2 * resolution.digits) * resolution.boost * max(largest / width, 1.0)
+    fastest = resolution.fade_order * resolution.boost * max(gain.largest_exposure / width, 1.0)
 
     @lru_cache(maxsize=4)
     def phases(weight: float) -> Array:
         angles = weight * np.outer(prices, u)
-        return np.exp(1j * angles - np.minimum(np.abs(angles) / fastest, 1.5) ** 12)
+        return np.exp(1j * angles - np.minimum(np.abs(angles) / fastest, _FADED) ** _FADE_ORDER)
 
-    def turn(weight: float) -> Callable[[Array], Array]:
-        return lambda values: (np.ascontiguousarray(values).view(complex) * phases(weight)).view(
-            float
-        )
+    def turned(weight: float, values: Array) -> Array:
+        return (np.ascontiguousarray(values).view(complex) * phases(weight)).view(float)
 
-    return with_moments(
-        (-rule / 2 + 0j).view(float),
-        total / 2,
-        contract.side / 2,
+    problem = Problem(
+        elements=elements,
+        spot=model.spot,
+        schedule=contract.schedule_under(model),
+        barrier=contract.barrier,
+        smooth=not (contract.barrier or scales.dividends),
+        sharpness=max(_PLAIN_SHARE / gain.share_moving**2, 1.0),
+        payoffs=np.tile(np.exp(1j * u * gain.constant), (len(prices), 1)).view(float),
+        fixings={t: partial(turned, w) for t, w in zip(gain.times.tolist(), gain.weights.tolist())},
+        weights=(-rule / 2 + 0j).view(float),
         probe=np.outer(band / 2, [1, 1j]).ravel(),
-        payoffs=np.tile(np.exp(1j * u * constant), (len(prices), 1)).view(float),
-        fixings={t: turn(weight) for t, weight in zip(times.tolist(), weights.tolist())},
+    )
+    if contract.barrier or scales.dividends.has_cash:
+        return _with_moments(problem, gain, prices, of_one, of_y)
+    slope = of_y * (gain.mean - gain.constant) / model.spot
+    return replace(problem, constant=of_one + of_y * gain.constant, slope=slope)
+
+
+def _with_moments(
+    problem: Problem, gain: _Gain, prices: Array, of_one: float, of_y: float
+) -> Problem:
+    """With two more columns: the chance of staying alive, and the mean of Y on those paths."""
+
+    def fixed(turned: Callable[[Array], Array], weight: float, values: Array) -> Array:
+        alive, y = values[..., -2], values[..., -1]
+        added = weight * prices * alive
+        return np.concatenate([turned(values[..., :-2]), np.stack([alive, y + added], -1)], -1)
+
+    assert problem.probe is not None
+    fixings = zip(problem.fixings.items(), gain.weights.tolist())
+    return replace(
+        problem,
+        payoffs=np.hstack([problem.payoffs, np.tile([1.0, gain.constant], (len(prices), 1))]),
+        fixings={time: partial(fixed, turned, weight) for (time, turned), weight in fixings},
+        weights=np.append(problem.weights, [of_one, of_y]),
+        probe=np.pad(problem.probe, (0, 2)),
     )
 
 
-def _width_at_the_money(constant: float, forwards: Array, scales: Scales) -> float:
+def _ranges(
+    gain: _Gain,
+    width: float,
+    elements: Elements,
+    model: Model,
+    scales: Scales,
+    resolution: Resolution,
+) -> tuple[float, float, float]:
+    """How far Y reaches, how far its law has detail, and the width of that detail."""
+    # Y moves by its exposure times a return, unless the law is so wide that only the bounds hold.
+    far = [scales.reach(side, resolution.deviations * gain.share_moving) for side in (-1, 1)]
+    reach = abs(gain.mean) + gain.largest_exposure * float(np.abs(np.expm1(far)).max())
+    if scales.spread > _WIDE or scales.heavy_tails or scales.dividends:
+        reach = max(reach, float(np.abs(gain.bounds(elements)).max()))
+    # The law is sharp around its mean, and where the price has fallen to nothing.
+    sharp_at = max(abs(gain.mean), abs(gain.constant) if elements.edges[0] < _NOTHING else 0.0)
+    detailed = sharp_at + (resolution.deviations + 1) * width
+    left = math.exp(model.carry(gain.times[-1]) - model.between_dividends.carry(gain.times[-1]))
+    finest = width * _width_at_the_money(gain, scales) * max(left, _LEAST_LEFT)
+    return reach, min(detailed, reach), finest
+
+
+def _width_at_the_money(gain: _Gain, scales: Scales) -> float:
     """How much wider Y's law is near 0 than at its centre, within what it is safe to count on."""
-    if constant >= 0 or forwards.min() < 0:
+    if gain.constant >= 0 or gain.forwards.min() < 0:
         return 1.0
-    ratio = -constant / forwards.sum()
-    around = scales.deviations(math.log(ratio) + np.array([-0.01, 0.01]) * scales.spread)
-    factor = ratio * 0.02 / float(around[1] - around[0])
-    return max(factor, 0.5) if factor < 1 else math.sqrt(factor)
+    ratio, step = -gain.constant / gain.forwards.sum(), 1e-2
+    below, above = scales.deviations(math.log(ratio) + np.array([-step, step]) * scales.spread)
+    factor = ratio * 2 * step / float(above - below)
+    return max(factor, 1 / 2) if factor < 1 else math.sqrt(factor)
 
 
 def _frequencies(
@@ -169,20 +233,29 @@ def _frequencies(
     `reach` needs and grow geometrically until `detailed` does, so a long tail costs few of them.
     """
     first, final = math.pi / reach, math.pi / detailed
-    growth = min(1.6 / resolution.digits, 0.4)
-    highest = (1.5 + 1.2 * resolution.digits) * resolution.boost / width
+    growth = min(_GROWTH / resolution.digits, _FASTEST_GROWTH)
+    highest = resolution.highest_frequency(width)
 
     # Enough nodes that they are evenly spaced by the end, and the rest of the weights is a series.
-    settled = (math.log(final / first) + 20) / growth + highest / final
+    settled = (math.log(final / first) + _SETTLING) / growth + highest / final
     steps = growth * (np.arange(math.ceil(settled)) + 0.5)
-    capped = np.minimum(steps, 300.0)
+    capped = np.minimum(steps, _LARGEST_SINH)
     u = final / growth * (np.arcsinh(first / final * np.sinh(capped)) + steps - capped)
     spacings = first * np.cosh(capped) / np.hypot(1.0, first / final * np.sinh(capped))
     weights = 2 / math.pi * spacings / u**2
     total = weights.sum() + 2 / math.pi / final * float(polygamma(1, u[-1] / final + 1))
-    # A fade in place of a cut smooths Y, so that only its law near 0 needs to be resolved.
-    exponents = np.minimum(u / highest, 3.0) ** (2 * resolution.digits + 2)
+    return *faded(u, weights, highest, resolution), total
+
+
+def faded(
+    u: Array, weights: Array, highest: float, resolution: Resolution
+) -> tuple[Array, Array, Array]:
+    """The frequencies that are kept, their weights, and those of their top band.
+
+    A fade in place of a cut smooths Y, so that only its law near 0 needs to be resolved. If that is
+    sharp, as a barrier leaves it, the top band shows what lies beyond.
+    """
+    exponents = np.minimum(u / highest, 2) ** resolution.fade_order
     kept = exponents < 2 * resolution.digits
-    # If Y's law is sharp near 0, as a barrier leaves it, the top band shows what lies beyond.
-    fade, earlier = np.exp(-exponents), np.exp(-exponents / _BAND ** (2 * resolution.digits + 2))
-    return u[kept], (weights * fade)[kept], (weights * (fade - earlier))[kept], total
+    fade, earlier = np.exp(-exponents), np.exp(-exponents / _BAND**resolution.fade_order)
+    return u[kept], (weights * fade)[kept], (weights * (fade - earlier))[kept]

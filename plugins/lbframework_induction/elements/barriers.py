@@ -14,6 +14,8 @@ from .scales import Scales
 _LAYERS = np.array([2.5, 8.0, 25.0])
 # The same under jumps, which may leave a singularity at the barrier however it is watched.
 _GRADED = np.array([0.003, 0.02, 0.1, 0.4])
+# Further off, the mesh's own elements are as fine.
+_FURTHEST = 1.2
 
 
 def barrier_edges(barrier: Barrier, spot: float, scales: Scales, clock: Clock) -> Array:
@@ -24,6 +26,6 @@ def barrier_edges(barrier: Barrier, spot: float, scales: Scales, clock: Clock) -
         distances = _LAYERS * math.sqrt(gap + 1e-6)
     if scales.heavy_tails and not clock.diffuses:
         distances = np.append(distances, _GRADED)
-    distances = distances[distances < 1.2]
+    distances = distances[distances < _FURTHEST]
     around = scales.deviations(at) + np.concatenate([distances, -distances])
     return np.append(at, scales.position(around))

@@ -27,10 +27,27 @@ _LOOKS = 7
 # A relative change in a day's variance that is searched for a jump. One below this, put half a day
 # wrong, moves a price by under 1e-7 of the spot.
 _LEAST_JUMP = 2e-4
-# The prices at which each day is read, in deviations of a volatility of 20%.
-_PROBES = np.array([0.0, -1.0, 1.0])
+# The prices at which each day is read: the spot, and a deviation either way at this volatility over
+# at most so many years. A life has at least so many readings.
+_PROBES, _PROBED_VOLATILITY, _PROBED_YEARS, _LEAST_READINGS = (
+    np.array([0.0, -1.0, 1.0]),
+    0.2,
+    5.0,
+    16,
+)
 # A step's drift, in its own deviations, for which the rules keep their accuracy.
 _MOST_DRIFT = 0.7
+# In deviations, the widest element at the spot.
+_FINEST = 0.8
+# One step errs by this share of the variation times its own share squared. Pairs err as the fourth
+# power, and this multiple of them meets the aim; see `benchmarks/tuning.py`.
+_ERROR_OF_A_STEP, PAIRS = 0.05, 0.5
+# As shares of the mean: the least variance counted at the spot, and beside it.
+_QUIET, _SILENT = 0.1, 1e-3
+# For changes that three prices do not show.
+_UNSEEN_VARIATION = 0.02
+# In years: two sightings this close are of one jump.
+_SAME_JUMP = 1e-7
 
 
 @final
@@ -55,9 +72,11 @@ class Clock:
         if len(knots) > _MOST_KNOTS:
             knots = model.variance_knots[model.variance_knots < horizon]
             knots = knots[: 0 if len(knots) > 2 * _MOST_KNOTS else None]
-        per_year = _DAYS * math.ceil(16 / (_DAYS * horizon))
+        per_year = _DAYS * math.ceil(_LEAST_READINGS / (_DAYS * horizon))
         times = np.append(np.arange(math.ceil(per_year * horizon - 1e-6)) / per_year, horizon)
-        prices = model.spot * np.exp(0.2 * math.sqrt(min(horizon, 5.0)) * _PROBES)
+        prices = model.spot * np.exp(
+            _PROBED_VOLATILITY * math.sqrt(min(horizon, _PROBED_YEARS)) * _PROBES
+        )
         rates = model.local_variances(times, prices)
         totals = np.append(0.0, np.cumsum(rates[:, 0] * np.diff(times)))
         cuts = np.union1d(knots, _jumps(model, times, rates, prices, knots))
@@ -86,7 +105,8 @@ class Clock:
     def finest(self) -> float:
         """The widest element at the spot, in deviations. A volatility that is cut early in life was
         fitted to short options, and has detail on their scale."""
-        return 0.8 if not self.cuts.size else min(0.4 + math.sqrt(self.share(self.cuts[0])), 0.8)
+        first = self.share(self.cuts[0]) if self.cuts.size else 1.0
+        return min(_FINEST / 2 + math.sqrt(first), _FINEST)
 
     def share(self, t: Array | float) -> Any:
         """The share of the whole variance that has passed by `t`."""
@@ -105,8 +125,8 @@ class Clock:
         # The price is still concentrated at first, so that early days weigh more.
         graded = (edges / horizon + np.sqrt(edges / horizon)) / 2
         shares = np.diff(edges) / horizon
-        paired = 0.05 * self.variation * shares**2 > resolution.aim
-        pairs = np.diff(graded) * 0.5 * (self.variation / resolution.aim) ** 0.25
+        paired = _ERROR_OF_A_STEP * self.variation * shares**2 > resolution.aim
+        pairs = np.diff(graded) * PAIRS * (self.variation / resolution.aim) ** (1 / 4)
         counts = np.ceil(np.maximum(pairs * paired, shares * (drift / _MOST_DRIFT) ** 2)).clip(1)
         places = np.append(0, np.cumsum(counts.astype(int)))
         inner = np.interp(np.arange(places[-1] + 1), places, graded)
@@ -151,7 +171,7 @@ def _jumps(
     days = suspects if len(suspects) <= _MOST_JUMPS else ()
     found = [t for day in days for t in _zoom(model, times[[day, day + 2]], prices, least, _LOOKS)]
     jumps = np.sort(found)
-    return jumps[np.diff(jumps, prepend=-1.0) > 1e-7]
+    return jumps[np.diff(jumps, prepend=-1.0) > _SAME_JUMP]
 
 
 def _zoom(
@@ -171,11 +191,10 @@ def _zoom(
 
 def _variation(model: LocalVolatility, times: Array, rates: Array, cuts: Array) -> float:
     lengths, mean = np.diff(times), rates[:, 0].mean() + 1e-300
-    level = np.maximum(rates[:, :1], 0.1 * mean)
+    level = np.maximum(rates[:, :1], _QUIET * mean)
     drift = np.diff(model.carry(times)) / lengths * math.sqrt(mean * times[-1])
     signature = np.column_stack(
-        [np.log(rates[:, 1:].clip(1e-3 * mean) / level), drift / level[:, 0]]
+        [np.log(rates[:, 1:].clip(_SILENT * mean) / level), drift / level[:, 0]]
     )
     smooth = np.searchsorted(cuts, times[2:] - 1e-9) == np.searchsorted(cuts, times[:-2] + 1e-9)
-    # The floor is for changes that three prices do not show.
-    return float(np.abs(np.diff(signature, axis=0))[smooth].sum()) + 0.02
+    return float(np.abs(np.diff(signature, axis=0))[smooth].sum()) + _UNSEEN_VARIATION

@@ -3,57 +3,65 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any, cast, final
+from typing import final
 
-import numpy as np
-
-from lbframework import Asian, Coverage, Lookback, PricingEngine, Request, Result, UnsupportedError
+from lbframework import (
+    Asian,
+    Contract,
+    Coverage,
+    Lookback,
+    PricingEngine,
+    Request,
+    Result,
+    UnsupportedError,
+)
 from lbframework.errors import EffortError
 from lbframework.models import LevyModel, LocalVolatility, Model
-from lbframework.models.kinks import KINKED
 from lbframework.numerics import Array
-from lbframework.numerics.refinement import ErrorModel, refine
+from lbframework.numerics.refinement import refine
 from lbframework.pricing.greeks import beyond_a_method, theta_by_the_equation
 from lbframework.pricing.method import seconds_for
 
+from ..grids.planning import scales_with_the_spot
 from .averages import average_problems
 from .clock import Clock
-from .jumping import march_with_jumps, seconds_with_jumps, unresolved
+from .dynamics import Diffusion, Dynamics, Jumps
+from .geometric import geometric_problems
 from .lookbacks import lookback_problems
-from .marching import Pass, march, read_variances
+from .marching import Pass
 from .problems import Problem
 from .resolution import Resolution
 from .scales import Scales
 
-# Each pass aims at this many more digits than the last. The first starts short of the tolerance,
+Option = Lookback | Asian
+
+# Each pass aims at one more digit than the last. The first starts this far short of the tolerance,
 # so that the second is within it and the third can confirm that.
-_DIGITS_PER_LEVEL = 1.0
 _HEAD_START = 0.5
-_MOST_DIGITS = 13.0
-_DIGITS_FOR_BUMPS = 4.3
+# The least digits to ask for, the least to settle for, and the most that rounding leaves.
+_LEAST_WANTED, _LEAST_DIGITS, _MOST_DIGITS = 3.0, 2.5, 13.0
+# For want of time, the aim is lowered by at least so many.
+_LEAST_CUT = 0.3
+# Bumps take so many digits fewer, down to the least.
+_SAVED_ON_BUMPS, _DIGITS_FOR_BUMPS = 1.5, 4.3
 # Each pass after the third is this much finer again.
 _BOOST, _LAST_LEVEL = 1.35, 7
 # The most for one price, unless the request says otherwise. A level takes about thrice the last.
 _USUAL_SECONDS, _GROWTH = 20.0, 3.0
-_LEAST_DIGITS = 2.5
+# The share of the tolerance for what no two passes differ in, and of the spot for rounding.
+_UNSEEN, _ROUNDING = 0.1, 1e-11
 # In standard deviations. Beyond it the elements and the steps both multiply.
 _MOST_DRIFT = 12.0
 _LEAST_VARIANCE = 1e-12
 # Delta and gamma divide by today's variance. Below this share of the mean, as within a settlement
-# lag, they are left to bumps.
-_LEAST_SHARE_TODAY = 1e-3
-# In deviations. Under pure jumps the price need not fall to 0 at a barrier, as the elements' do.
-_NEAREST_BARRIER = 0.05
-# Each costs some ten milliseconds.
-_MOST_DATES_WITH_JUMPS = 530
+# lag, they are left to bumps. It is read over the second share of the life.
+_LEAST_SHARE_TODAY, _INSTANT = 1e-3, 1e-7
 _ON_EITHER = "discrete multiplier barrier lb:barrier_dates lb:cap"
-# Each pass aims at a tenth of the last one's error, and is credited with no more.
-_ERRORS = ErrorModel(safety_factor=1.5, min_error_ratio=0.1, least_refinement=2)
-# Without a diffusion to smooth it, a jump of the values is resolved only algebraically.
-_ERRORS_OF_PURE_JUMPS = ErrorModel(safety_factor=3.0, min_error_ratio=0.4, least_refinement=2)
+_TERMS: dict[type[Contract], str] = {
+    Lookback: f"floating fixed continuous late_start early_end {_ON_EITHER}",
+    Asian: f"asian average_strike lb:weights lb:average_barrier lb:geometric {_ON_EITHER}",
+}
 
 
 @final
@@ -70,166 +78,153 @@ class Settled:
 
 
 @final
-class SpectralElementEngine(PricingEngine[Lookback | Asian, Model, Settled]):
+class SpectralElementEngine(PricingEngine[Option, Model, Settled]):
     """The backward equation of a local volatility or a Lévy model on spectral elements, with a
     column for each level of an extremum or each frequency of an average."""
 
     name = "spectral_element"
     coverage = tuple(
-        Coverage(capability, f"{features} {_ON_EITHER}", contracts=[cls], parts="dividends")
+        Coverage(capability, features, contracts=[cls], parts="dividends")
         for capability in (LocalVolatility, LevyModel)
-        for cls, features in (
-            (Lookback, "floating fixed continuous late_start early_end"),
-            (Asian, "asian average_strike lb:weights lb:average_barrier"),
-        )
+        for cls, features in _TERMS.items()
     )
 
-    def _jumps(self, contract: Lookback | Asian, model: Model) -> bool:
-        line = self.line_for(contract, model)
-        return bool(line and line.capability is LevyModel)
+    def _dynamics(self, contract: Option, model: Model) -> Dynamics:
+        line, base = self.line_for(contract, model), model.between_dividends
+        if isinstance(base, LevyModel) and line and line.capability is LevyModel:
+            return Jumps(base, _horizon(contract))
+        assert isinstance(base, LocalVolatility)
+        return Diffusion(base, _horizon(contract))
 
-    def objection(self, contract: Lookback | Asian, model: Model) -> str | None:
-        base, horizon = model.between_dividends, _horizon(contract)
-        if self._jumps(contract, model):
-            if len(contract.events) > _MOST_DATES_WITH_JUMPS:
-                return f"takes at most {_MOST_DATES_WITH_JUMPS} dates when the price jumps"
-            plain = not (contract.barrier or contract.cap or model.dated_dividends)
-            if plain and not cast(LevyModel, base).variance(horizon):
-                return "converges slowly without a diffusion, and leaves plain contracts to others"
-            # The elements are 0 where a path is killed. So is the price, unless it drifts away.
-            drift = (
-                0.0
-                if cast(LevyModel, base).variance(horizon)
-                else cast(LevyModel, base).bare_drift()
-            )
-            if any(side * drift < 0 for each in contract.statistics for side in each.watched_sides):
-                return "needs a diffusion, to watch a level from which the price drifts away"
-            barrier, spread = contract.barrier, base.volatility(horizon) * math.sqrt(horizon)
-            if barrier and barrier.times is None and not cast(LevyModel, base).variance(horizon):
-                if abs(math.log(barrier.level / model.spot)) < _NEAREST_BARRIER * spread:
-                    return "needs a diffusion, when the spot is so near the barrier"
+    def objection(self, contract: Option, model: Model) -> str | None:
+        base, dynamics = model.between_dividends, self._dynamics(contract, model)
+        if isinstance(contract, Asian) and contract.geometric:
+            # A price of 0 makes the average 0, which no power of the mesh's lowest price does.
+            if contract.cap or contract.strike == 0 or not scales_with_the_spot(model):
+                return "needs a strike, no cap and a price that stays above 0, for a geometric mean"
+        if reason := dynamics.objection(contract, model):
+            return reason
         if base.varies_between_knots:  # it would take a reading of every day, which `solve` makes
-            return "needs jumps that do not change" if self._jumps(contract, model) else None
+            return None
+        horizon = dynamics.horizon
         return _objection(base.volatility(horizon) ** 2 * horizon, base.carry(horizon))
 
-    def cost(self, contract: Lookback | Asian, model: Model) -> float:
-        steps = len(contract.events)
-        if self._jumps(contract, model):
-            return (200 if contract.sees_only_its_events else 3000) + 10 * steps
-        return 10 + steps * (0.05 if model.is_constant else 0.4)
+    def cost(self, contract: Option, model: Model) -> float:
+        return self._dynamics(contract, model).cost(contract)
 
     def own_greeks(
-        self, contract: Lookback | Asian, model: Model, result: Result[Settled]
+        self, contract: Option, model: Model, result: Result[Settled]
     ) -> dict[str, float]:
         """Theta follows from the equation, with the rates and the variance of this instant."""
         assert result.grid
-        greeks, spot = result.grid.greeks, model.spot
-        base: Any = model.between_dividends
-        instant = 1e-7 * contract.expiry
-        if self._jumps(contract, model):
-            variance = base.variance(instant) / instant
-        else:
-            variance = base.local_variance(0.0, instant, np.array([spot]))[0]
-        clock = result.grid.clock
+        greeks, clock = result.grid.greeks, result.grid.clock
+        variance = self._dynamics(contract, model).variance_today(_INSTANT * contract.expiry)
         if clock.diffuses and variance * clock.times[-1] < _LEAST_SHARE_TODAY * clock.total:
             return {}
         known = result.value / contract.notional, greeks["delta"], greeks["gamma"]
-        return greeks | {
-            "theta": theta_by_the_equation(base, variance, *known) - result.grid.jump_gain
-        }
+        theta = theta_by_the_equation(model.between_dividends, variance, *known)
+        return greeks | {"theta": theta - result.grid.jump_gain}
 
-    def solve(self, contract: Lookback | Asian, model: Model, request: Request[Settled]) -> Result:
-        discount, horizon = model.discount(contract.expiry), _horizon(contract)
-        held, jumps = request.grid, self._jumps(contract, model)
-        base: Any = model.between_dividends
-        run = partial(_run_with_jumps if jumps else _run, base)
-        clock = held.clock if held else None
-        if clock is None or clock.times[-1] != horizon:  # theta moves it
-            clock = Clock.with_jumps(base, horizon) if jumps else Clock.of(base, horizon)
-        if held:
-            passes = _passes(contract, model, replace(held, clock=clock))
-            return Result(value=discount * run([passes])[0][0])
+    def solve(self, contract: Option, model: Model, request: Request[Settled]) -> Result:
+        dynamics, frozen = self._dynamics(contract, model), request.grid
+        if frozen is None:
+            return _Refinement(contract, model, dynamics, request).result()
+        if frozen.clock.times[-1] != dynamics.horizon:  # theta moves it
+            frozen = replace(frozen, clock=dynamics.clock())
+        (found,) = dynamics.run([_passes(contract, model, frozen)])
+        return Result(value=model.discount(contract.expiry) * found[0])
 
-        if reason := _objection(clock.total, base.carry(horizon)):
-            raise UnsupportedError(f"{self.name} {reason}")
-        size = discount * (
-            model.spot * math.sqrt(clock.total) + (contract.payoff_jump(model.spot) or 0.0)
+
+@final
+class _Refinement:
+    """One price's passes. The first three share a reading of the model."""
+
+    def __init__(
+        self, contract: Option, model: Model, dynamics: Dynamics, request: Request[Settled]
+    ) -> None:
+        self._contract, self._model, self._dynamics, self._request = (
+            contract,
+            model,
+            dynamics,
+            request,
         )
-        first = max(math.log10(size / request.tolerance), 3.0) - _HEAD_START
-        first = min(first, _MOST_DIGITS - 2 * _DIGITS_PER_LEVEL)
-        if jumps:
-            scales = Scales.with_jumps(base, horizon, clock.total)
-        else:
-            scales = Scales.of(base, horizon, clock.total, Resolution(first + 3).deviations + 0.3)
-        scales = scales.paying(model.dated_dividends.until(horizon), model.spot)
+        self._clock = clock = dynamics.clock()
+        if reason := _objection(clock.total, model.between_dividends.carry(dynamics.horizon)):
+            raise UnsupportedError(f"{SpectralElementEngine.name} {reason}")
+        self._discount, jump = model.discount(contract.expiry), contract.payoff_jump(model.spot)
+        self._size = self._discount * (model.spot * math.sqrt(clock.total) + (jump or 0.0))
+        wanted = max(math.log10(self._size / request.tolerance), _LEAST_WANTED)
+        self._first = min(wanted - _HEAD_START, _MOST_DIGITS - 2)
+        dividends = model.dated_dividends.until(dynamics.horizon)
+        self._scales = dynamics.scales(clock, self._first).paying(dividends, model.spot)
+        self._seconds_left = seconds_for(request, _USUAL_SECONDS)
+        self._last = self._affordable_third()
+        self._results = dynamics.run([self._passes(0), self._passes(1), self._last])
 
-        def seconds(passes: list[Pass]) -> float:
-            return sum(
-                seconds_with_jumps(p, base) + p.of_dividends if jumps else p.seconds for p in passes
-            )
+    def _grid(self, level: int) -> Settled:
+        """Three passes should do. Any more are for features of the model, and gain fewer digits."""
+        extra = max(level - 2, 0)
+        digits = min(self._first + level - extra / 2, _MOST_DIGITS)
+        return Settled(self._scales, self._clock, Resolution(digits, _BOOST**extra))
 
-        # If the first three passes would take too long, they aim lower.
-        effort = seconds_for(request, _USUAL_SECONDS)
+    def _passes(self, level: int) -> list[Pass]:
+        return _passes(self._contract, self._model, self._grid(level))
+
+    def _affordable_third(self) -> list[Pass]:
+        """If the first three passes would take too long, they aim lower."""
         while True:
-            grids = [Settled(scales, clock, _resolution(first, n)) for n in range(_LAST_LEVEL + 1)]
-            third = _passes(contract, model, grids[2])
-            spare = effort / (seconds(third) * _GROWTH / (_GROWTH - 1))
-            if spare >= 1 or first <= _LEAST_DIGITS:
+            third = self._passes(2)
+            seconds = sum(map(self._dynamics.seconds, third)) * _GROWTH / (_GROWTH - 1)
+            spare = self._seconds_left / seconds
+            if spare >= 1 or self._first <= _LEAST_DIGITS:
                 break
-            first = max(first + min(math.log(spare, _GROWTH), -0.3), _LEAST_DIGITS)
-        if spare * _GROWTH < 1 and request.effort < math.inf:
-            raise EffortError(self.name)
-        results = run([*(_passes(contract, model, grid) for grid in grids[:2]), third])
-        spent = effort / spare
+            cut = min(max(-math.log(spare, _GROWTH), _LEAST_CUT), 1.0)
+            self._first = max(self._first - cut, _LEAST_DIGITS)
+        if spare * _GROWTH < 1 and self._request.effort < math.inf:
+            raise EffortError(SpectralElementEngine.name)
+        self._seconds_left -= seconds
+        return third
 
-        def price(level: int) -> Array | None:
-            nonlocal spent
-            if level == len(results):
-                passes = _passes(contract, model, grids[level])
-                if (spent := spent + seconds(passes)) > effort:
-                    return None
-                results.extend(run([passes]))
-            return discount * results[level]
+    def _price(self, level: int) -> Array | None:
+        if level == len(self._results):
+            passes = self._passes(level)
+            self._seconds_left -= sum(map(self._dynamics.seconds, passes))
+            if self._seconds_left < 0:
+                return None
+            self._last = passes
+            self._results += self._dynamics.run([passes])
+        return self._discount * self._results[level]
 
-        errors = _ERRORS if clock.diffuses else _ERRORS_OF_PURE_JUMPS
+    def result(self) -> Result[Settled]:
+        tolerance, dynamics = self._request.tolerance, self._dynamics
         refined = refine(
-            price,
-            0.9 * request.tolerance,
+            self._price,
+            (1 - _UNSEEN) * tolerance,
             _LAST_LEVEL,
-            errors=errors if scales.kinks.complete else KINKED,
-            left_out=lambda level: discount * results[level][3],
+            errors=dynamics.errors(self._clock, self._scales),
+            left_out=lambda level: self._discount * self._results[level][3],
         )
-        resolution = grids[refined.level].resolution
+        grid = self._grid(refined.level)
         # What no two passes differ in: steps between close dates, and rounding.
-        floor = (
-            min(2 * size * resolution.aim, 0.1 * max(request.tolerance, refined.error))
-            + model.spot * 1e-11
-        )
-        if jumps:
-            floor += discount * max(
-                unresolved(each, base) for each in _passes(contract, model, grids[refined.level])
-            )
-        # A difference of prices on one grid needs fewer digits than a price does. But the mesh
-        # follows the spot and the dates, and is then not quite one grid.
-        for_bumps = resolution
-        if beyond_a_method(contract, model).isdisjoint(("gamma", "theta")):
-            for_bumps = replace(resolution, digits=max(resolution.digits - 1.5, _DIGITS_FOR_BUMPS))
-        greeks = dict(zip(("delta", "gamma"), refined.values[1:].tolist()))
+        unseen = min(2 * self._size * grid.resolution.aim, _UNSEEN * max(tolerance, refined.error))
+        unseen += _ROUNDING * self._model.spot
+        unseen += self._discount * max(map(dynamics.unresolved, self._last))
+        value, delta, gamma, _, *jump_gain = refined.values.tolist()
+        grid = replace(grid, greeks={"delta": delta, "gamma": gamma}, jump_gain=sum(jump_gain))
         return Result(
-            value=refined.values[0],
-            error_estimate=refined.error + floor,
-            grid=Settled(scales, clock, for_bumps, greeks, float(refined.values[4:].sum())),
+            value=value, error_estimate=refined.error + unseen, grid=self._for_bumps(grid)
         )
 
+    def _for_bumps(self, grid: Settled) -> Settled:
+        """A difference of prices on one grid needs fewer digits than a price does. But the mesh
+        follows the spot and the dates, and is then not quite one grid."""
+        if beyond_a_method(self._contract, self._model).isdisjoint(("gamma", "theta")):
+            digits = max(grid.resolution.digits - _SAVED_ON_BUMPS, _DIGITS_FOR_BUMPS)
+            return replace(grid, resolution=replace(grid.resolution, digits=digits))
+        return grid
 
-def _resolution(first: float, level: int) -> Resolution:
-    """Three passes should do. Any more are for features of the model, and gain fewer digits."""
-    extra = max(level - 2, 0)
-    digits = first + _DIGITS_PER_LEVEL * (level - extra / 2)
-    return Resolution(min(digits, _MOST_DIGITS), _BOOST**extra)
 
-
-def _horizon(contract: Lookback | Asian) -> float:
+def _horizon(contract: Option) -> float:
     """The last time at which the price matters."""
     if contract.floating:
         return contract.expiry
@@ -244,27 +239,14 @@ def _objection(variance: float, carry: float) -> str | None:
     return None
 
 
-def _passes(contract: Lookback | Asian, model: Model, grid: Settled) -> list[Pass]:
-    build: Callable[..., list[Problem]] = lookback_problems
-    if contract.kind in Asian.KINDS:
-        build = average_problems
-    settings = model, grid.scales, grid.clock, grid.resolution
-    problems = build(contract, *settings)
+def _passes(contract: Option, model: Model, grid: Settled) -> list[Pass]:
+    def problems(option: Option) -> list[Problem]:
+        settings = model, grid.scales, grid.clock, grid.resolution
+        if isinstance(option, Lookback):
+            return lookback_problems(option, *settings)
+        return (geometric_problems if option.geometric else average_problems)(option, *settings)
+
+    found = problems(contract)
     if contract.barrier and not contract.barrier.knocks_out:  # it is plain less knock-out
-        problems = [*build(replace(contract, barrier=None), *settings), *(-p for p in problems)]
-    return [
-        Pass.of(problem, grid.resolution, grid.clock, grid.scales.drift) for problem in problems
-    ]
-
-
-def _run(model: LocalVolatility, levels: Sequence[list[Pass]]) -> list[Array]:
-    """For each level, the mean payoff and its two derivatives."""
-    variances = iter(read_variances(model, [each for passes in levels for each in passes]))
-    return [
-        np.sum([march(each, next(variances), model) for each in passes], axis=0)
-        for passes in levels
-    ]
-
-
-def _run_with_jumps(model: LevyModel, levels: Sequence[list[Pass]]) -> list[Array]:
-    return [np.sum([march_with_jumps(each, model) for each in passes], axis=0) for passes in levels]
+        found = [*problems(replace(contract, barrier=None)), *(-problem for problem in found)]
+    return [Pass.of(each, grid.resolution, grid.clock, grid.scales.drift) for each in found]

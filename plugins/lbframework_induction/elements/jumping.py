@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Hashable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import final
 
 import numpy as np
@@ -28,7 +28,25 @@ from .resolution import Resolution
 _PERIOD = 1.7
 # Frequencies for three digits, and the most for any. Only a peaked density needs them all.
 _FREQUENCIES, _MOST_FREQUENCIES = 250, 5000
+_FOR_EACH_DIGIT = 1.8
+# A frequency is felt while a step's transform is above this share of the aim.
+_FELT = 0.01
+# Unless its logarithm falls to the last figure, it fades as exp(-strength (u / highest) ** order).
+_FADE_STRENGTH, _FADE_ORDER, _DIED_OUT = 30, 16, -12
+# A watched step's parts for each digit: the least, and a multiple of the root of its share of time.
+_LEAST_PARTS, _PARTS = 0.2, 1.3
 _SMALLEST_BLOCK = 24
+# In columns: a transform's fixed cost, that of a step's matrix for each point, and of a watched
+# step's solves for each column and its factors for each point.
+_OVERHEAD, _COST_OF_A_MATRIX, _SOLVES, _FACTORS = 10, 1.5, 35, 6
+# Measured, for each point.
+_SECONDS_A_WAVE, _SECONDS_A_TRANSFORM, _SECONDS_A_PRODUCT = 1e-7, 3e-10, 1e-10
+_SECONDS_A_FORM, _SECONDS_A_SOLVE = 4e-10, 6e-11
+
+
+def drifts_away(model: LevyModel, side: int, horizon: float) -> bool:
+    """Whether between jumps the price moves steadily away from a level on this `side`."""
+    return not model.variance(horizon) and side * model.bare_drift() < 0
 
 
 def march_with_jumps(run: Pass, model: LevyModel) -> Array:
@@ -87,7 +105,11 @@ def _repeated(run: Pass, model: LevyModel) -> dict[float, Hashable]:
     totals = np.stack([run.times, model.carry(run.times), model.variance(run.times)], axis=1)
     kinds = list(map(tuple, np.diff(totals, axis=0).round(13).tolist()))
     counts = Counter(kinds)
-    pays = {kind for kind, count in counts.items() if count * (columns + 10) > 1.5 * points}
+    pays = {
+        kind
+        for kind, count in counts.items()
+        if count * (columns + _OVERHEAD) > _COST_OF_A_MATRIX * points
+    }
     return {end: kind for end, kind in zip(run.times[1:].tolist(), kinds) if kind in pays}
 
 
@@ -97,11 +119,15 @@ def seconds_with_jumps(run: Pass, model: LevyModel) -> float:
     (points, columns), steps = run.problem.payoffs.shape, len(run.times) - 1
     frequencies, repeated = len(_frequencies(run, model)), _repeated(run, model)
     if run.problem.watches:
-        solves = steps * (35 * columns + (0 if model.is_constant else 6 * points))
-        return points * (1e-7 * frequencies + points * (4e-10 * frequencies + 6e-11 * solves))
-    transformed = len(set(repeated.values())) * points + (steps - len(repeated)) * (columns + 10)
+        solves = steps * (_SOLVES * columns + (0 if model.is_constant else _FACTORS * points))
+        each = _SECONDS_A_FORM * frequencies + _SECONDS_A_SOLVE * solves
+        return points * (_SECONDS_A_WAVE * frequencies + points * each)
+    transformed = len(set(repeated.values())) * points + (steps - len(repeated)) * (
+        columns + _OVERHEAD
+    )
     products = len(repeated) * points * columns
-    return points * (frequencies * (1e-7 + 3e-10 * transformed) + 1e-10 * products)
+    each = _SECONDS_A_WAVE + _SECONDS_A_TRANSFORM * transformed
+    return points * (frequencies * each + _SECONDS_A_PRODUCT * products)
 
 
 def unresolved(run: Pass, model: LevyModel) -> float:
@@ -116,12 +142,13 @@ def _frequencies(run: Pass, model: LevyModel) -> Array:
     """From 0, as far as the narrowest step's transform is felt."""
     spacing = 2 * math.pi / (_PERIOD * np.ptp(run.problem.elements.edges))
     resolution = run.resolution
-    most = min(_FREQUENCIES * 1.8 ** (resolution.digits - 3) * resolution.boost, _MOST_FREQUENCIES)
+    wanted = _FREQUENCIES * _FOR_EACH_DIGIT ** (resolution.digits - 3) * resolution.boost
+    most = min(wanted, _MOST_FREQUENCIES)
     count = int(most)
     if not run.problem.watches:
         counts = np.geomspace(8, most, 40)
         sizes = model.cumulants(1j * spacing * counts, run.times).real.max(axis=0)
-        felt = np.flatnonzero(sizes > math.log(0.01 * resolution.aim))
+        felt = np.flatnonzero(sizes > math.log(_FELT * resolution.aim))
         count = int(counts[min(felt.max(initial=0) + 1, len(counts) - 1)])
     elif model.has_finite_jumps:  # the jumps' transform decays, and the rest is not done by it
         count //= 3
@@ -141,7 +168,7 @@ class _Spectrum:
         self.forward = np.column_stack([next(ends), elements.transforms(u), next(ends)])
         # A fade in place of a cut keeps the ripples of a peaked density near their cause.
         self.weights = np.where(u > 0, 2.0, 1.0) / period
-        self._fade = np.exp(-30 * (u / u[-1]) ** 16)
+        self._fade = np.exp(-_FADE_STRENGTH * (u / u[-1]) ** _FADE_ORDER)
         self._stacked = np.vstack([self.forward.real, self.forward.imag])
 
     def applied(self, symbol: Array, values: Array) -> Array:
@@ -152,7 +179,7 @@ class _Spectrum:
 
     def _transform(self, start: float, end: float) -> Array:
         exponents = self.model.cumulants(1j * self.u, np.array([start, end]))[0]
-        return np.exp(exponents) * (self._fade if exponents[-1].real > -12 else 1.0)
+        return np.exp(exponents) * (self._fade if exponents[-1].real > _DIED_OUT else 1.0)
 
     def step(self, values: Array, start: float, end: float) -> Array:
         inner = self.applied(self._transform(start, end), values)
@@ -177,12 +204,14 @@ class _Generator:
         self.change = np.empty(0)
         """The last step's generator on its result."""
         self._factors = lru_cache(maxsize=8)(self._factorised)
+        self._forms = lru_cache(maxsize=2)(self._new_forms)
 
-    @cached_property
-    def _forms(self) -> tuple[Array, Array, Array, Array]:
-        """The mass matrix, and the weak forms of a unit of carry, of variance and of time."""
+    def _new_forms(self, side: int, barrier: float) -> tuple[Array, Array, Array, Array]:
+        """The mass matrix, and the weak forms of a unit of carry, of variance and of time. With a
+        `side`, functions end abruptly at the `barrier`, and are 0 on that side of it."""
         elements, u, model = self._elements, self._spectrum.u, self._model
-        basis, slopes = elements.basis, elements.basis_at(elements.points, 1)
+        alive = side * (elements.points[:, None] - barrier) <= 0
+        basis, slopes = elements.basis * alive, elements.basis_at(elements.points, 1) * alive
         tests = basis.T * elements.weights
         mass, carry = tests @ basis, tests @ slopes
         variance = -((slopes.T * elements.weights) @ slopes + carry) / 2
@@ -201,10 +230,14 @@ class _Generator:
         from scipy.linalg import solve_triangular
 
         elements, model, resolution = self._elements, self._model, self._resolution
-        first, last = 0, elements.size
+        first, last, open_end = 0, elements.size, (0, 0.0)
         for watch in watches:
-            for node in elements.node(np.array(watch.barriers)).tolist():
-                first, last = (first, node) if watch.side > 0 else (node + 1, last)
+            for barrier in watch.barriers:
+                # A price that drifts away from the barrier is still worth something beside it.
+                free = drifts_away(model, watch.side, self._horizon)
+                node = int(elements.node(barrier))
+                first, last = (first, node + free) if watch.side > 0 else (node + 1 - free, last)
+                open_end = (watch.side, barrier) if free else open_end
         nodes, lives = np.arange(first, last), np.full(values.shape[1], last - first)
         for watch in watches:
             if watch.levels is not None:
@@ -213,10 +246,11 @@ class _Generator:
         alive = np.arange(len(nodes))[:, None] < lives
 
         share = (end - start) / self._horizon
-        count = math.ceil(resolution.boost * resolution.digits * (0.2 + 1.3 * math.sqrt(share)))
+        for_each_digit = _LEAST_PARTS + _PARTS * math.sqrt(share)
+        count = math.ceil(resolution.boost * resolution.digits * for_each_digit)
         totals = (total(end) - total(start) for total in (model.carry, model.variance, float))
         market = tuple(float(f"{total / count:.12g}") for total in totals)
-        factors, mass = self._factors(market, tuple(nodes.tolist()))
+        factors, mass = self._factors(market, tuple(nodes.tolist()), open_end)
         load = elements.basis.T @ (elements.weights[:, None] * values)
         load[0], load[-1] = values[0], values[-1]
         load = load[nodes]
@@ -237,9 +271,9 @@ class _Generator:
         return coefficients
 
     def _factorised(
-        self, market: tuple[float, ...], nodes: tuple[int, ...]
+        self, market: tuple[float, ...], nodes: tuple[int, ...], open_end: tuple[int, float]
     ) -> tuple[list[Array], Array]:
-        mass, *forms = self._forms
+        mass, *forms = self._forms(*open_end)
         mass, operator = mass.copy(), np.tensordot(market, forms, 1)
         operator[[0, -1]], mass[[0, -1]] = 0.0, np.eye(len(mass))[[0, -1]]  # the ends absorb
         mass, operator = (matrix[np.ix_(nodes, nodes)] for matrix in (mass, operator))

@@ -18,12 +18,17 @@ from lbframework.numerics.exponential import uniform
 
 from .clock import Clock, corrected
 from .problems import ElementSteps, Problem, Watch
-from .propagators import blended_matrices
+from .propagators import OVERHEAD, blended_matrices
 from .resolution import Resolution
 
 # Below this share of its mean a step's variance is raised to it: the weak form divides by it.
 _LEAST_VARIANCE = 1e-9
-_DAILY_READING_ERROR = 4e-7
+_DAILY_READING_ERROR, _MOST_READINGS = 4e-7, 30.0
+# Measured: an entry of a banded step, plain and watched; and of a dividend's matrix.
+_SECONDS_AN_ENTRY, _SECONDS_WATCHED = 3e-9, 9e-9
+_SECONDS_TO_INTERPOLATE, _SECONDS_TO_APPLY = 2.5e-7, 2e-10
+# An entry of a dense product costs so many times less.
+_DENSE_SPEEDUP = 30
 
 
 @final
@@ -50,15 +55,17 @@ class Pass:
     def seconds(self) -> float:
         """Roughly what `march` takes. Watched levels need solves, and twice the columns."""
         elements, columns = self.problem.elements, self.problem.payoffs.shape[1]
-        steps = len(self.times) * (columns + 9) * (elements.degree + elements.size / 30)
-        return elements.size * steps * (9e-9 if self.problem.ladder else 3e-9) + self.of_dividends
+        width = elements.degree + elements.size / _DENSE_SPEEDUP
+        entries = elements.size * width * len(self.times) * (columns + OVERHEAD)
+        each = _SECONDS_WATCHED if self.problem.barrier_levels else _SECONDS_AN_ENTRY
+        return entries * each + self.of_dividends
 
     @property
     def of_dividends(self) -> float:
         """The seconds that they take: each interpolates between all the points."""
         points, columns = self.problem.payoffs.shape
         drops = sum(bool(event.dividend) for event in self.problem.schedule)
-        return drops * points**2 * (2.5e-7 + 2e-10 * columns)
+        return drops * points**2 * (_SECONDS_TO_INTERPOLATE + _SECONDS_TO_APPLY * columns)
 
 
 def read_variances(model: LocalVolatility, passes: Sequence[Pass]) -> list[Array]:
@@ -68,7 +75,7 @@ def read_variances(model: LocalVolatility, passes: Sequence[Pass]) -> list[Array
     if model.varies_between_knots:
         # Reading a function once a day errs by up to this share of the deviation, and more often
         # by that over the count squared.
-        readings = min(math.sqrt(_DAILY_READING_ERROR / passes[-1].resolution.aim), 30.0)
+        readings = min(math.sqrt(_DAILY_READING_ERROR / passes[-1].resolution.aim), _MOST_READINGS)
         if readings > 1:
             times = np.union1d(times, np.arange(0.0, times[-1], 1 / (365 * math.ceil(readings))))
     times = times[np.diff(times, prepend=-1.0) > 1e-13 * times[-1]]

@@ -54,7 +54,7 @@ class Problem:
     schedule: Sequence[Event]
     payoffs: Array
     fixings: Mapping[float, Callable[[Array], Array]] = field(default_factory=dict)
-    ladder: Watch | None = None
+    barrier_levels: Watch | None = None
     barrier: Barrier | None = None
     smooth: bool = False
     sharpness: float = 1.0
@@ -69,17 +69,17 @@ class Problem:
         return replace(self, weights=-self.weights, constant=-self.constant, slope=-self.slope)
 
     @cached_property
-    def _inside(self) -> Array:
+    def untouched(self) -> Array:
         assert self.barrier
         return ~self.barrier.touched(self._stage.prices)
 
     @cached_property
     def watches(self) -> list[Watch]:
-        watches, barrier = [self.ladder] if self.ladder else [], self.barrier
+        watches, barrier = [self.barrier_levels] if self.barrier_levels else [], self.barrier
         if barrier and barrier.times is None:
             at, edges = math.log(barrier.level / self.spot), self.elements.edges
             pinned = (at,) if edges[0] <= at <= edges[-1] else ()
-            watches.append(Watch(0.0, barrier.end, self._inside, barrier.side, barriers=pinned))
+            watches.append(Watch(0.0, barrier.end, self.untouched, barrier.side, barriers=pinned))
         return watches
 
     @property
@@ -149,7 +149,7 @@ class ElementSteps(ABC):
         return [values]
 
     def drop(self, values: Array, stage: Stage, dividend: Dividend) -> Array:
-        spot, levels = self.problem.spot, self.problem.ladder
+        spot, levels = self.problem.spot, self.problem.barrier_levels
         if levels and levels.start <= self.times[self._next + 1] <= levels.end:
             values = values * levels.alive
         moved = self.problem.elements.composed(
@@ -160,4 +160,4 @@ class ElementSteps(ABC):
 
     def untouched(self, stage: Stage, barrier: Barrier) -> Array:
         """The barrier is an edge, so no element lies across it."""
-        return ~barrier.touched(stage.prices)
+        return self.problem.untouched

@@ -17,7 +17,9 @@ from lbframework.numerics.elements import Elements
 from lbframework.numerics.exponential import RationalExponential
 
 # A banded solve's fixed cost, in columns.
-_OVERHEAD = 9
+OVERHEAD = 9
+# Matrices are made if that takes under this share of the time that plain steps would.
+_WORTH_BLENDING = 0.6
 # The modes on which steps are compared, by how much they decay in a mean step.
 _DECAYS = np.geomspace(0.15, 25.0, 9)
 # Numbers in the matrices that are blended in one product: 2 MB, to stay in cache.
@@ -35,7 +37,7 @@ def blended_matrices(
 ) -> Iterator[Array] | None:
     """Each step's matrix on the elements' points, or None if plain steps would be faster."""
     size = len(elements.points)
-    most = int(0.6 * len(carries) * (columns + _OVERHEAD) / (size + _OVERHEAD))
+    most = int(_WORTH_BLENDING * len(carries) * (columns + OVERHEAD) / (size + OVERHEAD))
     skeleton = _skeleton(_features(variances, carries), most, max(aim, 1e-13)) if most else None
     if skeleton is None:
         return None

@@ -30,6 +30,17 @@ _INSTANTS = (0.11, 0.37, 0.63, 0.89)
 _HAIR = 1e-6
 # Deviations within which jumps are taken not to widen the law.
 _CORE = 3.0
+_CARRY_READINGS = 17
+# Scouting starts this much beyond a flat volatility's reach, and widens by the second factor.
+_FIRST_GUESS, _WIDENING = 1.1, 1.8
+# A volatility counts as no less than the first share of the spot's, and no more than the second.
+_QUIETEST, _STEEPEST = 1e-2, 30.0
+# The share by which a distance is moved to read the volatility there.
+_NUDGE = 0.02
+# In spreads: where a table goes on for dividends, and where it is read more finely.
+_FURTHER_DOWN, _NEAR_THE_SPOT = 1.25 ** np.arange(60)[::-1], np.geomspace(1e-3, 0.3, 8)
+# In log price, the longest element at the spot; and the share of one that earns no further edge.
+_LONGEST, _SLACK = 1.5, 0.1
 _SMOOTH = Kinks()
 
 
@@ -55,28 +66,31 @@ class Scales:
     def of(model: LocalVolatility, horizon: float, variance: float, deviations: float) -> Scales:
         """`variance` is the total at the spot. The model is read as far out as `deviations`."""
         spread = math.sqrt(variance)
-        carries = model.carry(np.linspace(0.0, horizon, 17))
+        carries = model.carry(np.linspace(0.0, horizon, _CARRY_READINGS))
         carry = float(carries.min()), float(carries.max())
         needed = min(deviations, _SCOUTED) + spread / 2 + (carry[1] - carry[0]) / spread
-        ends = np.full(2, min(1.1 * needed * spread, _FURTHEST))
+        ends = np.full(2, min(_FIRST_GUESS * needed * spread, _FURTHEST))
         while True:
             x = np.concatenate([-ends[0] * _OUTWARDS[:0:-1], ends[1] * _OUTWARDS])
             shape = _shape(model, horizon, model.spot * np.exp(x))
             middle = len(x) // 2
-            local = spread * np.sqrt(shape / shape[middle]).clip(1e-2, None)
+            local = spread * np.sqrt(shape / shape[middle]).clip(_QUIETEST, None)
             z = np.append(0.0, np.cumsum(np.diff(x) * (1 / local[1:] + 1 / local[:-1]) / 2))
             z -= z[middle]
             short = (np.abs(z[[0, -1]]) < needed) & (ends < _FURTHEST)
             if not short.any():
                 return Scales(x, z, spread, carry, kinks=kinks_of(model, horizon, spread))
-            ends = np.where(short, np.minimum(1.8 * ends, _FURTHEST), ends)
+            ends = np.where(short, np.minimum(_WIDENING * ends, _FURTHEST), ends)
 
     @staticmethod
     def with_jumps(model: LevyModel, horizon: float, variance: float) -> Scales:
         """Near the spot a deviation is mostly the diffusion's. Far out, z is that of a normal tail
         of the same mass, by Chernoff's bound."""
         spread = math.sqrt(max(model.variance(horizon), variance / 3))
-        carries, times = model.carry(np.linspace(0.0, horizon, 17)), np.array([0.0, horizon])
+        carries, times = (
+            model.carry(np.linspace(0.0, horizon, _CARRY_READINGS)),
+            np.array([0.0, horizon]),
+        )
         z, halves = (_SCOUTED + 1) * _OUTWARDS[2::2], []
         for side in (-1, 1):
             far = np.array([model.reach(times, side, math.exp(-n * n / 2), side > 0) for n in z])
@@ -94,7 +108,7 @@ class Scales:
         if not dividends:
             return self
         shares = replace(dividends, amounts=tuple(amount / spot for amount in dividends.amounts))
-        extra = self.x[0] - self.spread * 1.25 ** np.arange(60)[::-1]
+        extra = self.x[0] - self.spread * _FURTHER_DOWN
         x = np.append(extra[extra > -2 * _FURTHEST], self.x)
         knee = math.log(sum(shares.amounts) + 1e-300) - 1
         steps = np.diff(self.deviations(x)) / (1 + 3 * np.maximum(knee - x[1:], 0.0))
@@ -124,10 +138,10 @@ class Scales:
             return float(np.clip(x, negligible, _FURTHEST)) if share else 0.0
         z = side * (deviations * math.sqrt(share) + self.spread * share / 2)
         # Where the volatility is higher than at the spot, the tail is longer than a normal one.
-        rise = abs(self.position(1.02 * z) - self.position(z)) / (
-            0.02 * abs(z) * self.spread + 1e-300
+        rise = abs(self.position((1 + _NUDGE) * z) - self.position(z)) / (
+            _NUDGE * abs(z) * self.spread + 1e-300
         )
-        longer = 3 * math.log(min(max(rise, 1.0), 30.0)) + min(self.position(z), 0.0)
+        longer = 3 * math.log(min(max(rise, 1.0), _STEEPEST)) + min(self.position(z), 0.0)
         z = side * math.sqrt(z * z + share * max(longer, 0.0))
         carry = self.carry[side > 0] * min(3 * share, 1.0)
         return float(np.clip(self.position(z) + carry, negligible, _FURTHEST))
@@ -137,30 +151,36 @@ class Scales:
         """The range of the carry, in standard deviations."""
         return (self.carry[1] - self.carry[0]) / self.spread
 
-    def divide(self, held: Array, width: Callable[[Array], Array], stretch: float = 1.0) -> Array:
-        """Edges that include those `held` and the volatility's kinks between them, and are no more
-        than `width(z)` deviations apart.
+    def divide(
+        self, required: Array, width: Callable[[Array], Array], stretch: float = 1.0
+    ) -> Array:
+        """Edges that include those `required` and the volatility's kinks between them, and are no
+        more than `width(z)` deviations apart.
 
 
         Where the volatility is so high that a deviation spans many e-folds of the price, as near
-        zero under a steep skew, the edges are also at most 1.5 `stretch` + 2 |x| / 3 apart.
+        zero under a steep skew, their distance in x is limited too, by `stretch`.
         """
         kinks = np.array(self.kinks.positions)
-        apart = np.abs(kinks[:, None] - held).min(axis=1) > _HAIR * self.spread
-        held = np.sort(np.append(held, kinks[apart & (held.min() < kinks) & (kinks < held.max())]))
-        held = held[np.diff(held, prepend=-math.inf) > _HAIR * self.spread]
-        near = self.spread * np.geomspace(1e-3, 0.3, 8)
-        x = np.unique(np.concatenate([self.x, near, -near, held]).clip(held[0], held[-1]))
+        apart = np.abs(kinks[:, None] - required).min(axis=1) > _HAIR * self.spread
+        required = np.sort(
+            np.append(required, kinks[apart & (required.min() < kinks) & (kinks < required.max())])
+        )
+        required = required[np.diff(required, prepend=-math.inf) > _HAIR * self.spread]
+        near = self.spread * _NEAR_THE_SPOT
+        x = np.unique(
+            np.concatenate([self.x, near, -near, required]).clip(required[0], required[-1])
+        )
         z = self.deviations(x)
         sizes = np.hypot(
             np.diff(z) / width((z[1:] + z[:-1]) / 2),
-            np.diff(x) / (stretch * 1.5 + np.abs(x[1:] + x[:-1]) / 3),
+            np.diff(x) / (stretch * _LONGEST + np.abs(x[1:] + x[:-1]) / 3),
         )
         count = np.append(0.0, np.cumsum(sizes))
-        marks = np.interp(held, x, count)
-        places = np.append(0, np.cumsum(np.ceil(np.diff(marks) - 0.1).clip(1).astype(int)))
+        marks = np.interp(required, x, count)
+        places = np.append(0, np.cumsum(np.ceil(np.diff(marks) - _SLACK).clip(1).astype(int)))
         edges = np.interp(np.interp(np.arange(places[-1] + 1), places, marks), count, x)
-        edges[places] = held
+        edges[places] = required
         return edges
 
 

@@ -11,14 +11,11 @@ from typing import final
 import numpy as np
 
 from lbframework.contracts import Average
-from lbframework.models.ex_dates import Dividend
 from lbframework.numerics import Array
 
 from ..walk import Stage
-from .axes import Axis
+from .axes import ORDER, Axis, Scaling
 
-# Points to a cell at which a dividend's effect is sampled, so that its kinks hardly show.
-_SAMPLES = 8
 # The furthest levels take their slope from one neighbour, as if the price were linear there.
 _CLOSURE = 3
 
@@ -38,7 +35,7 @@ class Reflection:
 
 
 @final
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Grid(Stage):
     """A row of `prices` for each of the `levels`, which are a column, or one row for all.
 
@@ -50,10 +47,10 @@ class Grid(Stage):
 
 
 class Layout(ABC):
-    """Prices lie on the axis `spots`. The levels are `base` times those of `level_axis`."""
+    """Prices lie on the `price_axis`. The levels are `base` times those of `level_axis`."""
 
     def __init__(
-        self, price_axis: Axis, level_axis: Axis, base: float, record: float | None
+        self, price_axis: Axis, level_axis: Axis | Scaling, base: float, record: float | None
     ) -> None:
         self.price_axis, self.level_axis, self.base = price_axis, level_axis, base
         self.levels = base * level_axis.prices[:, None]
@@ -64,26 +61,17 @@ class Layout(ABC):
         """Once so many observations have been `taken`. Before the first there is one level."""
 
     @abstractmethod
-    def updated(self, index: int) -> Array:
-        """The statistic just after observation `index`, on the grid just before it."""
+    def including(self, levels: Array | None, prices: Array, index: int) -> Array:
+        """The statistic just after observation `index` has seen the `prices`."""
+
+    def just_after(self, index: int) -> Stage:
+        """The grid before observation `index`, with the statistic as it is just after."""
+        stage = self.stage(index)
+        return Stage(stage.prices, self.including(stage.levels, stage.prices, index))
 
     @abstractmethod
     def before_observation(self, values: Array, index: int, walled: bool = False) -> Array:
         """The values just before observation `index`, from those just after it."""
-
-    def before_dividend(self, values: Array, stage: Grid, dividend: Dividend) -> Array:
-        """Linear interpolation, averaged over each node's hat so that its error is regular."""
-        axis, fine = self.price_axis, self.price_axis.refined(_SAMPLES)
-        units = stage.prices[:, [axis.below]]
-        after = dividend.after(units * fine.prices) / units
-        left = np.searchsorted(axis.sign * axis.prices[1:-1], axis.sign * after)
-        share = (after - axis.prices[left]) / np.diff(axis.prices)[left]
-        low, high = (np.take_along_axis(values, left[None] + n, axis=-1) for n in (0, 1))
-        sampled = low + share * (high - low)
-        hat = (_SAMPLES - np.abs(np.arange(1 - _SAMPLES, _SAMPLES))) / _SAMPLES**2
-        windows = np.lib.stride_tricks.sliding_window_view(sampled[..., 1:-1], len(hat), axis=-1)
-        inner = windows[..., ::_SAMPLES, :] @ hat
-        return np.concatenate([sampled[..., :1], inner, sampled[..., -1:]], axis=-1)
 
 
 @final
@@ -98,31 +86,34 @@ class ExtremumLayout(Layout):
     def __init__(
         self,
         price_axis: Axis,
-        level_axis: Axis,
+        level_axis: Axis | Scaling,
         base: float,
         record: float | None,
         untouched: range | None = None,
     ) -> None:
         super().__init__(price_axis, level_axis, base, record)
         self._prices = self.levels * price_axis.prices
-        self._first = self._prices[:1]
         self._further = np.maximum if price_axis.sign < 0 else np.minimum
         self._spans = {False: None, True: untouched}
         self._matrices: dict[range | None, Array] = {}
+        self._first, self._later = (
+            Grid(self._prices[:1], self._record),
+            Grid(self._prices, self.levels),
+        )
 
     def stage(self, taken: int, watching: bool = False) -> Grid:
         if not taken:
-            return Grid(self._first, self._record)
-        return Grid(self._prices, self.levels, *(self._reflections if watching else ()))
+            return self._first
+        return self._watched if watching else self._later
 
     @cached_property
-    def _reflections(self) -> list[Reflection]:
-        return [self._reflection(walled) for walled in (False, True)]
+    def _watched(self) -> Grid:
+        return Grid(self._prices, self.levels, self._reflection(False), self._reflection(True))
 
     def _reflection(self, walled: bool) -> Reflection:
         levels, span = self.level_axis.prices, self._spans[walled]
         slopes = self.level_axis.matrix(levels, 1, span)
-        if span is None or span[-1] == len(levels) - 1:
+        if len(levels) > 1 and (span is None or span[-1] == len(levels) - 1):
             for row in range(len(levels) - _CLOSURE, len(levels)):
                 pair = np.array([0, 1]) + min(row, len(levels) - 2)
                 slopes[row] = 0.0
@@ -133,7 +124,7 @@ class ExtremumLayout(Layout):
     def _resetting(self, span: range | None) -> Array:
         """The matrix that gives the value of a new record at each price beyond each level."""
         if span not in self._matrices:
-            records = self._prices[:, : self.price_axis.below] / self.base
+            records = self._prices[:, : len(self.price_axis.below_zero)] / self.base
             self._matrices[span] = self.level_axis.matrix(records, span=span).T
         return self._matrices[span]
 
@@ -145,33 +136,52 @@ class ExtremumLayout(Layout):
         near = values[:, rows[..., None], nodes[..., None, :]]
         return np.einsum("r...i,...i->r...", np.einsum("r...ij,...j->r...i", near, along), across)
 
-    def updated(self, index: int) -> Array:
-        stage = self.stage(index)
-        return self._further(stage.prices, self.levels[: len(stage.prices)])
+    def including(self, levels: Array | None, prices: Array, index: int) -> Array:
+        return self._further(prices, levels if index and levels is not None else self.base)
+
+    def just_after(self, index: int) -> Stage:
+        return self._after_any_later if index else super().just_after(0)
+
+    @cached_property
+    def _after_any_later(self) -> Stage:
+        return super().just_after(1)
 
     def before_observation(self, values: Array, index: int, walled: bool = False) -> Array:
-        node, count = self.price_axis.below, len(self.levels) if index else 1
-        beyond = values[..., node] @ self._resetting(self._spans[walled])[:, : count * node]
-        return np.concatenate([beyond.reshape(-1, count, node), values[:, :count, node:]], axis=-1)
+        count, width = len(self.levels) if index else 1, len(self.price_axis.below_zero)
+        resetting = self._resetting(self._spans[walled])[:, : count * width]
+        new_record = (values[..., self.price_axis.below] @ resetting).reshape(-1, count, width)
+        return self.beyond_the_level(new_record, values[:, :count])
+
+    def beyond_the_level(self, beyond: Array, within: Array) -> Array:
+        """The one where the price is beyond its level, and the other where it is not."""
+        shares, joined = self.price_axis.below_zero, within.copy()
+        first = joined[..., : len(shares)]
+        first += shares * (beyond[..., : len(shares)] - first)
+        return joined
 
 
 @final
 class AverageLayout(Layout):
     """The levels are those of the mean so far, and all share one row of prices."""
 
-    def __init__(
-        self, price_axis: Axis, level_axis: Axis, base: float, statistic: Average, spot: float
-    ) -> None:
-        super().__init__(price_axis, level_axis, base, statistic.record)
-        self._prices, self._statistic = spot * price_axis.prices[None], statistic
+    def __init__(self, price_axis: Axis, level_axis: Axis, statistic: Average, spot: float) -> None:
+        super().__init__(price_axis, level_axis, spot, statistic.record)
+        prices, self._statistic = spot * price_axis.prices[None], statistic
+        self._first, self._later = Grid(prices, self._record), Grid(prices, self.levels)
 
     def stage(self, taken: int, watching: bool = False) -> Grid:
-        return Grid(self._prices, self.levels if taken else self._record)
+        return self._later if taken else self._first
 
-    def updated(self, index: int) -> Array:
-        return self._statistic.including(self.stage(index).levels, self._prices, index)
+    def including(self, levels: Array | None, prices: Array, index: int) -> Array:
+        return self._statistic.including(levels, prices, index)
 
     def before_observation(self, values: Array, index: int, walled: bool = False) -> Array:
-        indices, weights = self.level_axis.stencils(self.updated(index) / self.base)
-        nodes = np.arange(values.shape[-1])[:, None]
-        return np.einsum("rlnk,lnk->rln", values[:, indices, nodes], weights)
+        stage, nodes = self.stage(index), values.shape[-1]
+        means = self.including(stage.levels, stage.prices, index)
+        levels, weights = self.level_axis.stencils(means / self.base)
+        places = levels * nodes + np.arange(nodes)[:, None]
+        flat = values.reshape(len(values), -1)
+        moved = flat.take(places[..., 0], axis=1) * weights[..., 0]
+        for k in range(1, ORDER):
+            moved += flat.take(places[..., k], axis=1) * weights[..., k]
+        return moved

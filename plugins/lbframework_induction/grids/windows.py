@@ -17,17 +17,17 @@ import numpy as np
 from lbframework import TwoWindow
 from lbframework.contracts import Average, Extremum
 from lbframework.models import Model
-from lbframework.models.variance_basis import Basis
 from lbframework.numerics import Array
-from lbframework.numerics.obstacle import smoothed_maximum
 
 from ..walk import roll_back
 from .layouts import ExtremumLayout, Grid
-from .planning import Plan, window_plan
-from .propagator import Differences
+from .planning import Outline, Window, window_outline
+from .plans import Plan, Plans
 
 # Delta and gamma are read at spots this far apart, as a share of the spot.
 _NUDGE = 1e-3
+# This share of the strike stands in for a cap's far strike, where that is not positive.
+_NO_STRIKE = 1e-6
 
 Fixings = dict[float, Callable[[Array], Array]]
 """What each fixing does to the values."""
@@ -38,44 +38,29 @@ def _side(window: Extremum | Average) -> int:
     return window.side if isinstance(window, Extremum) else -1
 
 
-@final
-@dataclass(frozen=True)
-class WindowPlans:
-    """A plan for each window. The in-window has none if it is over."""
-
-    early: Plan | None
-    late: Plan
-
-    @staticmethod
-    def of(contract: TwoWindow, model: Model, capability: type, tolerance: float) -> WindowPlans:
-        first, second = contract.in_window, contract.out_window
-        turn, schedule = max(first.fixings, default=0.0), contract.schedule_under(model)
-        record = math.log((first.record or model.spot) / model.spot)
-        early = None
-        if turn:
-            events = tuple(event for event in schedule if event.time <= turn)
-            one_way = isinstance(first, Extremum) and events[0].fixing
-            early = window_plan(
-                model, capability, events, 0.0, _side(first), (record, 0.0), tolerance, one_way
-            )
-        events = tuple(event for event in schedule if turn < event.time <= second.fixings[-1])
-        strikes = tuple(math.log(contract.multiplier) + level for level in (record, 0.0))
-        return WindowPlans(
-            early, window_plan(model, capability, events, turn, _side(second), strikes, tolerance)
-        )
-
-    def on(self, basis: Basis | None) -> WindowPlans:
-        return WindowPlans(self.early and self.early.on(basis), self.late.on(basis))
-
-    @property
-    def basis(self) -> Basis | None:
-        return self.late.basis
-
-    def size(self, refinement: int) -> float:
-        return sum(plan.size(refinement) for plan in (self.early, self.late) if plan)
-
-    def work(self, refinement: int) -> float:
-        return 2 * sum(plan.work(refinement) for plan in (self.early, self.late) if plan)
+def window_outlines(note: TwoWindow, model: Model, tolerance: float) -> list[Outline]:
+    """That of the in-window, unless it is over, and that of the out-window."""
+    first, second = note.in_window, note.out_window
+    turn, schedule = max(first.fixings, default=0.0), note.schedule_under(model)
+    record = math.log((first.record or model.spot) / model.spot)
+    early = Window(
+        schedule=tuple(event for event in schedule if event.time <= turn),
+        start=0.0,
+        side=_side(first),
+        averaging=isinstance(first, Average),
+        levels=(record, 0.0),
+        one_way=isinstance(first, Extremum) and schedule[0].fixing,
+        power=0 if note.relative else None if note.cap else 1,
+    )
+    late = Window(
+        schedule=tuple(event for event in schedule if turn < event.time <= second.fixings[-1]),
+        start=turn,
+        side=_side(second),
+        averaging=isinstance(second, Average),
+        levels=tuple(math.log(note.multiplier) + level for level in (record, 0.0)),
+        power=1,
+    )
+    return [window_outline(window, model, tolerance) for window in (early, late) if window.schedule]
 
 
 @final
@@ -100,19 +85,16 @@ class _Window:
     """One induction. The values have a level for each strike, or for each statistic so far."""
 
     def __init__(self, model: Model, plan: Plan, refinement: int) -> None:
-        self.plan, self.model = plan, model.between_dividends
+        self.outline, self.model = plan.outline, model.between_dividends
         self.layout = ExtremumLayout(*plan.axes(refinement), model.spot, None)
         self.grid = self.layout.stage(1)
         self.prices, self.levels = self.grid.prices, self.layout.levels
-        self.differences = Differences(model, plan, self.layout, refinement)
+        self.propagator = plan.propagator(model, self.layout, refinement)
 
     def rolled(self, payoff: Array, fixings: Fixings) -> Array:
-        shape = len(self.differences.dynamics.states), *self.prices.shape
-        columns, start = (
-            _Columns(self.grid, np.broadcast_to(payoff, shape), fixings),
-            self.plan.start,
-        )
-        (values,) = roll_back(self.plan.schedule, columns, self.differences, opening=start)
+        payoff = np.broadcast_to(payoff, (len(self.propagator.states), *self.prices.shape))
+        columns, start = _Columns(self.grid, payoff, fixings), self.outline.start
+        (values,) = roll_back(self.outline.schedule, columns, self.propagator, opening=start)
         return columns.at_fixing(values, self.grid, start, False)
 
     def reset(self, values: Array, locked: Array | float = 0.0) -> Array:
@@ -124,24 +106,21 @@ class _Window:
         return lambda values: self.layout.read(values, self.prices, levels())
 
 
-def window_price(contract: TwoWindow, model: Model, plans: WindowPlans, refinement: int) -> Array:
+def window_price(contract: TwoWindow, model: Model, plans: Plans, refinement: int) -> Array:
     """The price, delta, gamma and theta."""
-    late = _Window(model, plans.late, refinement)
+    late = _Window(model, plans.walks[-1], refinement)
     payoff = _payoff(contract, model, late)
     spots = model.spot * (1 + _NUDGE * np.arange(-1, 2))
     record = contract.in_window.record
-    if plans.early is None:
-        values = late.differences.today(payoff(spots, np.full(3, record)))
-        theta = math.nan
+    today, theta = late.propagator.states.today, math.nan
+    if len(plans.walks) == 1:
+        values = today(payoff(spots, np.full(3, record)))
     else:
-        early = _Window(model, plans.early, refinement)
+        early, level = _Window(model, plans.walks[0], refinement), np.full(3, record or model.spot)
         grid = _through_the_in_window(contract.in_window, early, payoff)
-        level = np.full(3, record or model.spot)
-        values, rates = (
-            early.differences.today(early.layout.read(v, spots, level))
-            for v in (grid, early.differences.stepper.rate[0])
-        )
-        theta = rates[1]
+        values = today(early.layout.read(grid, spots, level))
+        if (rate := early.propagator.rate) is not None:
+            theta = today(early.layout.read(rate, spots, level))[1]
     slopes = np.diff(values) / (_NUDGE * model.spot)
     return np.array([values[1], slopes.mean(), np.diff(slopes)[0] / (_NUDGE * model.spot), theta])
 
@@ -152,7 +131,7 @@ def _payoff(contract: TwoWindow, model: Model, late: _Window) -> Callable[[Array
     grid = _through_the_out_window(window, late, struck=True)
     paid = model.discount(contract.expiry) / model.discount(window.fixings[-1])
     if contract.sign != side:  # by parity with the forward
-        discount = model.discount(window.fixings[-1]) / model.discount(late.plan.start)
+        discount = model.discount(window.fixings[-1]) / model.discount(late.outline.start)
         forward = _through_the_out_window(window, late, struck=False)
         grid = grid - forward + side * discount * late.levels
     option = partial(late.layout.read, grid)
@@ -162,7 +141,7 @@ def _payoff(contract: TwoWindow, model: Model, late: _Window) -> Callable[[Array
         value = option(prices, strikes)
         if contract.cap:
             far = strikes + contract.sign * contract.cap * unit
-            value = value - (far > 0) * option(prices, np.maximum(far, 1e-6 * strikes))
+            value = value - (far > 0) * option(prices, np.maximum(far, _NO_STRIKE * strikes))
         return paid * value / unit
 
     return payoff
@@ -171,7 +150,7 @@ def _payoff(contract: TwoWindow, model: Model, late: _Window) -> Callable[[Array
 def _through_the_out_window(window: Extremum | Average, late: _Window, struck: bool) -> Array:
     """The value of (side (X - K))+ for each level K if it is `struck`, and else of side X."""
     side, prices, levels, model = _side(window), late.prices, late.levels, late.model
-    gain = smoothed_maximum(side * (prices - levels), 0.0)
+    gain = late.layout.beyond_the_level(side * (prices - levels), 0 * prices)
     times, last = window.fixings[:-1], model.discount(window.fixings[-1])
     discounts = [last / model.discount(time) for time in times]
     if isinstance(window, Extremum):
@@ -190,7 +169,7 @@ def _through_the_out_window(window: Extremum | Average, late: _Window, struck: b
         fixings = {time: partial(np.add, side * share * prices) for time, share in shares}
         return late.rolled(side * weights[-1] * prices, fixings)
     # A mean's level is what the fixings to come must average, for the whole to reach the strike.
-    left, least = np.cumsum(weights[::-1])[::-1], math.exp(-late.plan.depth) * prices
+    left, least = np.cumsum(weights[::-1])[::-1], math.exp(-late.outline.depth) * prices
     fixings = {
         time: late.moving_to(partial(_needed, levels, prices, share, least))
         for time, share in zip(times, (weights / left).tolist())
@@ -205,14 +184,21 @@ def _needed(levels: Array, prices: Array, share: float, least: Array) -> Array:
 def _through_the_in_window(
     window: Extremum | Average, early: _Window, payoff: Callable[[Array, Array], Array]
 ) -> Array:
-    def updated(index: int) -> Array:
-        first = not index and window.record is None
-        if isinstance(window, Extremum):
-            return early.prices if first else early.layout.updated(1)
-        return window.including(None if first else early.levels, early.prices, index)
+    layout, prices, last = early.layout, early.prices, len(window.fixings) - 1
 
-    fixings: Fixings = {}
-    for index, time in enumerate(window.fixings[:-1]):
-        resets = isinstance(window, Extremum) and (index or window.record)
-        fixings[time] = early.reset if resets else early.moving_to(partial(updated, index))
-    return early.rolled(payoff(early.prices, updated(len(window.fixings) - 1)), fixings)
+    def updated(index: int) -> Array:
+        if not index and window.record is None:
+            return prices
+        assert isinstance(window, Average)
+        return window.including(early.levels, prices, index)
+
+    resets = [isinstance(window, Extremum) and bool(i or window.record) for i in range(last + 1)]
+    fixings: Fixings = {
+        time: early.reset if resets[index] else early.moving_to(partial(updated, index))
+        for index, time in enumerate(window.fixings[:-1])
+    }
+    if resets[last]:
+        terminal = layout.beyond_the_level(payoff(prices, prices), payoff(prices, early.levels))
+    else:
+        terminal = payoff(prices, updated(last))
+    return early.rolled(terminal, fixings)

@@ -8,12 +8,12 @@ from typing import Any, final
 
 import numpy as np
 
-from lbframework.numerics import Array
-from lbframework.plotting import new_figure
+from .numerics import Array
+from .plotting import new_figure
 
 _LEVELS_DRAWN = 5
-# A price this close to the floor, as a share of the level, is on it.
-ON_THE_FLOOR = 1e-11
+# Where the boundary scales with the level, it is shown at these powers of e, times a deviation.
+_DEVIATIONS_SHOWN = np.linspace(0.0, 2.0, _LEVELS_DRAWN)
 
 
 @final
@@ -29,6 +29,13 @@ class ExerciseRegion:
     levels: Array
     spots: Array
     side: int
+
+    @staticmethod
+    def of_ratios(boundary: Array, record: float, deviation: float, side: int) -> ExerciseRegion:
+        """From rows of a time and the statistic over the spot. The levels go from the `record`
+        outwards, away from the `side` of exercise."""
+        (times, ratios), levels = boundary.T, record * np.exp(-side * deviation * _DEVIATIONS_SHOWN)
+        return ExerciseRegion(times, levels, levels / ratios[:, None], side)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """Draw the boundary for a few levels. Return the figure, saved to `path` if given."""
@@ -46,12 +53,3 @@ class ExerciseRegion:
         if path is not None:
             figure.savefig(path)
         return figure
-
-
-def first_exercised(values: Array, gain: Array, prices: Array, levels: Array) -> Array:
-    """For each level, the price midway into the first cell at whose far end exercise pays."""
-    exercised = (values - gain <= ON_THE_FLOOR * levels) & (gain > ON_THE_FLOOR * levels)
-    exercised = exercised[:, 1:-1]  # the ends do not diffuse, and say nothing
-    middles = np.broadcast_to(np.sqrt(prices[:, :-2] * prices[:, 1:-1]), exercised.shape)
-    found = middles[np.arange(len(middles)), exercised.argmax(axis=1)]
-    return np.where(exercised.any(axis=1), found, np.nan)

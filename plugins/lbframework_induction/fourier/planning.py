@@ -1,0 +1,203 @@
+"""The even grid on which Fourier steps are taken, and what they cost."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple, final
+
+import numpy as np
+
+from lbframework.models import Model, ModulatedVolatility, StochasticVolatility
+from lbframework.models.modes import Modes
+
+from ..grids.axes import Axis, Scaling
+from ..grids.layouts import Layout
+from ..grids.planning import Outline, is_peaked, reach_of
+from ..grids.plans import Plan, States, Watcher
+from .propagator import MANY_DATES, FourierSteps
+from .transforms import Transform, steps_under
+
+
+class Fineness(NamedTuple):
+    """At a tolerance of 1e-5: the first `cell` over the deviation of a step, and the first `levels`
+    over the outline's; each with the factor by which it is refined."""
+
+    cell: float
+    cell_growth: float
+    levels: float
+    level_growth: float
+
+
+# Each is the coarsest from which three passes meet the tolerance; see `benchmarks/tuning.py`.
+DENSE_EXTREMUM = Fineness(0.48, 1.3, 0.6, 1.25)
+DENSE_MEAN = Fineness(1.15, 1.18, 1.35, 1.45)
+# On few dates, kinks are large and their errors do not average out. But cells cost little.
+SPARSE_EXTREMUM = Fineness(0.25, 1.5, 0.7, 1.3)
+SPARSE_MEAN = Fineness(0.35, 1.5, 1.1, 1.45)
+PEAKED_EXTREMUM = Fineness(0.15, 1.6, 0.7, 1.25)
+PEAKED_MEAN = Fineness(0.3, 1.5, 0.8, 1.35)
+# For other tolerances they change as its root of this order; the cell only up to the widest.
+_TUNED_AT, _ORDER, _WIDEST_CELL = 1e-5, 7, 1.15
+# For want of time, the levels are cut to no less than this share.
+_FEWEST_LEVELS = 0.6
+# The grid goes this share of the way that any path may. Beyond, the values are as good as linear,
+# since a path must also come back. Under a variance it does so more easily.
+REACH, REACH_OF_A_VARIANCE = 0.45, 0.55
+# A mean bends the values wherever the price is, unless it is arithmetic and has many fixings.
+_REACH_OF_A_MEAN = 0.7
+# It widens with each pass, so that the estimate sees what its ends cut off.
+_WIDENING = 1.12
+# Cells resolve the shortest step, down to this share of a typical one.
+_SHORTEST = 1 / 8
+# The least dates of American exercise on the coarsest grid, and the slack in sharing them out.
+_EXERCISES, _SLACK = 12, 0.1
+# In nodes: room for values to fade out smoothly, and for the shares around a kink.
+_LEAST_MARGIN, _SPARE_CELLS = 32, 5
+# A period may start from a high variance. It then reaches as this power of its share of the life.
+_FROM_A_HIGH_VARIANCE = 0.4
+# Dividends are taken to leave at least this share of the price.
+_LEAST_LEFT = 0.1
+# Measured: a node in a step, a step, a node at a mean's fixing, and an entry of a modes' matrix.
+_SECONDS_A_NODE, _SECONDS_A_STEP, _SECONDS_A_MEAN, _SECONDS_AN_ENTRY = 1.8e-8, 3e-5, 5.5e-8, 1e-8
+# In entries, for each mode: the cost of the matrix exponentials.
+_EXPONENTIALS = 120
+# A node is in some ten arrays, and in a hundred while the payoff is sampled.
+_MEGABYTES_A_NODE, _FOR_THE_PAYOFF = 8e-5, 10
+
+
+@final
+@dataclass(frozen=True, kw_only=True)
+class FourierPlan(Plan):
+    fineness: Fineness
+    margins: tuple[float, float]
+    """How far one step reaches beyond each end of the axis."""
+    parts: dict[float, int]
+    """For each period by its end, the coarsest number of dates for American exercise."""
+    regimes: int
+
+    @staticmethod
+    def of(outline: Outline, model: Model, share: float) -> FourierPlan:
+        base, sign = model.between_dividends, outline.price_axis.sign
+        ends = [event.time for event in outline.schedule]
+        periods, horizon = np.diff([outline.start, *ends]), ends[-1]
+        parts = np.ceil(_EXERCISES * outline.american * periods / horizon - _SLACK).clip(1)
+        step = max((periods / parts).min(), _SHORTEST * float(np.median(periods / parts)))
+        deviation = min(base.narrowest_volatility(horizon) * math.sqrt(step), outline.life)
+        fineness, one_step = (
+            _fineness(outline, base, share),
+            reach_within(periods.max(), model, outline),
+        )
+        regimes = 1
+        if isinstance(base, ModulatedVolatility) and not base.chain_orders:
+            regimes = len(Modes.of_chain(base, horizon).one)
+        return FourierPlan(
+            outline=outline,
+            price_axis=_price_axis(outline, model, fineness.cell * deviation),
+            fineness=fineness,
+            margins=(
+                _reach(outline, model) * one_step[-sign],
+                _reach(outline, model) * one_step[sign],
+            ),
+            parts=dict(zip(ends, parts.astype(int).tolist())),
+            regimes=regimes,
+        )
+
+    def axes(self, refinement: int) -> tuple[Axis, Axis | Scaling]:
+        _, cell_growth, levels, level_growth = self.fineness
+        finer, wider = cell_growth**refinement, _WIDENING**refinement
+        prices = replace(self.price_axis.refined(finer * wider), step=self.price_axis.step / finer)
+        return prices, self.outline.level_axis.refined(levels * level_growth**refinement)
+
+    def _margins(self, refinement: int) -> tuple[int, int]:
+        cell = self.price_axis.step / (self.fineness.cell_growth * _WIDENING) ** refinement
+        low, high = (max(math.ceil(margin / cell), _LEAST_MARGIN) for margin in self.margins)
+        return low, high
+
+    def _parts(self, refinement: int) -> dict[float, int]:
+        doublings = refinement if self.outline.american else 0
+        return {end: count << doublings for end, count in self.parts.items()}
+
+    def propagator(
+        self, model: Model, layout: Layout, refinement: int, watcher: Watcher | None = None
+    ) -> FourierSteps:
+        base, horizon, modes = model.between_dividends, self.outline.schedule[-1].time, None
+        if self.basis and isinstance(base, StochasticVolatility):
+            modes = Modes.on_basis(base, horizon, self.basis)
+        elif isinstance(base, ModulatedVolatility):
+            modes = Modes.of_chain(base, horizon)
+        transform, states = Transform(layout.price_axis, self._margins(refinement)), States(modes)
+        steps = steps_under(base, states.modes, transform, refinement)
+        return FourierSteps(steps, states, layout.price_axis, self._parts(refinement), watcher)
+
+    def _sizes(self, refinement: int) -> tuple[int, int, int]:
+        """The states, the levels in all layers, and the nodes with their margins."""
+        prices, levels = self.axes(refinement)
+        barrier, states = (
+            self.outline.barrier,
+            len(self.basis.variances) if self.basis else self.regimes,
+        )
+        layers = 2 if barrier and not barrier.knocks_out else 1
+        return states, layers * len(levels), len(prices) + sum(self._margins(refinement))
+
+    def megabytes(self, refinement: int) -> float:
+        states, levels, nodes = self._sizes(refinement)
+        return _MEGABYTES_A_NODE * nodes * (states * (levels + states) + _FOR_THE_PAYOFF * levels)
+
+    def seconds(self, refinement: int) -> float:
+        (states, levels, nodes), parts = self._sizes(refinement), self._parts(refinement)
+        steps = sum(parts.values()) * (_SECONDS_A_STEP + _SECONDS_A_NODE * states * levels * nodes)
+        means = self.outline.averaging * len(parts) * levels * nodes * (1 + states / 4)
+        lengths = len(set(np.diff([self.outline.start, *parts]).round(9).tolist()))
+        matrices = (states > 1) * lengths * states**2 * (nodes + _EXPONENTIALS * states)
+        return steps + _SECONDS_A_MEAN * means + _SECONDS_AN_ENTRY * matrices
+
+
+def _fineness(outline: Outline, model: Model, share: float) -> Fineness:
+    if is_peaked(model):
+        tuned = PEAKED_MEAN if outline.averaging else PEAKED_EXTREMUM
+    elif len(outline.schedule) > MANY_DATES:
+        tuned = DENSE_MEAN if outline.averaging else DENSE_EXTREMUM
+    else:
+        tuned = SPARSE_MEAN if outline.averaging else SPARSE_EXTREMUM
+    looser = (outline.tolerance / _TUNED_AT) ** (1 / _ORDER)
+    cell = min(tuned.cell * looser / share, _WIDEST_CELL)
+    return tuned._replace(
+        cell=cell, levels=tuned.levels * max(share, _FEWEST_LEVELS) / min(looser, 1.0)
+    )
+
+
+def _reach(outline: Outline, model: Model) -> float:
+    is_gradual = len(outline.schedule) > MANY_DATES and not outline.geometric
+    if outline.any_payoff or (outline.averaging and not is_gradual):
+        return _REACH_OF_A_MEAN
+    return REACH_OF_A_VARIANCE if "variance" in model.parts else REACH
+
+
+def _price_axis(outline: Outline, model: Model, cell: float) -> Axis:
+    """Beyond an extremum it need only reach as far as the price goes between two fixings. Within,
+    the values bend for as far as the price can come back from."""
+    horizon, sign = outline.schedule[-1].time, outline.price_axis.sign
+    whole = reach_of(model, horizon, outline.tolerance)
+    low, high = whole[-sign], whole[sign]
+    if not outline.averaging:
+        fixings = [event.time for event in outline.schedule if event.fixing]
+        unobserved = np.diff([outline.start, *fixings, horizon]).max()
+        low, high = 2 * reach_within(unobserved, model, outline)[-sign], max(low, high)
+    first, last = outline.bends
+    spare, share = _SPARE_CELLS * cell, _reach(outline, model)
+    return Axis.covering(first - share * low - spare, last + share * high + spare, [], cell, sign)
+
+
+def reach_within(length: float, model: Model, outline: Outline) -> dict[int, float]:
+    """How far the log price goes within a period of this `length`, wherever in the life."""
+    horizon, tolerance = outline.schedule[-1].time, outline.tolerance
+    base, reach = model.between_dividends, reach_of(model.between_dividends, length, tolerance)
+    if isinstance(base, ModulatedVolatility) or not base.is_constant:
+        whole, share = (
+            reach_of(base, horizon, tolerance),
+            (length / horizon) ** _FROM_A_HIGH_VARIANCE,
+        )
+        reach = {side: max(reach[side], share * whole[side]) for side in reach}
+    left = model.dated_dividends.until(horizon).left_of(model.spot) / model.spot
+    return reach | {-1: reach[-1] - 2 * math.log(max(left, _LEAST_LEFT))}

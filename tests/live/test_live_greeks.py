@@ -284,3 +284,68 @@ def test_a_scenario_moves_todays_look_at_a_barrier(barrier):
     option.setPricingEngine(lb.make_engine("auto", desk.flat(), tolerance=1e-5))
     desk.quotes["spot"].setValue(94.5)
     assert moved == pytest.approx(option.NPV(), abs=2e-3)
+
+
+def heston(desk):
+    """Its vega shifts the root of today's variance."""
+    process = ql.HestonProcess(*desk.market[::-1], 0.04, 1.5, 0.05, 0.6, -0.7)
+    model = ql.HestonModel(process)
+
+    def rebuild():
+        variance = (0.2 + desk.quotes["volatility"].value()) ** 2
+        model.setParams(ql.Array([0.05, 1.5, 0.6, -0.7, variance]))
+
+    desk._rebuilds.append(rebuild)
+    return model
+
+
+def knocked_out(option, **watch):
+    return lb.BarrierLookbackOption(ql.Barrier.DownOut, 85.0, option, **watch)
+
+
+def dated_put(exercise):
+    return lb.DiscreteFloatingLookbackOption(104.0, QUARTERS, PUT, exercise)
+
+
+def drawdown(spot, maximum):
+    return 100 * (maximum / spot - 1)
+
+
+DYNAMICS = {
+    "heston": heston,
+    "cash under heston": lambda desk: desk.paying(heston(desk)),
+    "cev": Desk.cev,
+    "variance gamma": lambda desk: lb.VarianceGammaProcess(*desk.market, desk.plus(0.2), 0.1, -0.1),
+}
+FURTHER_TERMS = {
+    "dated barrier": lambda: knocked_out(dated_put(european(180)), barrierDates=QUARTERS),
+    "bermudan": lambda: dated_put(ql.BermudanExercise(QUARTERS)),
+    "american with a barrier": lambda: knocked_out(
+        dated_put(ql.AmericanExercise(TODAY, TODAY + 180)), barrierDates=QUARTERS
+    ),
+    "capped geometric": lambda: lb.DiscreteAveragingAsianOption(
+        ql.Average.Geometric, QUARTERS, PUT, european(180), cap=6.0
+    ),
+    "note": lambda: lb.TwoWindowOption(
+        QUARTERS[:2], "min", QUARTERS[2:], "mean", ql.Option.Call, european(180), cap=10.0
+    ),
+    "function": lambda: lb.PayoffLookbackOption(
+        104.0, drawdown, european(180), fixingDates=QUARTERS
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore::lbframework.AccuracyWarning")
+@pytest.mark.parametrize(
+    "dynamics, option",
+    [
+        *(("cash under heston", name) for name in ("dated barrier", "bermudan", "function")),
+        *(("heston", name) for name in ("capped geometric", "note")),
+        *((model, name) for model in ("cev", "variance gamma") for name in FURTHER_TERMS),
+    ],
+)
+def test_greeks_of_further_terms_under_further_models(dynamics, option):
+    desk, option = Desk(), FURTHER_TERMS[option]()
+    found = gaps(desk, DYNAMICS[dynamics](desk), option, 1e-5)
+    found["theta"] = abs(option.theta() - overnight(option)) / max(abs(option.theta()), 1.0)
+    assert max(found.values()) < 2e-2, found

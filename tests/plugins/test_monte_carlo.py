@@ -1,7 +1,8 @@
 import tracemalloc
 
+import numpy as np
 import pytest
-from support import PUT, REFERENCE, curved_market, european, frozen
+from support import PUT, REFERENCE, curved_market, european, frozen, skew
 
 import lbframework as lb
 
@@ -52,3 +53,29 @@ def test_a_hopeless_tolerance_ends_early_with_a_warning():
     with pytest.warns(lb.AccuracyWarning):
         result = lb.make_engine("monte_carlo", tolerance=1e-10).calculate(*frozen(SEASONED_PUT))
     assert result.details["paths"] < 10**5
+
+
+MARKET = {"spot": 100.0, "rate": 0.04, "dividend": 0.01}
+WEEKLY = {"expiry": 1.0, "fixings": tuple(n / 52 for n in range(1, 53))}
+HEDGED = {
+    "put": lb.Lookback(kind="floating", option_type="put", extremum=105.0, **WEEKLY),
+    "asian": lb.Asian(kind="asian", option_type="call", strike=100.0, **WEEKLY),
+}
+VARIANCE = {"heston_v0": 0.04, "heston_kappa": 1.5, "heston_theta": 0.05, "heston_xi": 0.9}
+STEPPED = {
+    "heston": lb.models.Heston(**MARKET, **VARIANCE, heston_rho=-0.7),
+    "smile": lb.models.LocalVolatilityModel(**MARKET, function=skew),
+    "dividend": lb.models.WithDividends(
+        base=lb.models.Merton(**MARKET, sigma=0.2, jump_intensity=1, jump_mean=-0.1, jump_std=0.1),
+        dividends=lb.models.Dividends(times=(0.3,), amounts=(5.0,)),
+    ),
+}
+
+
+@pytest.mark.parametrize("model", STEPPED.values(), ids=STEPPED)
+@pytest.mark.parametrize("contract", HEDGED.values(), ids=HEDGED)
+def test_hedges_leave_no_bias_and_an_honest_error(contract, model):
+    exact = lb.make_engine("auto", tolerance=1e-5).calculate(contract, model).value
+    results = [lb.make_engine("monte_carlo", seed=n).calculate(contract, model) for n in range(16)]
+    scores = np.array([(r.value - exact) / r.error_estimate for r in results])
+    assert abs(scores.mean()) < 1 and 0.3 < scores.std() < 1.6

@@ -38,8 +38,9 @@ _SHARES = (0.7, 0.3)
 _SLOW, _RIVAL = 100.0, 50.0
 # In seconds, at a tolerance of 1e-6 or looser. Each further digit doubles it.
 _EFFORT = 5.0
-# If no engine can give any price within the effort, a slow one is better than none.
-_LAST_RESORT = 60.0
+# If no engine can give any price within the effort, a slow one is better than none. The effort is
+# then raised by this factor, up to so many seconds.
+_MORE_EFFORT, _LAST_RESORT = 3.0, 60.0
 
 
 @final
@@ -221,7 +222,8 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
             except Exception as cause:
                 search.faults.append(blame(engine, cause))
         if not results and isinstance(failure, EffortError) and self._effort < _LAST_RESORT:
-            return self._with_effort(_LAST_RESORT).evaluate(contract, model)
+            more = min(_MORE_EFFORT * self._effort, _LAST_RESORT)
+            return self._with_effort(more).evaluate(contract, model)
         if not results:
             raise next(iter(search.faults), failure) or UnsupportedError(
                 self.refusal(contract, model)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import final
 
 import numpy as np
@@ -20,7 +21,7 @@ from lbframework import (
 from lbframework.checks import MIN_TOLERANCE
 from lbframework.models import Model
 from lbframework.numerics import Array
-from lbframework.numerics.refinement import ErrorModel, refine, richardson
+from lbframework.numerics.refinement import ErrorModel, Refined, refine, richardson
 from lbframework.pricing.auto import AutoEngine
 from lbframework.pricing.method import Delegating
 from lbframework.results import GREEKS
@@ -32,6 +33,7 @@ _ORDERS = (2, 4)
 _AMERICAN_ORDERS = (1, 2)
 # The shares of the tolerance for each price, and for the extrapolation.
 _SHARE, _FOR_THE_LIMIT = 0.2, 0.62
+# The levels among which the effort is shared.
 _USUAL_LEVELS = 4
 _FIRST_PARTS, _LAST_LEVEL, _MOST_KNOTS = 3, 6, 12
 # With jumps or a rough smile, what extrapolation leaves is of about third order.
@@ -90,36 +92,25 @@ class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]], Deleg
             ]
             return Result(value=richardson(prices, _orders(contract)) / contract.notional)
 
-        @cache
         def price(level: int) -> float | None:
-            if level >= _USUAL_LEVELS and self._effort < math.inf and results[-1].warnings:
-                return None  # the effort is spent
-            results.append(auto.evaluate(_sampled(contract, model, level), model))
-            return results[-1].value / contract.notional
+            if level == len(results):
+                if level >= _USUAL_LEVELS and self._effort < math.inf and is_spent():
+                    return None
+                results.append(auto.evaluate(_sampled(contract, model, level), model))
+            return results[level].value / contract.notional
+
+        def is_spent() -> bool:
+            """Whether the last price missed its tolerance by more than the limit still moves."""
+            if not results[-1].warnings:
+                return False
+            return 2 * _inherited(contract, results) > _error(_limit(contract, results))
 
         # Finer fixings are no use once their own prices miss the tolerance.
         price(0)
-        amplification = _amplification(_orders(contract))
-        missed = amplification * (results[0].error_bound or 0.0) / contract.notional
-        refined = refine(
-            price,
-            max(_FOR_THE_LIMIT * request.tolerance, missed),
-            _LAST_LEVEL,
-            extrapolate=partial(richardson, orders=_orders(contract)),
-            errors=_ERRORS if _orders(contract) is _ORDERS else _AMERICAN_ERRORS,
-        )
-        inherited = max(result.error_bound or 0.0 for result in results[-3:]) / contract.notional
-        # The fixings themselves lie short of the limit by about what groups of one would miss.
-        count = len(contract.fixings or ()) or math.inf
-        coarse = abs(results[0].value / contract.notional - refined.values[0])
-        short = 2 * coarse * (_FIRST_PARTS / count) ** 2
-        return Result(
-            value=refined.values[0],
-            error_estimate=refined.error + amplification * inherited + short,
-            notes=(f"extrapolated from fixings that {results[-1].engine} priced",),
-            grid=tuple(results),
-            details={k: v for k, v in results[-1].details.items() if k == "exercise_region"},
-        )
+        wanted = max(_FOR_THE_LIMIT * request.tolerance, _inherited(contract, results))
+        _refined(contract, price, wanted, _LAST_LEVEL)
+        counts = range(min(_USUAL_LEVELS, len(results)), len(results) + 1)
+        return min((_limit(contract, results[:n]) for n in counts), key=_error)
 
     def own_greeks(self, contract: Average, model: Model, result: Result) -> dict[str, float]:
         """The Greeks have the same limit. That of theta lets today's spot accrue into the average,
@@ -134,6 +125,39 @@ class FixingLimitEngine(PricingEngine[Average, Model, tuple[Result, ...]], Deleg
             k: richardson([row[k] for row in rows], _orders(contract)) / contract.notional
             for k in names
         }
+
+
+def _refined(
+    contract: Average, price: Callable[[int], float | None], tolerance: float, last: int
+) -> Refined:
+    errors = _ERRORS if _orders(contract) is _ORDERS else _AMERICAN_ERRORS
+    extrapolate = partial(richardson, orders=_orders(contract))
+    return refine(price, tolerance, last, extrapolate=extrapolate, errors=errors)
+
+
+def _error(result: Result) -> float:
+    return result.error_bound or 0.0
+
+
+def _inherited(contract: Average, results: list[Result]) -> float:
+    """What the errors of the prices on fixings leave in their limit."""
+    worst = max(result.error_bound or 0.0 for _, result in _extrapolated(tuple(results)))
+    return _amplification(_orders(contract)) * worst / contract.notional
+
+
+def _limit(contract: Average, results: list[Result]) -> Result:
+    values = [result.value / contract.notional for result in results]
+    refined = _refined(contract, values.__getitem__, 0.0, len(values) - 1)
+    # The fixings themselves lie short of the limit by about what groups of one would miss.
+    count = len(contract.fixings or ()) or math.inf
+    short = 2 * abs(values[0] - refined.values[0]) * (_FIRST_PARTS / count) ** 2
+    return Result(
+        value=refined.values[0],
+        error_estimate=refined.error + _inherited(contract, results) + short,
+        notes=(f"extrapolated from fixings that {results[-1].engine} priced",),
+        grid=tuple(results),
+        details={k: v for k, v in results[-1].details.items() if k == "exercise_region"},
+    )
 
 
 def _orders(contract: Average) -> tuple[int, int]:
@@ -166,9 +190,20 @@ def _sampled(contract: Average, model: Model, level: int) -> Asian:
     parts = np.ceil(_FIRST_PARTS * np.diff(cuts) / (end - start) - 1e-9)
     counts = parts.clip(1).astype(int) << level
     places = np.append(0, np.cumsum(counts))
+    if _orders(contract) is _AMERICAN_ORDERS:
+        return contract.sampled(_graded(places, cuts, contract.past_time))
     sampled = contract.sampled(np.interp(np.arange(places[-1] + 1), places, cuts))
     even = len(cuts) == 2 and not contract.past_time
     return replace(sampled, weights=None) if even else sampled
+
+
+def _graded(places: Array, cuts: Array, past_time: float) -> Array:
+    """Edges with the `cuts` at their `places`, and even in the root of the mean's age. A young mean
+    moves fast, and on even periods exercise would converge irregularly."""
+    birth = cuts[0] - past_time
+    edges = birth + np.interp(np.arange(places[-1] + 1), places, np.sqrt(cuts - birth)) ** 2
+    edges[places] = cuts
+    return edges
 
 
 def _is_dense(contract: Asian) -> bool:

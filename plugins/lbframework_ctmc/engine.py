@@ -53,6 +53,8 @@ _FAMILIES: dict[Coverage, Callable[..., Family]] = {
 _RULE_ATTEMPTS = 4
 # A ceiling on the variance is then some hundred times as high.
 _MOST_WIDENINGS = 4
+# A barrier under a variance needs so large a chain that only simulation is slower.
+_AFTER_DIFFERENCES = 8e6
 
 
 @final
@@ -120,6 +122,8 @@ class CTMCEngine(PricingEngine[Lookback, Model, Choices]):
         return self._family(contract, model).defers_to() if by_default else None
 
     def cost(self, contract: Lookback, model: Model) -> float:
+        if contract.barrier and "variance" in model.parts:
+            return _AFTER_DIFFERENCES
         return (
             5.0
             if self._family(contract, model).by_laplace

@@ -40,7 +40,7 @@ _WORK_A_SECOND, _USUAL_SECONDS = 2.5e7, 24.0
 _BIAS_LEFT = 0.25
 # A bias that is known to be small is left in, if it takes no more than this share of the tolerance.
 _SHARE_FOR_BIAS = 0.3
-# Over the step times the pace of the variance: thrice the largest in `benchmarks/tuning.py`.
+# Over the step times the pace of the variance: five times the largest in `benchmarks/tuning.py`.
 HESTON_BIAS = 0.02
 # The standard error always has at least this share of the tolerance.
 _SHARE_FOR_NOISE = 0.5

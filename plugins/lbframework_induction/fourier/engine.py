@@ -9,10 +9,10 @@ from lbframework.models import LevyModel, Model, ModulatedVolatility, Regimes, S
 from lbframework.numerics.refinement import ErrorModel
 
 from ..grids.engine import ROUGH_PAYOFF, GridEngine, Option
-from ..grids.planning import Outline, can_jump, is_peaked
+from ..grids.planning import Outline, can_jump, is_peaked, option_outline
 from ..grids.plans import Plan
 from ..grids.refining import Convergence
-from .planning import FourierPlan
+from .planning import FourierPlan, exercise_is_seldom_refined
 from .propagator import MANY_DATES
 from .stretching import StretchedPlan
 
@@ -21,6 +21,7 @@ _DENSE_ERRORS = ErrorModel(safety_factor=2.0, min_error_ratio=0.15, least_refine
 # They gain less, and erratically, where two kinks or jumps meet or the price itself can jump.
 _ERRORS = ErrorModel(safety_factor=2.0, min_error_ratio=0.35, least_refinement=2)
 _AMERICAN_ERRORS = ErrorModel(safety_factor=2.0, min_error_ratio=0.25, least_refinement=2)
+_SELDOM_REFINED_ERRORS = ErrorModel(safety_factor=2.0, min_error_ratio=0.5, least_refinement=2)
 # Exercise on dates falls short of American exercise by these powers of the time between them.
 _AMERICAN_ORDERS = (1, 1.5)
 # With fewer dates, American exercise under a diffusion is given a cost above that of differences.
@@ -79,6 +80,10 @@ class FourierStepsEngine(GridEngine):
         if isinstance(contract, PayoffLookback):
             return Convergence((), ROUGH_PAYOFF)
         if _is_american(contract):
+            if isinstance(contract, Asian) and exercise_is_seldom_refined(
+                option_outline(contract, model, self.tolerance)
+            ):
+                return Convergence((), _SELDOM_REFINED_ERRORS)
             # Often exercise pays only just before or after a fixing, and more dates add nothing.
             return Convergence(_AMERICAN_ORDERS, _AMERICAN_ERRORS, may_vanish=True)
         is_dense = len(contract.schedule) > MANY_DATES and not can_jump(model)

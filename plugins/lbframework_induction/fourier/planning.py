@@ -29,9 +29,10 @@ class Fineness(NamedTuple):
     level_growth: float
 
 
-# Each is the coarsest from which three passes meet the tolerance; see `benchmarks/tuning.py`.
+# From these, three passes usually meet the tolerance. Coarser ones save little time, or leave less
+# of the estimate to spare; see `benchmarks/tuning.py`.
 DENSE_EXTREMUM = Fineness(0.48, 1.3, 0.6, 1.25)
-DENSE_MEAN = Fineness(1.15, 1.18, 1.35, 1.45)
+DENSE_MEAN = Fineness(1.15, 1.19, 1.9, 1.3)
 # On few dates, kinks are large and their errors do not average out. But cells cost little.
 SPARSE_EXTREMUM = Fineness(0.25, 1.5, 0.7, 1.3)
 SPARSE_MEAN = Fineness(0.35, 1.5, 1.1, 1.45)
@@ -39,6 +40,8 @@ PEAKED_EXTREMUM = Fineness(0.15, 1.6, 0.7, 1.25)
 PEAKED_MEAN = Fineness(0.3, 1.5, 0.8, 1.35)
 # For other tolerances they change as its root of this order; the cell only up to the widest.
 _TUNED_AT, _ORDER, _WIDEST_CELL = 1e-5, 7, 1.15
+# Cells must keep up with a step's deviation, or the step rings and exercise takes the crests.
+_AS_STEPS_HALVE = math.sqrt(2)
 # For want of time, the levels are cut to no less than this share.
 _FEWEST_LEVELS = 0.6
 # The grid goes this share of the way that any path may. Beyond, the values are as good as linear,
@@ -116,6 +119,8 @@ class FourierPlan(Plan):
 
     def _parts(self, refinement: int) -> dict[float, int]:
         doublings = refinement if self.outline.american else 0
+        if exercise_is_seldom_refined(self.outline):
+            doublings = (doublings + 1) // 2
         return {end: count << doublings for end, count in self.parts.items()}
 
     def propagator(
@@ -153,11 +158,21 @@ class FourierPlan(Plan):
         return steps + _SECONDS_A_MEAN * means + _SECONDS_AN_ENTRY * matrices
 
 
+def exercise_is_seldom_refined(outline: Outline) -> bool:
+    """Whether its dates double only with every second pass, so that cells may shrink slowly.
+
+    Between the close fixings of a mean with a fixed strike, exercise gains only a day's interest.
+    """
+    return outline.averaging and len(outline.schedule) > MANY_DATES and not outline.gain_moves
+
+
 def _fineness(outline: Outline, model: Model, share: float) -> Fineness:
     if is_peaked(model):
         tuned = PEAKED_MEAN if outline.averaging else PEAKED_EXTREMUM
     elif len(outline.schedule) > MANY_DATES:
         tuned = DENSE_MEAN if outline.averaging else DENSE_EXTREMUM
+        if outline.american and outline.averaging and outline.gain_moves:
+            tuned = tuned._replace(cell_growth=_AS_STEPS_HALVE)
     else:
         tuned = SPARSE_MEAN if outline.averaging else SPARSE_EXTREMUM
     looser = (outline.tolerance / _TUNED_AT) ** (1 / _ORDER)

@@ -71,6 +71,8 @@ class Outline:
     is_watched: bool = False
     """Whether an extremum is watched continuously."""
     american: bool = False
+    gain_moves: bool = True
+    """Whether what exercise pays changes between fixings."""
     barrier: Barrier | None = None
 
 
@@ -181,6 +183,7 @@ def option_outline(
         any_payoff=any_payoff,
         is_watched=option.fixings is None,
         american=bool(option.exercise and not option.exercise.times),
+        gain_moves=option.floating,
         barrier=option.barrier,
     )
 

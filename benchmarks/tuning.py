@@ -63,10 +63,15 @@ def grid(module: Any, name: str) -> list[Constant]:
 
 FOURIER, DIFFERENCES, ELEMENTS = "fourier_steps", "statistic_pde", "spectral_element"
 STUDIES = (
-    (FOURIER, grid(fourier, "DENSE_EXTREMUM"), [AMERICAN_CALL, down_and_out(252)], [BLACK_SCHOLES]),
-    (FOURIER, grid(fourier, "DENSE_MEAN"), [AMERICAN_ASIAN, asian(252)], [BLACK_SCHOLES]),
-    (FOURIER, grid(fourier, "SPARSE_EXTREMUM"), [BERMUDAN, down_and_out(12)], [BLACK_SCHOLES]),
-    (FOURIER, grid(fourier, "SPARSE_MEAN"), [BERMUDAN_ASIAN, asian(12)], [BLACK_SCHOLES]),
+    (
+        FOURIER,
+        grid(fourier, "MANY_DATES_EXTREMUM"),
+        [AMERICAN_CALL, down_and_out(252)],
+        [BLACK_SCHOLES],
+    ),
+    (FOURIER, grid(fourier, "MANY_DATES_MEAN"), [AMERICAN_ASIAN, asian(252)], [BLACK_SCHOLES]),
+    (FOURIER, grid(fourier, "FEW_DATES_EXTREMUM"), [BERMUDAN, down_and_out(12)], [BLACK_SCHOLES]),
+    (FOURIER, grid(fourier, "FEW_DATES_MEAN"), [BERMUDAN_ASIAN, asian(12)], [BLACK_SCHOLES]),
     (
         FOURIER,
         [*grid(fourier, "PEAKED_EXTREMUM"), Constant(fourier, "REACH")],

@@ -150,10 +150,8 @@ class Asian(PathOption):
 
     def _along_the_forward(self, model: Model) -> float:
         forwards = model.spot * np.exp(model.carry(np.array(self.fixings)))
-        prices, weights = (
-            np.append(forwards, self.record or 1.0),
-            np.append(self.fixing_weights, self.past_count),
-        )
+        prices = np.append(forwards, self.record or 1.0)
+        weights = np.append(self.fixing_weights, self.past_count)
         return float(mean_of(prices, weights, self.geometric))
 
     def simplified(self, model: Model) -> Contract:

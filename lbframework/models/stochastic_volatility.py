@@ -90,10 +90,8 @@ class StochasticVolatility(ModulatedVolatility):
         The upward reach is under the stock as numeraire. Tails are exponential, and lean with the
         correlation; a leverage may undo the lean.
         """
-        volatility, (today, typical, _) = (
-            self.narrowest_volatility(expiry),
-            self.variance_range(expiry),
-        )
+        volatility = self.narrowest_volatility(expiry)
+        (today, typical, _) = self.variance_range(expiry)
         normal = normal_reach(volatility**2 * expiry, tolerance, stretch)[0]
         slopes = np.geomspace(0.02, 30 / math.sqrt(typical * expiry), 48)
         with np.errstate(all="ignore"):

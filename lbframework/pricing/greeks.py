@@ -133,10 +133,8 @@ class Bumps:
         # If it pays only at expiry, the two rhos add up to what discounting alone does.
         linked = "value" in known and contract.pays_only_at_expiry
         linked = linked and market is model and not _has_a_lag(model)
-        total, size = (
-            -expiry * known.get("value", 0.0),
-            small * min(max(spread, 1e-4), 1.0) / expiry,
-        )
+        total = -expiry * known.get("value", 0.0)
+        size = small * min(max(spread, 1e-4), 1.0) / expiry
         for name, shifted, other in (
             ("rho", market.with_rate_shift, "dividend_rho"),
             ("dividend_rho", market.with_dividend_shift, "rho"),

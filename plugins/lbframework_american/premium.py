@@ -83,11 +83,9 @@ class Premium:
     """
 
     def __init__(self, contract: Lookback, model: Lognormal) -> None:
-        self.side, self.expiry, self.multiplier = (
-            contract.side,
-            contract.expiry,
-            contract.multiplier,
-        )
+        self.side = contract.side
+        self.expiry = contract.expiry
+        self.multiplier = contract.multiplier
         assert contract.exercise
         self.span = self.expiry - contract.exercise.start
         self.rate, self.dividend = rates_of(model)

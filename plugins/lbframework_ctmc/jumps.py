@@ -97,10 +97,8 @@ class LevyModels(Family[JumpMeasure]):
     def chain(self, layout: Layout, mesh: Mesh, refinement: int) -> tuple[Chain, Array]:
         """A uniform lattice cannot hold the starting points; it is fine enough to interpolate."""
         coarsest = 2 * fft.next_fast_len(int(mesh.cells.sum()) // 2)
-        low, high = (
-            min(layout.starts.min(), 0.0),
-            max(layout.starts.max(), 0.0) + layout.scales.above,
-        )
+        low = min(layout.starts.min(), 0.0)
+        high = max(layout.starts.max(), 0.0) + layout.scales.above
         # The lowest start stands for the highest level, whose weight magnifies any wrapping.
         times = np.array([0.0, self.contract.expiry])
         low -= self.model.reach(times, -1, math.exp(max(low - layout.log_precision, -40)) / 30)

@@ -2,6 +2,8 @@
 
 It knows the order of events on a date, and what a barrier and a right to exercise do. It knows
 nothing of any model or statistic: a `Propagator` stands for the one, and `Columns` for the other.
+The statistic is what the payoff remembers of the path, such as the running extremum or mean. Values
+have a column for each of its levels, say, and in each column a value for each price.
 
 Going forwards, a day has its dividend, then its fixing and its look at the barrier, and Bermudan
 exercise last. American exercise may come between any two of these.
@@ -24,13 +26,14 @@ Layers = list[Array]
 
 So exercise acts on the first layer, and a barrier on the last.
 """
-Raise = Callable[[Array], Array]
-"""Lifts values to what exercise would pay."""
+ApplyExercise = Callable[[Array], Array]
+"""The greater of the values and what exercise would pay."""
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """The grid between two fixings: its `prices`, and the statistic's `levels` if it has any."""
+    """The grid between two fixings: its `prices`, and the statistic's `levels`. Those are None
+    while nothing has been observed, and there is then nothing to exercise on."""
 
     prices: Array
     levels: Array | None = None
@@ -75,9 +78,11 @@ class Columns(Protocol[S]):
         """The payoff just before the last event."""
 
     def at_fixing(self, values: Array, stage: S, time: float, walled: bool) -> Array:
-        """The values on `stage` just before `time`, from those just after it.
+        """The values on `stage` just before an event, from those just after it. It is called for
+        every event but the last, be that a fixing or not.
 
-        If they are `walled`, they are smooth only up to the barrier.
+        Values are `walled` if they kink at a barrier that is watched continuously, and must not be
+        interpolated across it.
         """
 
 
@@ -91,7 +96,7 @@ class Propagator(Protocol[S]):  # type: ignore[misc]
         """The values just before a dividend, from those just after it."""
 
     def untouched(self, stage: S, barrier: Barrier) -> Array:
-        """The share of each node that is short of the barrier."""
+        """Each node's quadrature weight on the living side of the barrier: 1 or 0 far from it."""
 
 
 @final
@@ -127,7 +132,7 @@ class Exercise:
         after = self._just_after(stage, time)
         return values if after.levels is None else self._maximum(values, self.gain(after))
 
-    def raising_to(self, floor: Array | None) -> Raise:
+    def against(self, floor: Array | None) -> ApplyExercise:
         return _unchanged if floor is None else lambda values: self._maximum(values, floor)
 
 
@@ -145,26 +150,29 @@ def roll_back(
     for start, event in zip(reversed(starts), reversed(schedule)):
         time, stage = event.time, columns.stage(start)
         floor = exercise.floor(stage, start) if exercise else None
-        exercised = exercise.raising_to(floor) if exercise else _unchanged
+        apply_exercise = exercise.against(floor) if exercise else _unchanged
         watched = knock if knock and knock.is_watched_at(time) else None
 
         if layers:
             walled = bool(watched and time < watched.barrier.end)
             layers = [columns.at_fixing(x, stage, time, walled and x is layers[-1]) for x in layers]
-            if exercise:
+            if (
+                exercise
+            ):  # just after the fixing, but on the grid before it: no kink is interpolated
                 layers[0] = exercise.after_event(layers[0], stage, time)
         else:
             layers = _terminal(columns.terminal(stage, time), knock, time)
 
+        # American exercise just before the fixing and the look. `_looked_at` applies it too.
         if knock and (event.barrier or (watched and event.dividend)):
             untouched = propagator.untouched(stage, knock.barrier)
-            layers = _looked_at(layers, knock, time, untouched, exercised)
+            layers = _looked_at(layers, knock, time, untouched, apply_exercise)
         elif event.fixing:
-            layers[0] = exercised(layers[0])
+            layers[0] = apply_exercise(layers[0])
 
         if event.dividend:
             layers = [propagator.drop(values, stage, event.dividend) for values in layers]
-            layers[0] = exercised(layers[0])
+            layers[0] = apply_exercise(layers[0])
 
         layers = propagator.back(layers, stage, Period(start, time, floor, watched))
     return layers
@@ -181,12 +189,12 @@ def _terminal(payoff: Array, knock: Knock | None, time: float) -> Layers:
 
 
 def _looked_at(
-    layers: Layers, knock: Knock, time: float, untouched: Array, exercised: Raise
+    layers: Layers, knock: Knock, time: float, untouched: Array, apply_exercise: ApplyExercise
 ) -> Layers:
     """The values just before a look at the barrier. A holder may exercise before it knocks out."""
     inside, beyond = layers[-1], knock.beyond(layers, time)
     if not knock.barrier.knocks_out:
-        return [exercised(layers[0]), beyond + untouched * (inside - beyond)]
-    if exercised is not _unchanged:
-        inside, beyond = exercised(inside), exercised(beyond + 0 * inside)
+        return [apply_exercise(layers[0]), beyond + untouched * (inside - beyond)]
+    if apply_exercise is not _unchanged:
+        inside, beyond = apply_exercise(inside), apply_exercise(beyond + 0 * inside)
     return [beyond + untouched * (inside - beyond)]

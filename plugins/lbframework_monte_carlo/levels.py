@@ -64,10 +64,8 @@ class Levels:
         plain = Estimator(lambda draws: self._values(times, draws), len(times), seed, False)
         self.estimators, self._costs = [plain], [self._cost(times)]
         if scheme is not Scheme.PLAIN:
-            alone, cost = (
-                scheme is Scheme.EXTRAPOLATED,
-                self._cost(times) + self._cost(self._halved),
-            )
+            alone = scheme is Scheme.EXTRAPOLATED
+            cost = self._cost(times) + self._cost(self._halved)
             sample = self._extrapolated if alone else self._twice_the_difference
             second = Estimator(sample, len(self._halved), seed + (not alone), record=True)
             self.estimators = [second] if alone else [plain, second]

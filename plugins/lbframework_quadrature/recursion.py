@@ -53,10 +53,8 @@ def by_ratio(contract: Lookback, walk: Walk, line: Contour) -> Array:
     # The price is S f(ln M - ln S), so these factors give S delta and S**2 gamma.
     record, rows = None, np.array([[1.0], [1.0], [0.0]])
     if contract.extremum:
-        record, rows = (
-            math.log(contract.extremum / model.spot),
-            np.stack([z**0, 1 - z, z * (z - 1)]),
-        )
+        record = math.log(contract.extremum / model.spot)
+        rows = np.stack([z**0, 1 - z, z * (z - 1)])
     law = ratio_law(line, side, rows, record, walk.steps(z))
     values = line.option(law, side, math.log(contract.multiplier))
     return (model.discount(contract.expiry) * values * model.spot ** (1 - np.arange(3.0)))[:, None]

@@ -203,10 +203,8 @@ def _differs_from_dupire(process: Any, timeline: Timeline) -> bool:
     if process.localVolatility().allowsExtrapolation():  # the derived one never does
         return True
     market = process.riskFreeRate(), process.dividendYield(), process.stateVariable()
-    derived, local = (
-        ql.LocalVolSurface(process.blackVolatility(), *market),
-        process.localVolatility(),
-    )
+    derived = ql.LocalVolSurface(process.blackVolatility(), *market)
+    local = process.localVolatility()
     probes = _probes(process, timeline)
     for t, strike in [*probes, (probes[0][0], math.nan)]:
         ours, theirs = (_answer(surface.localVol, t, strike) for surface in (derived, local))

@@ -123,10 +123,8 @@ class AsianTerms(Terms):
 
 
 def _weights_by_day(dates: Iterable[Any], weights: Iterable[float]) -> Mapping[int, float]:
-    days, given = (
-        [serial("fixing date", date) for date in dates],
-        checks.numbers("weights", weights),
-    )
+    days = [serial("fixing date", date) for date in dates]
+    given = checks.numbers("weights", weights)
     if len(given) != len(days):
         raise InputError(f"there are {len(given)} weights for {len(days)} fixingDates")
     totals = dict.fromkeys(days, 0.0)

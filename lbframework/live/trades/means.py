@@ -47,11 +47,9 @@ def mean_as_of(
     past, ahead = fixings.divided(timeline)
     if stated.covers and stated.covers[-1] not in past:
         raise InputError("runningAccumulator includes fixings after the evaluation date")
-    scale, counts, covered = (
-        math.log if geometric else float,
-        fixings.counts,
-        Counter(stated.covers),
-    )
+    scale = math.log if geometric else float
+    counts = fixings.counts
+    covered = Counter(stated.covers)
     shares = {day: weights[day] * (1 - covered[day] / counts[day]) for day in past}
     shares = {day: share for day, share in shares.items() if share}
     values = fixings.values({day: fixings.stored(day) for day in shares}, remedy)

@@ -60,7 +60,7 @@ class Dynamics:
     def __init__(self, model: Model, capability: type, axis: Axis, plan: Plan, rough: bool) -> None:
         self.model, self.axis, self._capability = model, axis, capability
         basis, horizon = plan.basis, plan.outline.schedule[-1].time
-        self._rough, self._spread, self._cells = rough, plan.outline.life, dict[int, Cells]()
+        self._rough, self._spread, self._cells = rough, plan.outline.deviation, dict[int, Cells]()
         self.has_variance, self.states = basis is not None, States()
         if basis and isinstance(model, StochasticVolatility):
             self.states = States(Modes.on_basis(model, horizon, basis))

@@ -91,7 +91,7 @@ class StatisticPDEEngine(GridEngine):
         capability = self._capability(contract, model)
         return DifferencePlan.of(outline, model, capability, share, _is_smooth(contract, model))
 
-    def _convergence(self, contract: Option, model: Model) -> Convergence:
+    def _convergence(self, contract: Option, model: Model, outlines: list[Outline]) -> Convergence:
         option = contract if isinstance(contract, Lookback | Asian) else None
         exercise, small_jumps = option and option.exercise, has_small_jumps(model.between_dividends)
         orders: tuple[float, ...] = (2, 3) if "variance" in model.parts else (2, 4)

@@ -204,9 +204,9 @@ class DifferencePlan(Plan):
 
 def _steps(outline: Outline, model: Model) -> float:
     """In the whole life."""
-    drift = min(abs(model.carry(outline.schedule[-1].time)) / outline.life, _MOST_DRIFT)
+    drift = min(abs(model.carry(outline.schedule[-1].time)) / outline.deviation, _MOST_DRIFT)
     steps = _STEPS_OF_A_MEAN if outline.averaging else _STEPS_OF_AN_EXTREMUM
-    return steps + 2 * drift + outline.life**2
+    return steps + 2 * drift + outline.deviation**2
 
 
 def _explicit_rate(model: Model, capability: type, axis: Axis) -> float:

@@ -43,12 +43,10 @@ class Differences:
         times: Mapping[float, list[float]],
         watcher: Watcher | None,
     ) -> None:
-        self.dynamics, self._axis, self._times, self._watcher = (
-            dynamics,
-            dynamics.axis,
-            times,
-            watcher,
-        )
+        self.dynamics = dynamics
+        self._axis = dynamics.axis
+        self._times = times
+        self._watcher = watcher
         self._american, horizon = american, max(times)
         self.states = self.dynamics.states
         self._both_ends = self._american and _may_pay_between_two_spots(model, horizon)
@@ -106,7 +104,7 @@ class Differences:
         return slice(nodes[0], nodes[-1] + 1) if nodes.size else slice(0, 0)
 
     @property
-    def rate(self) -> Array:
+    def time_derivative(self) -> Array:
         return self._stepper.rate[-1]
 
 

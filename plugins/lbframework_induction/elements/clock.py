@@ -29,12 +29,10 @@ _LOOKS = 7
 _LEAST_JUMP = 2e-4
 # The prices at which each day is read: the spot, and a deviation either way at this volatility over
 # at most so many years. A life has at least so many readings.
-_PROBES, _PROBED_VOLATILITY, _PROBED_YEARS, _LEAST_READINGS = (
-    np.array([0.0, -1.0, 1.0]),
-    0.2,
-    5.0,
-    16,
-)
+_PROBES = np.array([0.0, -1.0, 1.0])
+_PROBED_VOLATILITY = 0.2
+_PROBED_YEARS = 5.0
+_LEAST_READINGS = 16
 # A step's drift, in its own deviations, for which the rules keep their accuracy.
 _MOST_DRIFT = 0.7
 # In deviations, the widest element at the spot.

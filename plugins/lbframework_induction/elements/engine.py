@@ -142,12 +142,10 @@ class _Refinement:
     def __init__(
         self, contract: Option, model: Model, dynamics: Dynamics, request: Request[Settled]
     ) -> None:
-        self._contract, self._model, self._dynamics, self._request = (
-            contract,
-            model,
-            dynamics,
-            request,
-        )
+        self._contract = contract
+        self._model = model
+        self._dynamics = dynamics
+        self._request = request
         self._clock = clock = dynamics.clock()
         if reason := _objection(clock.total, model.between_dividends.carry(dynamics.horizon)):
             raise UnsupportedError(f"{SpectralElementEngine.name} {reason}")

@@ -85,10 +85,8 @@ def _problem(contract: Lookback, model: Model, elements: Elements, rule: _Rule) 
     paying, at_record = _payoffs(contract, spot, elements, rule)
     constant = slope = 0.0
     if not contract.linear:
-        columns, signed = (
-            [paying, paying[:, outer], at_record],
-            [-weights, weights[outer], np.ones(1)],
-        )
+        columns = [paying, paying[:, outer], at_record]
+        signed = [-weights, weights[outer], np.ones(1)]
     elif contract.barrier or model.dated_dividends.has_cash:
         columns, signed = [paying, at_record + weights[outer].sum()], [-weights, np.ones(1)]
     else:  # what is never killed is known in closed form

@@ -87,10 +87,8 @@ class Scales:
         """Near the spot a deviation is mostly the diffusion's. Far out, z is that of a normal tail
         of the same mass, by Chernoff's bound."""
         spread = math.sqrt(max(model.variance(horizon), variance / 3))
-        carries, times = (
-            model.carry(np.linspace(0.0, horizon, _CARRY_READINGS)),
-            np.array([0.0, horizon]),
-        )
+        carries = model.carry(np.linspace(0.0, horizon, _CARRY_READINGS))
+        times = np.array([0.0, horizon])
         z, halves = (_SCOUTED + 1) * _OUTWARDS[2::2], []
         for side in (-1, 1):
             far = np.array([model.reach(times, side, math.exp(-n * n / 2), side > 0) for n in z])

@@ -4,12 +4,20 @@ from __future__ import annotations
 
 from typing import final
 
-from lbframework import Asian, Contract, Coverage, Lookback, PayoffLookback, TwoWindow
+from lbframework import (
+    Asian,
+    Contract,
+    Coverage,
+    EarlyExercise,
+    Lookback,
+    PayoffLookback,
+    TwoWindow,
+)
 from lbframework.models import LevyModel, Model, ModulatedVolatility, Regimes, StochasticVolatility
 from lbframework.numerics.refinement import ErrorModel
 
 from ..grids.engine import ROUGH_PAYOFF, GridEngine, Option
-from ..grids.planning import Outline, can_jump, is_peaked, option_outline
+from ..grids.planning import Outline, can_jump, is_peaked
 from ..grids.plans import Plan
 from ..grids.refining import Convergence
 from .planning import FourierPlan, exercise_is_seldom_refined
@@ -63,33 +71,33 @@ class FourierStepsEngine(GridEngine):
         return super().objection(contract, model)
 
     def cost(self, contract: Option, model: Model) -> float:
-        """Differences are the sharper for American exercise on a few dates of a diffusion."""
+        """With American exercise and few dates under a diffusion, finite differences do better."""
         dates = len(contract.schedule)
         if _is_american(contract) and dates < _FEW_DATES and not is_peaked(model.between_dividends):
             return _AFTER_DIFFERENCES
         return _COST + dates
 
     def _plan(self, contract: Option, model: Model, outline: Outline, share: float) -> Plan:
-        barrier, exercise = outline.barrier, isinstance(contract, Lookback) and contract.exercise
-        if not (exercise or (barrier and (barrier.rebate or not barrier.knocks_out))):
-            if stretched := StretchedPlan.of(outline, model, share):
-                return stretched
-        return FourierPlan.of(outline, model, share)
+        """A stretched axis has no room for the kink of exercise, which moves."""
+        stretched = None if _exercise(contract) else StretchedPlan.of(outline, model, share)
+        return stretched or FourierPlan.of(outline, model, share)
 
-    def _convergence(self, contract: Option, model: Model) -> Convergence:
+    def _convergence(self, contract: Option, model: Model, outlines: list[Outline]) -> Convergence:
         if isinstance(contract, PayoffLookback):
             return Convergence((), ROUGH_PAYOFF)
         if _is_american(contract):
-            if isinstance(contract, Asian) and exercise_is_seldom_refined(
-                option_outline(contract, model, self.tolerance)
-            ):
+            if exercise_is_seldom_refined(outlines[0]):
                 return Convergence((), _SELDOM_REFINED_ERRORS)
             # Often exercise pays only just before or after a fixing, and more dates add nothing.
             return Convergence(_AMERICAN_ORDERS, _AMERICAN_ERRORS, may_vanish=True)
-        is_dense = len(contract.schedule) > MANY_DATES and not can_jump(model)
+        is_dense = all(len(x.schedule) > MANY_DATES for x in outlines) and not can_jump(model)
         return Convergence((), _DENSE_ERRORS if is_dense else _ERRORS)
 
 
+def _exercise(contract: Option) -> EarlyExercise | None:
+    return contract.exercise if isinstance(contract, Lookback | Asian) else None
+
+
 def _is_american(contract: Option) -> bool:
-    exercise = contract.exercise if isinstance(contract, Lookback | Asian) else None
+    exercise = _exercise(contract)
     return exercise is not None and exercise.times is None

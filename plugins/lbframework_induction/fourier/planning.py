@@ -20,8 +20,8 @@ from .transforms import Transform, steps_under
 
 
 class Fineness(NamedTuple):
-    """At a tolerance of 1e-5: the first `cell` over the deviation of a step, and the first `levels`
-    over the outline's; each with the factor by which it is refined."""
+    """The first grid at a tolerance of 1e-5: its `cell` in standard deviations of a step, and its
+    `levels` as a multiple of the outline's. Each pass is finer by their `_growth`."""
 
     cell: float
     cell_growth: float
@@ -31,16 +31,17 @@ class Fineness(NamedTuple):
 
 # From these, three passes usually meet the tolerance. Coarser ones save little time, or leave less
 # of the estimate to spare; see `benchmarks/tuning.py`.
-DENSE_EXTREMUM = Fineness(0.48, 1.3, 0.6, 1.25)
-DENSE_MEAN = Fineness(1.15, 1.19, 1.9, 1.3)
+MANY_DATES_EXTREMUM = Fineness(0.48, 1.3, 0.6, 1.25)
+MANY_DATES_MEAN = Fineness(1.15, 1.19, 1.9, 1.3)
 # On few dates, kinks are large and their errors do not average out. But cells cost little.
-SPARSE_EXTREMUM = Fineness(0.25, 1.5, 0.7, 1.3)
-SPARSE_MEAN = Fineness(0.35, 1.5, 1.1, 1.45)
+FEW_DATES_EXTREMUM = Fineness(0.25, 1.5, 0.7, 1.3)
+FEW_DATES_MEAN = Fineness(0.35, 1.5, 1.1, 1.45)
 PEAKED_EXTREMUM = Fineness(0.15, 1.6, 0.7, 1.25)
 PEAKED_MEAN = Fineness(0.3, 1.5, 0.8, 1.35)
-# For other tolerances they change as its root of this order; the cell only up to the widest.
+# At other tolerances they scale as (tolerance / 1e-5) ** (1 / order), up to the widest cell.
 _TUNED_AT, _ORDER, _WIDEST_CELL = 1e-5, 7, 1.15
-# Cells must keep up with a step's deviation, or the step rings and exercise takes the crests.
+# A step oscillates once cells are over about 1.5 of its deviations. Exercise then keeps the peaks,
+# and biases the price upward. So wide cells must shrink as fast as the deviation does.
 _AS_STEPS_HALVE = math.sqrt(2)
 # For want of time, the levels are cut to no less than this share.
 _FEWEST_LEVELS = 0.6
@@ -75,7 +76,7 @@ class FourierPlan(Plan):
     fineness: Fineness
     margins: tuple[float, float]
     """How far one step reaches beyond each end of the axis."""
-    parts: dict[float, int]
+    substeps: dict[float, int]
     """For each period by its end, the coarsest number of dates for American exercise."""
     regimes: int
 
@@ -84,13 +85,11 @@ class FourierPlan(Plan):
         base, sign = model.between_dividends, outline.price_axis.sign
         ends = [event.time for event in outline.schedule]
         periods, horizon = np.diff([outline.start, *ends]), ends[-1]
-        parts = np.ceil(_EXERCISES * outline.american * periods / horizon - _SLACK).clip(1)
-        step = max((periods / parts).min(), _SHORTEST * float(np.median(periods / parts)))
-        deviation = min(base.narrowest_volatility(horizon) * math.sqrt(step), outline.life)
-        fineness, one_step = (
-            _fineness(outline, base, share),
-            reach_within(periods.max(), model, outline),
-        )
+        substeps = np.ceil(_EXERCISES * outline.american * periods / horizon - _SLACK).clip(1)
+        step = max((periods / substeps).min(), _SHORTEST * float(np.median(periods / substeps)))
+        deviation = min(base.narrowest_volatility(horizon) * math.sqrt(step), outline.deviation)
+        fineness = _fineness(outline, base, share)
+        one_step = reach_within(periods.max(), model, outline)
         regimes = 1
         if isinstance(base, ModulatedVolatility) and not base.chain_orders:
             regimes = len(Modes.of_chain(base, horizon).one)
@@ -102,7 +101,7 @@ class FourierPlan(Plan):
                 _reach(outline, model) * one_step[-sign],
                 _reach(outline, model) * one_step[sign],
             ),
-            parts=dict(zip(ends, parts.astype(int).tolist())),
+            substeps=dict(zip(ends, substeps.astype(int).tolist())),
             regimes=regimes,
         )
 
@@ -113,15 +112,16 @@ class FourierPlan(Plan):
         return prices, self.outline.level_axis.refined(levels * level_growth**refinement)
 
     def _margins(self, refinement: int) -> tuple[int, int]:
-        cell = self.price_axis.step / (self.fineness.cell_growth * _WIDENING) ** refinement
-        low, high = (max(math.ceil(margin / cell), _LEAST_MARGIN) for margin in self.margins)
+        cell = self.price_axis.step / self.fineness.cell_growth**refinement
+        wider = _WIDENING**refinement
+        low, high = (max(math.ceil(wider * each / cell), _LEAST_MARGIN) for each in self.margins)
         return low, high
 
-    def _parts(self, refinement: int) -> dict[float, int]:
+    def _substeps(self, refinement: int) -> dict[float, int]:
         doublings = refinement if self.outline.american else 0
         if exercise_is_seldom_refined(self.outline):
             doublings = (doublings + 1) // 2
-        return {end: count << doublings for end, count in self.parts.items()}
+        return {end: count << doublings for end, count in self.substeps.items()}
 
     def propagator(
         self, model: Model, layout: Layout, refinement: int, watcher: Watcher | None = None
@@ -133,15 +133,13 @@ class FourierPlan(Plan):
             modes = Modes.of_chain(base, horizon)
         transform, states = Transform(layout.price_axis, self._margins(refinement)), States(modes)
         steps = steps_under(base, states.modes, transform, refinement)
-        return FourierSteps(steps, states, layout.price_axis, self._parts(refinement), watcher)
+        return FourierSteps(steps, states, layout.price_axis, self._substeps(refinement), watcher)
 
     def _sizes(self, refinement: int) -> tuple[int, int, int]:
         """The states, the levels in all layers, and the nodes with their margins."""
         prices, levels = self.axes(refinement)
-        barrier, states = (
-            self.outline.barrier,
-            len(self.basis.variances) if self.basis else self.regimes,
-        )
+        barrier = self.outline.barrier
+        states = len(self.basis.variances) if self.basis else self.regimes
         layers = 2 if barrier and not barrier.knocks_out else 1
         return states, layers * len(levels), len(prices) + sum(self._margins(refinement))
 
@@ -150,16 +148,18 @@ class FourierPlan(Plan):
         return _MEGABYTES_A_NODE * nodes * (states * (levels + states) + _FOR_THE_PAYOFF * levels)
 
     def seconds(self, refinement: int) -> float:
-        (states, levels, nodes), parts = self._sizes(refinement), self._parts(refinement)
-        steps = sum(parts.values()) * (_SECONDS_A_STEP + _SECONDS_A_NODE * states * levels * nodes)
-        means = self.outline.averaging * len(parts) * levels * nodes * (1 + states / 4)
-        lengths = len(set(np.diff([self.outline.start, *parts]).round(9).tolist()))
+        (states, levels, nodes), substeps = self._sizes(refinement), self._substeps(refinement)
+        steps = sum(substeps.values()) * (
+            _SECONDS_A_STEP + _SECONDS_A_NODE * states * levels * nodes
+        )
+        means = self.outline.averaging * len(substeps) * levels * nodes * (1 + states / 4)
+        lengths = len(set(np.diff([self.outline.start, *substeps]).round(9).tolist()))
         matrices = (states > 1) * lengths * states**2 * (nodes + _EXPONENTIALS * states)
         return steps + _SECONDS_A_MEAN * means + _SECONDS_AN_ENTRY * matrices
 
 
 def exercise_is_seldom_refined(outline: Outline) -> bool:
-    """Whether its dates double only with every second pass, so that cells may shrink slowly.
+    """Whether the substeps double only with every second pass, so that cells may shrink slowly.
 
     Between the close fixings of a mean with a fixed strike, exercise gains only a day's interest.
     """
@@ -170,11 +170,11 @@ def _fineness(outline: Outline, model: Model, share: float) -> Fineness:
     if is_peaked(model):
         tuned = PEAKED_MEAN if outline.averaging else PEAKED_EXTREMUM
     elif len(outline.schedule) > MANY_DATES:
-        tuned = DENSE_MEAN if outline.averaging else DENSE_EXTREMUM
+        tuned = MANY_DATES_MEAN if outline.averaging else MANY_DATES_EXTREMUM
         if outline.american and outline.averaging and outline.gain_moves:
             tuned = tuned._replace(cell_growth=_AS_STEPS_HALVE)
     else:
-        tuned = SPARSE_MEAN if outline.averaging else SPARSE_EXTREMUM
+        tuned = FEW_DATES_MEAN if outline.averaging else FEW_DATES_EXTREMUM
     looser = (outline.tolerance / _TUNED_AT) ** (1 / _ORDER)
     cell = min(tuned.cell * looser / share, _WIDEST_CELL)
     return tuned._replace(
@@ -190,8 +190,11 @@ def _reach(outline: Outline, model: Model) -> float:
 
 
 def _price_axis(outline: Outline, model: Model, cell: float) -> Axis:
-    """Beyond an extremum it need only reach as far as the price goes between two fixings. Within,
-    the values bend for as far as the price can come back from."""
+    """For an extremum, the `low` end is past the record, and the `high` end inside it.
+
+    Past it, the axis need only reach as far as the price goes between two fixings. No path has to
+    come back from there, so that reach is doubled before it is cut like the other.
+    """
     horizon, sign = outline.schedule[-1].time, outline.price_axis.sign
     whole = reach_of(model, horizon, outline.tolerance)
     low, high = whole[-sign], whole[sign]
@@ -209,10 +212,9 @@ def reach_within(length: float, model: Model, outline: Outline) -> dict[int, flo
     horizon, tolerance = outline.schedule[-1].time, outline.tolerance
     base, reach = model.between_dividends, reach_of(model.between_dividends, length, tolerance)
     if isinstance(base, ModulatedVolatility) or not base.is_constant:
-        whole, share = (
-            reach_of(base, horizon, tolerance),
-            (length / horizon) ** _FROM_A_HIGH_VARIANCE,
-        )
+        whole = reach_of(base, horizon, tolerance)
+        share = (length / horizon) ** _FROM_A_HIGH_VARIANCE
         reach = {side: max(reach[side], share * whole[side]) for side in reach}
     left = model.dated_dividends.until(horizon).left_of(model.spot) / model.spot
+    # Cash is a larger share of a price that has fallen, so its drop counts twice.
     return reach | {-1: reach[-1] - 2 * math.log(max(left, _LEAST_LEFT))}

@@ -1,7 +1,8 @@
 """Fourier steps as the walk's `Propagator`.
 
-A transform is a sum over the nodes. So wherever the values kink or jump, the nodes around get their
-cardinal shares, which make that sum an integral of high order.
+A transform is a sum over the nodes. So wherever the values kink or jump, the nodes around get
+quadrature weights, `cardinal_shares`, which make that sum an integral of high order. Those may
+leave [0, 1], so near a kink only sums of the values are accurate.
 """
 
 from __future__ import annotations
@@ -28,46 +29,48 @@ from .transforms import Step
 
 MANY_DATES = 100
 """With more, each leaves a small kink, and the errors at those average out."""
-# The boundary is noted about so many times in the life.
-_TIMES_SHOWN = 50
+# The exercise boundary is recorded about so many times in the life.
+_TIMES_RECORDED = 50
 
 
 @final
 class FourierSteps:
-    """Each period, by its end, is cut into so many equal `parts` while it has a floor. American
-    exercise is then the limit of exercise between them."""
+    """While it has a floor, each period is cut into equal `substeps`, whose number goes by the time
+    of its end. American exercise is the limit of exercise between them."""
 
-    rate = None
+    time_derivative = None
 
     def __init__(
         self,
         step: Step,
         states: States,
         axis: Axis,
-        parts: Mapping[float, int],
+        substeps: Mapping[float, int],
         watcher: Watcher | None,
     ) -> None:
-        self._step, self.states, self._axis, self._parts = step, states, axis, parts
-        self._watcher, self._next_shown, self._horizon = watcher, math.inf, max(parts)
-        self._many_exercises = len(parts) > MANY_DATES
+        self._step, self.states, self._axis, self._substeps = step, states, axis, substeps
+        self._watcher, self._next_recorded, self._horizon = watcher, math.inf, max(substeps)
+        self._kinks_are_small = False
         self._shares = lru_cache(maxsize=2)(self._untouched)
 
     def back(self, layers: Layers, stage: Grid, period: Period) -> Layers:
-        count = 1 if period.floor is None else self._parts[period.end]
+        assert not (period.knock or stage.reflection), "nothing is watched within a step"
+        self._kinks_are_small = period.floor is not None and len(self._substeps) > MANY_DATES
+        count = 1 if period.floor is None else self._substeps[period.end]
         length = (period.end - period.start) / count
-        ends = [*(period.end - part * length for part in range(count)), period.start]
+        ends = [*(period.end - n * length for n in range(count)), period.start]
         for end, start in itertools.pairwise(ends):
             layers = [self._step(values, start, end) for values in layers]
             if period.floor is not None:
-                self._show(start, layers[0], period.floor, stage)
+                self._record_boundary(start, layers[0], period.floor, stage)
                 if start > period.start:  # at the start, it is the walk's turn
                     layers[0] = self.maximum(layers[0], period.floor)
         return layers
 
-    def _show(self, time: float, values: Array, floor: Array, stage: Grid) -> None:
-        if self._watcher and (time <= self._next_shown or not time):
+    def _record_boundary(self, time: float, values: Array, floor: Array, stage: Grid) -> None:
+        if self._watcher and (time <= self._next_recorded or not time):
             self._watcher(time, values, floor, stage)
-            self._next_shown = time - self._horizon / _TIMES_SHOWN
+            self._next_recorded = time - self._horizon / _TIMES_RECORDED
 
     def drop(self, values: Array, stage: Grid, dividend: Dividend) -> Array:
         return dropped(values, stage, self._axis, dividend, self._axis.prices)
@@ -82,7 +85,7 @@ class FourierSteps:
         return below if barrier.side == axis.sign else 1 - below
 
     def maximum(self, first: Array, second: Array) -> Array:
-        return np.maximum(first, second) if self._many_exercises else sharp_maximum(first, second)
+        return np.maximum(first, second) if self._kinks_are_small else sharp_maximum(first, second)
 
     def smooth_nodes(self, grid: Grid) -> slice:
         return slice(0, len(self._axis))

@@ -158,7 +158,7 @@ class StretchedSteps:
     The walk sees the values with the barrier's loss, which is taken off again before each step.
     """
 
-    rate = None
+    time_derivative = None
 
     def __init__(
         self,
@@ -170,12 +170,10 @@ class StretchedSteps:
         longest: float,
         refinement: int,
     ) -> None:
-        self._model, self.states, self._longest, self._refinement = (
-            model,
-            states,
-            longest,
-            refinement,
-        )
+        self._model = model
+        self.states = states
+        self._longest = longest
+        self._refinement = refinement
         self._part, self._kernels = _Part(model, axis, -1), dict[tuple[float, ...], Kernel]()
         self._loss = barrier and _Loss(_Part(model, barrier[1], 1), barrier[0], axis)
         self._looks, self._is_apart, self._fixings = False, False, fixings

@@ -71,18 +71,18 @@ class StretchedPlan(Plan):
         step = min(STRETCHED.cell * looser / share, _COARSEST_STEP)
         fixings = [event.time for event in outline.schedule if event.fixing]
         unobserved = np.diff([outline.start, *fixings, horizon]).max()
-        beyond, whole = (
-            reach_within(unobserved, model, outline),
-            reach_of(model, horizon, outline.tolerance),
-        )
+        beyond = reach_within(unobserved, model, outline)
+        whole = reach_of(model, horizon, outline.tolerance)
 
         def axis(low: float, high: float, broad: float) -> Axis:
-            centres = [(0.0, LAYER * deviation), (broad, BROAD * outline.life)]
+            centres = [(0.0, LAYER * deviation), (broad, BROAD * outline.deviation)]
             found = Axis.covering(low, high, centres, step, sign)
             return replace(found, below=max(found.below, 2 * ORDER))
 
         (first, last), barrier, barrier_axis = outline.bends, outline.barrier, None
         if barrier:
+            if barrier.rebate or not barrier.knocks_out:  # its axis carries only a plain loss
+                return None
             room = sign * math.log(barrier.level / model.spot)
             if barrier.side != sign or room + min(first, 0.0) < _LEAST_ROOM * deviation:
                 return None
@@ -114,11 +114,9 @@ class StretchedPlan(Plan):
     def propagator(
         self, model: Model, layout: Layout, refinement: int, watcher: Watcher | None = None
     ) -> StretchedSteps:
-        base, barrier, axis = (
-            model.between_dividends,
-            self.outline.barrier,
-            self._barrier_axis(refinement),
-        )
+        base = model.between_dividends
+        barrier = self.outline.barrier
+        axis = self._barrier_axis(refinement)
         assert isinstance(base, StochasticVolatility) and self.basis
         states = States(Modes.on_basis(base, self.outline.schedule[-1].time, self.basis))
         watched = (barrier, axis) if barrier and axis else None

@@ -28,7 +28,7 @@ from ..grids.axes import Axis
 _TILT = 0.5
 # Beyond each end the values go on along the line through it and the node this share further in.
 _BASELINE = 1 / 16
-# There they fade out, around this share of the margin and over this one, before the period ends.
+# There they fade out before the FFT wraps round: at this fraction of the margin, and over this one.
 _FADE_AT, _FADE_OVER = 0.7, 0.08
 # A step that is too short to damp the highest frequencies would ring. This filter damps them, by
 # exp(-strength (frequency / highest) ** order), and leaves those that are resolved.
@@ -54,7 +54,7 @@ class Transform:
         self.powers = _TILT + 1j * axis.sign * angles / axis.step
         self.filter = np.exp(-_FILTER_STRENGTH * (angles / np.pi) ** _FILTER_ORDER)
         self._growth, self._anchors = axis.prices**_TILT, [0, inward, -1, -1 - inward]
-        # The period goes on from the last node, and comes round to the first.
+        # The padding goes on from the last node, and wraps round to the first.
         self._beyond = np.zeros((4, self.size - nodes))
         self._beyond[:2, -margins[0] :] = _continued(axis, 0, inward, margins[0])[:, ::-1]
         self._beyond[2:, : margins[1]] = _continued(axis, -1, -1 - inward, margins[1])
@@ -71,9 +71,9 @@ def _continued(axis: Axis, end: int, inner: int, count: int) -> Array:
     """The weights of the nodes `end` and `inner` in the tilted values at `count` more."""
     cells, outwards = np.arange(1, count + 1), 1 if end else -1
     prices = axis.prices[end] * np.exp(axis.sign * outwards * axis.step * cells)
-    share = (prices - axis.prices[end]) / (axis.prices[inner] - axis.prices[end])
+    weight = (prices - axis.prices[end]) / (axis.prices[inner] - axis.prices[end])
     fade = erfc((cells / count - _FADE_AT) / _FADE_OVER) / 2
-    return np.array([1 - share, share]) * fade / prices**_TILT
+    return np.array([1 - weight, weight]) * fade / prices**_TILT
 
 
 def steps_under(model: Model, modes: Modes, transform: Transform, refinement: int) -> Step:

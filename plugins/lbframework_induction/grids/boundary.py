@@ -36,10 +36,8 @@ class Boundary:
         if grid.levels is None or grid.levels[0, 0] != self._levels[0] or time in self._spots:
             return
         # The ends do not diffuse, and say nothing.
-        first, least = (
-            max(grid.reflection.node if grid.reflection else 0, 1),
-            ON_THE_FLOOR * grid.levels,
-        )
+        first = max(grid.reflection.node if grid.reflection else 0, 1)
+        least = ON_THE_FLOOR * grid.levels
         exercised = ((values - gain <= least) & (gain > least))[:, first:-1]
         cells, rows = exercised.argmax(axis=1) + first, np.arange(len(exercised))
         rows = rows % len(grid.prices)

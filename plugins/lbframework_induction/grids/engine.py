@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from typing import ClassVar, final
 
 from lbframework import Asian, Lookback, PayoffLookback, PricingEngine, Request, Result, TwoWindow
@@ -60,7 +59,9 @@ class GridEngine(PricingEngine[Option, Model, Settled]):
         """One whose first grid is this `share` as fine as it would like, if that is of any use."""
 
     @abstractmethod
-    def _convergence(self, contract: Option, model: Model) -> Convergence: ...
+    def _convergence(
+        self, contract: Option, model: Model, outlines: list[Outline]
+    ) -> Convergence: ...
 
     def objection(self, contract: Option, model: Model) -> str | None:
         if isinstance(contract, TwoWindow):
@@ -83,7 +84,7 @@ class GridEngine(PricingEngine[Option, Model, Settled]):
 
     def solve(self, contract: Option, model: Model, request: Request[Settled]) -> Result[Settled]:
         if isinstance(contract, TwoWindow):
-            outlines = partial(window_outlines, contract, model, self.tolerance)
+            outlines = window_outlines(contract, model, self.tolerance)
             walk = partial(window_price, contract, model)
             return _result(*self._refined(walk, outlines, contract, model, request))
         return self._option(contract, model, request)
@@ -95,8 +96,7 @@ class GridEngine(PricingEngine[Option, Model, Settled]):
         option = _observing_as(contract) if isinstance(contract, PayoffLookback) else contract
         last: list[Induction] = []
 
-        def outlines() -> list[Outline]:
-            return [option_outline(option, model, self.tolerance, any_payoff=bool(function))]
+        outlines = [option_outline(option, model, self.tolerance, any_payoff=bool(function))]
 
         def holding(plans: Plans, refinement: int) -> Array:
             last[:] = [Induction(option, model, plans.walks[0], refinement, function)]
@@ -116,20 +116,17 @@ class GridEngine(PricingEngine[Option, Model, Settled]):
     def _refined(
         self,
         walk: Walk,
-        outlines: Callable[[], list[Outline]],
+        outlines: list[Outline],
         contract: Option,
         model: Model,
         request: Request[Settled],
     ) -> tuple[Plans, Refined, Orders]:
-        schedule, outlines = contract.schedule_under(model), cache(outlines)
-        seconds, convergence = (
-            seconds_for(request, _USUAL_SECONDS),
-            self._convergence(contract, model),
-        )
+        schedule, seconds = contract.schedule_under(model), seconds_for(request, _USUAL_SECONDS)
+        convergence = self._convergence(contract, model, outlines)
         refinement = Refinement(walk, convergence, contract, model, seconds)
 
         def plan(share: float) -> Plans:
-            walks = (self._plan(contract, model, outline, share) for outline in outlines())
+            walks = (self._plan(contract, model, outline, share) for outline in outlines)
             return Plans(tuple(walks), schedule, share)
 
         if held := request.grid:

@@ -96,10 +96,8 @@ class ExtremumLayout(Layout):
         self._further = np.maximum if price_axis.sign < 0 else np.minimum
         self._spans = {False: None, True: untouched}
         self._matrices: dict[range | None, Array] = {}
-        self._first, self._later = (
-            Grid(self._prices[:1], self._record),
-            Grid(self._prices, self.levels),
-        )
+        self._first = Grid(self._prices[:1], self._record)
+        self._later = Grid(self._prices, self.levels)
 
     def stage(self, taken: int, watching: bool = False) -> Grid:
         if not taken:

@@ -45,12 +45,10 @@ class Induction:
         refinement: int,
         function: PayoffLookback | None = None,
     ) -> None:
-        self._option, self._model, self._outline, self._function = (
-            option,
-            model,
-            plan.outline,
-            function,
-        )
+        self._option = option
+        self._model = model
+        self._outline = plan.outline
+        self._function = function
         self._layout = _layout(option, model.spot, plan, refinement)
         self._propagator = plan.propagator(model, self._layout, refinement, self._note_boundary)
         self._exercise = Exercise(option, self._just_after, self._propagator.maximum)
@@ -151,7 +149,7 @@ class Induction:
 
     def _at_the_spot(self, values: Array, grid: Grid, floor: Array | None) -> Array:
         axis, spot, today = self._layout.price_axis, self._model.spot, self._propagator.states.today
-        nodes, rate = self._propagator.smooth_nodes(grid), self._propagator.rate
+        nodes, rate = self._propagator.smooth_nodes(grid), self._propagator.time_derivative
         y = axis.sign * math.log(spot / grid.prices[0, axis.below])
         position, row = axis.position(y) - nodes.start, today(values[:, 0, nodes])
         if len(row) < _FOR_GAMMA:

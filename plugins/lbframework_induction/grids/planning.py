@@ -61,8 +61,8 @@ class Outline:
     level_axis: Axis | Scaling
     depth: float
     """How far short of the spot the first level of an extremum may lie."""
-    life: float
-    """The deviation of the log price up to the last event."""
+    deviation: float
+    """The standard deviation of the log price up to the last event."""
     tolerance: float
     averaging: bool
     """Whether fixings move a mean. If not, they reset the values beyond an extremum."""
@@ -176,7 +176,7 @@ def option_outline(
         bends=bends,
         level_axis=level_axis,
         depth=depth,
-        life=sizes.life,
+        deviation=sizes.life,
         tolerance=tolerance,
         averaging=isinstance(option, Asian),
         geometric=isinstance(option, Asian) and option.geometric,
@@ -199,12 +199,10 @@ def _reach_alive(option: Lookback | Asian, spot: float, sizes: _Sizes) -> dict[i
 
 
 def _average_axes(asian: Asian, model: Model, sizes: _Sizes) -> tuple[Axis, Axis]:
-    spot, side, life, alive = (
-        model.spot,
-        asian.side,
-        sizes.life,
-        _reach_alive(asian, model.spot, sizes),
-    )
+    spot = model.spot
+    side = asian.side
+    life = sizes.life
+    alive = _reach_alive(asian, model.spot, sizes)
     reach = sizes.reach if can_jump(model) else alive
     centres = [(0.0, max(sizes.period, life / 2)), (0.0, max(sizes.first, life / 2))]
     if asian.barrier:
@@ -298,7 +296,7 @@ def window_outline(window: Window, model: Model, tolerance: float) -> Outline:
         bends=(min(places), max(places)),
         level_axis=level_axis,
         depth=far,
-        life=life,
+        deviation=life,
         tolerance=tolerance,
         averaging=window.averaging,
     )

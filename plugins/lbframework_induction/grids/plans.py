@@ -65,7 +65,7 @@ class GridPropagator(Propagator[Grid], Protocol):
         """Those of the first level over which the values are smooth, after the last step."""
 
     @property
-    def rate(self) -> Array | None:
+    def time_derivative(self) -> Array | None:
         """How the last layer changes with time after the last step, if that is known. Where it
         is, the values lie on any floor."""
 

@@ -119,7 +119,7 @@ def window_price(contract: TwoWindow, model: Model, plans: Plans, refinement: in
         early, level = _Window(model, plans.walks[0], refinement), np.full(3, record or model.spot)
         grid = _through_the_in_window(contract.in_window, early, payoff)
         values = today(early.layout.read(grid, spots, level))
-        if (rate := early.propagator.rate) is not None:
+        if (rate := early.propagator.time_derivative) is not None:
             theta = today(early.layout.read(rate, spots, level))[1]
     slopes = np.diff(values) / (_NUDGE * model.spot)
     return np.array([values[1], slopes.mean(), np.diff(slopes)[0] / (_NUDGE * model.spot), theta])

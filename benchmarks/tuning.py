@@ -79,6 +79,7 @@ STUDIES = (
         [CGMY, VARIANCE_GAMMA],
     ),
     (FOURIER, grid(fourier, "PEAKED_MEAN"), [BERMUDAN_ASIAN, asian(12)], [CGMY]),
+    (FOURIER, grid(fourier, "SMOOTH_MEAN"), [asian(252)], [VARIANCE_GAMMA]),
     (FOURIER, [Constant(fourier, "REACH_OF_A_VARIANCE")], [BERMUDAN, NOTE], [HESTON]),
     (
         FOURIER,

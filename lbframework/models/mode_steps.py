@@ -23,6 +23,8 @@ from .modulated import ModulatedVolatility
 
 # Numbers kept in the matrices of step lengths that may come again: 128 MB.
 _KEPT = 1 << 23
+# Numbers whose exponential is taken at once, which needs eight times as many.
+_AT_ONCE = 1 << 16
 # In years. A knot that is this near a date is on it.
 _NEAR = 1e-9
 # Interpolation in frequency: its order, and how many of the lowest are left exact.
@@ -51,8 +53,11 @@ class Steps:
         self._factors = lru_cache(maxsize=8)(self._new_factors)
 
     def _new_matrices(self, piece: int, log_length: float) -> Array:
-        exponents = self._modes.exponents(piece, self._anchors)
-        matrices = _exponential(math.exp(log_length), exponents, not self._model.chain_orders)
+        size, exact = len(self._modes.one), not self._model.chain_orders
+        matrices = np.empty((len(self._anchors), size, size), dtype=complex)
+        for first in range(0, len(matrices), count := max(_AT_ONCE // size**2, 1)):
+            exponents = self._modes.exponents(piece, self._anchors[first : first + count])
+            matrices[first : first + count] = _exponential(math.exp(log_length), exponents, exact)
         if self._weights is None:
             return matrices
         entries = self._weights @ matrices.reshape(len(matrices), -1).view(float)

@@ -31,6 +31,8 @@ _EXACT_PRECISIONS = (9.0, 13.0, 18.0, 25.0, 35.0, 50.0, 70.0, 100.0, 150.0, 220.
 # Work is frequencies times modes squared times steps. A pass may take so many seconds, unless the
 # request says otherwise.
 _WORK_A_SECOND, _USUAL_SECONDS = 7e8, 10.0
+# In the matrices of one step. Those of three steps then take some 400 MB.
+_MOST_ENTRIES = 8e6
 # The basis's error changes sign from rung to rung, so two rungs often agree by luck.
 _ERRORS = ErrorModel(safety_factor=2.0, min_error_ratio=0.15, least_refinement=2)
 # A variance that rests at zero puts a spike in an average's law, and its grid converges slowly.
@@ -89,10 +91,11 @@ def by_transform(
     passes = [_pass(contract, model, first, memory)]
 
     @cache
-    def price(level: int) -> tuple[float, float]:
+    def price(level: int) -> tuple[float, float] | None:
         if level:
             passes.append(_pass(contract, model, first + level, memory))
-        return passes[-1].price(contract)
+        entries = passes[-1].frequencies(contract) * len(passes[-1].modes.one) ** 2
+        return None if level > 2 and entries > _MOST_ENTRIES else passes[-1].price(contract)
 
     # The work grows about threefold with each rung.
     work, growth = _work(contract, passes[0]), 3 if model.chain_orders else 2
@@ -101,7 +104,9 @@ def by_transform(
         raise EffortError("chain_transform")
     last = int(np.clip(affordable, 2, len(precisions) - 1 - first))
     errors = _AVERAGE_ERRORS if isinstance(contract, Asian) else _ERRORS
-    climb = partial(refine, price, errors=errors, left_out=lambda level: price(level)[1])
+    climb = partial(
+        refine, price, errors=errors, left_out=lambda level: (price(level) or (0, 0))[1]
+    )
     refined = climb(0.95 * request.tolerance, last)
     while refined.level > 2 and not refined.error < model.spot:  # the last rung blew up
         refined = climb(0.0, refined.level - 1)

@@ -20,6 +20,8 @@ from ..grids.planning import has_small_jumps
 
 # A Lévy measure is first laid on an even lattice, with so many steps to the grid's narrowest cell.
 _STEPS_TO_A_CELL, _MOST_STEPS = 4, 200_000
+# Rarer jumps are left out, so that no product is subnormal.
+_NEVER = 1e-30
 
 
 class Jumps(NamedTuple):
@@ -51,6 +53,7 @@ def _shared(excess: Callable[[Array, int], Array], axis: Axis) -> Array:
     beyond = -np.diff(excesses) / np.diff(axis.nodes)
     generator = -np.diff(beyond, prepend=1.0, append=0.0) - np.eye(len(distances))
     generator[[0, -1]] = 0.0
+    generator[np.abs(generator) < _NEVER] = 0.0
     return generator
 
 

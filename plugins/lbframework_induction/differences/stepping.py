@@ -20,6 +20,8 @@ from .diffusion import Diffusion
 from .dynamics import Dynamics
 from .walls import Wall
 
+_OFF_ZERO = 1e-100
+
 
 class Stepper(ABC):
     def __init__(self, dynamics: Dynamics, grid: Grid, period: Period, both_ends: bool) -> None:
@@ -94,7 +96,11 @@ class Stepper(ABC):
             last = beyond + self.wall.linear_share * (landing[-1] - beyond)
             landing = np.concatenate([landing[:-1], last[None]])
         rates = np.diagonal(jumps.generator)
-        return landing @ jumps.generator.T + (rates * (values - landing) if self.wall else 0.0)
+        # Products of subnormal numbers are a hundred times slower, so the values are kept off them.
+        rows = (landing + _OFF_ZERO).reshape(-1, len(rates))
+        return (rows @ jumps.generator.T).reshape(values.shape) + (
+            rates * (values - landing) if self.wall else 0.0
+        )
 
 
 def _across_states(matrix: Array, values: Array) -> Array:

@@ -20,7 +20,7 @@ from ..grids.engine import ROUGH_PAYOFF, GridEngine, Option
 from ..grids.planning import Outline, can_jump, is_peaked
 from ..grids.plans import Plan
 from ..grids.refining import Convergence
-from .planning import FourierPlan, exercise_is_seldom_refined
+from .planning import FourierPlan, exercise_is_seldom_refined, is_a_smooth_mean
 from .propagator import MANY_DATES
 from .stretching import StretchedPlan
 
@@ -90,6 +90,8 @@ class FourierStepsEngine(GridEngine):
                 return Convergence((), _SELDOM_REFINED_ERRORS)
             # Often exercise pays only just before or after a fixing, and more dates add nothing.
             return Convergence(_AMERICAN_ORDERS, _AMERICAN_ERRORS, may_vanish=True)
+        if is_a_smooth_mean(outlines[-1], model.between_dividends):
+            return Convergence((), _ERRORS)
         is_dense = all(len(x.schedule) > MANY_DATES for x in outlines) and not can_jump(model)
         return Convergence((), _DENSE_ERRORS if is_dense else _ERRORS)
 

@@ -38,6 +38,8 @@ FEW_DATES_EXTREMUM = Fineness(0.25, 1.5, 0.7, 1.3)
 FEW_DATES_MEAN = Fineness(0.35, 1.5, 1.1, 1.45)
 PEAKED_EXTREMUM = Fineness(0.15, 1.6, 0.7, 1.25)
 PEAKED_MEAN = Fineness(0.3, 1.5, 0.8, 1.35)
+# A mean of close fixings with a fixed strike, and no barrier or exercise, has no kink in the price.
+SMOOTH_MEAN = Fineness(1.8, 1.3, 0.9, 1.3)
 # At other tolerances they scale as (tolerance / 1e-5) ** (1 / order), up to the widest cell.
 _TUNED_AT, _ORDER, _WIDEST_CELL = 1e-5, 7, 1.15
 # A step oscillates once cells are over about 1.5 of its deviations. Exercise then keeps the peaks,
@@ -64,6 +66,8 @@ _FROM_A_HIGH_VARIANCE = 0.4
 _LEAST_LEFT = 0.1
 # Measured: a node in a step, a step, a node at a mean's fixing, and an entry of a modes' matrix.
 _SECONDS_A_NODE, _SECONDS_A_STEP, _SECONDS_A_MEAN, _SECONDS_AN_ENTRY = 1.8e-8, 3e-5, 5.5e-8, 1e-8
+# Measured: a note walks twice, and interpolates between its windows.
+_COST_OF_A_NOTE = 2.5
 # In entries, for each mode: the cost of the matrix exponentials.
 _EXPONENTIALS = 120
 # A node is in some ten arrays, and in a hundred while the payoff is sampled.
@@ -73,6 +77,8 @@ _MEGABYTES_A_NODE, _FOR_THE_PAYOFF = 8e-5, 10
 @final
 @dataclass(frozen=True, kw_only=True)
 class FourierPlan(Plan):
+    blurs_low_variances = True
+
     fineness: Fineness
     margins: tuple[float, float]
     """How far one step reaches beyond each end of the axis."""
@@ -155,7 +161,8 @@ class FourierPlan(Plan):
         means = self.outline.averaging * len(substeps) * levels * nodes * (1 + states / 4)
         lengths = len(set(np.diff([self.outline.start, *substeps]).round(9).tolist()))
         matrices = (states > 1) * lengths * states**2 * (nodes + _EXPONENTIALS * states)
-        return steps + _SECONDS_A_MEAN * means + _SECONDS_AN_ENTRY * matrices
+        seconds = steps + _SECONDS_A_MEAN * means + _SECONDS_AN_ENTRY * matrices
+        return _COST_OF_A_NOTE * seconds if self.outline.is_of_a_note else seconds
 
 
 def exercise_is_seldom_refined(outline: Outline) -> bool:
@@ -166,8 +173,18 @@ def exercise_is_seldom_refined(outline: Outline) -> bool:
     return outline.averaging and len(outline.schedule) > MANY_DATES and not outline.gain_moves
 
 
+def is_a_smooth_mean(outline: Outline, model: Model) -> bool:
+    """Under other models the cells are wide in any case."""
+    is_plain = not (outline.barrier or outline.exercisable or outline.gain_moves) and is_peaked(
+        model
+    )
+    return is_plain and outline.averaging and len(outline.schedule) > MANY_DATES
+
+
 def _fineness(outline: Outline, model: Model, share: float) -> Fineness:
-    if is_peaked(model):
+    if is_a_smooth_mean(outline, model):
+        tuned = SMOOTH_MEAN
+    elif is_peaked(model):
         tuned = PEAKED_MEAN if outline.averaging else PEAKED_EXTREMUM
     elif len(outline.schedule) > MANY_DATES:
         tuned = MANY_DATES_MEAN if outline.averaging else MANY_DATES_EXTREMUM
@@ -175,8 +192,9 @@ def _fineness(outline: Outline, model: Model, share: float) -> Fineness:
             tuned = tuned._replace(cell_growth=_AS_STEPS_HALVE)
     else:
         tuned = FEW_DATES_MEAN if outline.averaging else FEW_DATES_EXTREMUM
+    widest = 2 * tuned.cell if tuned is SMOOTH_MEAN else _WIDEST_CELL
     looser = (outline.tolerance / _TUNED_AT) ** (1 / _ORDER)
-    cell = min(tuned.cell * looser / share, _WIDEST_CELL)
+    cell = min(tuned.cell * looser / share, widest)
     return tuned._replace(
         cell=cell, levels=tuned.levels * max(share, _FEWEST_LEVELS) / min(looser, 1.0)
     )

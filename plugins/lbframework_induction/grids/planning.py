@@ -68,8 +68,10 @@ class Outline:
     """Whether fixings move a mean. If not, they reset the values beyond an extremum."""
     geometric: bool = False
     any_payoff: bool = False
+    is_of_a_note: bool = False
     is_watched: bool = False
     """Whether an extremum is watched continuously."""
+    exercisable: bool = False
     american: bool = False
     gain_moves: bool = True
     """Whether what exercise pays changes between fixings."""
@@ -182,6 +184,7 @@ def option_outline(
         geometric=isinstance(option, Asian) and option.geometric,
         any_payoff=any_payoff,
         is_watched=option.fixings is None,
+        exercisable=bool(option.exercise),
         american=bool(option.exercise and not option.exercise.times),
         gain_moves=option.floating,
         barrier=option.barrier,
@@ -299,4 +302,5 @@ def window_outline(window: Window, model: Model, tolerance: float) -> Outline:
         deviation=life,
         tolerance=tolerance,
         averaging=window.averaging,
+        is_of_a_note=True,
     )

@@ -77,6 +77,9 @@ class Plan(ABC):
     for_modes: ClassVar[int] = 0
     """The coarsest refinement on which bases of a variance can be compared. It may be negative."""
 
+    blurs_low_variances: ClassVar[bool] = False
+    """Whether its coarse grids treat all small variances alike."""
+
     outline: Outline
     price_axis: Axis
     basis: Basis | None = None

@@ -55,6 +55,16 @@ class Convergence(NamedTuple):
     may_vanish: bool = False
 
 
+class _Modes(NamedTuple):
+    """The `plans` to refine with, what the `largest` basis has `added` to their price, and the
+    `error` that is left."""
+
+    plans: Plans
+    largest: Plans
+    added: float
+    error: float
+
+
 def _bases(model: StochasticVolatility, expiry: float, dates: int) -> Callable[[int], Basis]:
     """For each place among the sizes."""
     scale = scale_between_dates(model, expiry, expiry / dates, _SCALES)
@@ -98,22 +108,36 @@ class Refinement:
 
     def to_tolerance(self, plans: Plans, tolerance: float) -> tuple[Plans, Refined, Orders]:
         """The plans with the modes that they settled on, the price, and how it was extrapolated."""
-        plans, more_modes, modes_error = self._settled_modes(plans, _MODES_SHARE * tolerance)
-        refined, orders = self._on_ever_finer_grids(
-            plans, max(tolerance - modes_error, tolerance / 2)
-        )
-        values = refined.values + np.pad([more_modes], (0, len(refined.values) - 1))
-        return plans, replace(refined, values=values, error=refined.error + modes_error), orders
+        coarse, for_modes = max(plan.for_modes for plan in plans.walks), _MODES_SHARE * tolerance
+        while True:
+            modes = self._settled_modes(plans, coarse, for_modes)
+            for_the_grid = max(tolerance - modes.error, tolerance / 2)
+            refined, orders = self._on_ever_finer_grids(modes.plans, for_the_grid)
+            earlier, finer = modes.added, refined.level - 1
+            if finer <= coarse or not plans.walks[0].blurs_low_variances:
+                break
+            modes, coarse = self._checked_on(finer, modes), finer
+            if abs(modes.added - earlier) < for_modes / 2:
+                break
+            if not self._affords(modes.largest, range(finer, refined.level + 1)):
+                break
+        values = refined.values + np.pad([modes.added], (0, len(refined.values) - 1))
+        whole = replace(refined, values=values, error=refined.error + modes.error)
+        return modes.plans, whole, orders
 
-    def _settled_modes(self, plans: Plans, tolerance: float) -> tuple[Plans, float, float]:
-        """Those to refine with, what larger bases add to their price, and the error left.
+    def _checked_on(self, refinement: int, modes: _Modes) -> _Modes:
+        """A coarse grid cannot tell low variances apart, so bases may differ more on a fine one."""
+        if not self._affords(modes.largest, range(refinement, refinement + 1)):
+            return modes._replace(error=modes.error + abs(modes.added))
+        added = self._price(modes.largest, refinement)[0] - self._price(modes.plans, refinement)[0]
+        return modes._replace(added=added, error=modes.error + abs(added - modes.added))
 
-        Bases are compared on a coarse grid. What they add is nearly the same on any other, so a
-        small basis will do for refining.
-        """
+    def _settled_modes(self, plans: Plans, coarse: int, tolerance: float) -> _Modes:
+        """Bases are compared on a `coarse` grid. What they add is much the same on any other, so a
+        small basis will do for refining."""
         if not self._basis:
-            return plans, 0.0, 0.0
-        coarse, unit = max(plan.for_modes for plan in plans.walks), plans.walks[0].outline.tolerance
+            return _Modes(plans, plans, 0.0, 0.0)
+        unit = plans.walks[0].outline.tolerance
         tried: list[Plans] = []
         for place in range(int(unit <= _SHARP), len(_SIZES)):
             tried.append(plans.on(self._basis(place)))
@@ -128,7 +152,8 @@ class Refinement:
                 break
         added = prices[-1] - prices[:-1]
         chosen = min(int(np.sum(_UNSTEADY * np.abs(added) > tolerance / 2)), len(added) - 1)
-        return tried[chosen], added[chosen], error + _UNSTEADY * abs(added[chosen] - added[-1])
+        error += _UNSTEADY * abs(added[chosen] - added[-1])
+        return _Modes(tried[chosen], tried[-1], added[chosen], error)
 
     def _on_ever_finer_grids(self, plans: Plans, tolerance: float) -> tuple[Refined, Orders]:
         orders, errors, may_vanish = self._convergence

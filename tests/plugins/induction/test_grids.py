@@ -238,3 +238,25 @@ def test_the_released_packages_still_import():
 
     assert type(lb.make_engine("spectral_element")) is SpectralElementEngine
     assert type(lb.make_engine("statistic_pde")) is StatisticPDEEngine
+
+
+@pytest.mark.filterwarnings("ignore::lbframework.AccuracyWarning")
+def test_modes_are_checked_on_a_fine_grid_where_the_variance_rests_at_zero():
+    option = lb.TwoWindow(
+        option_type="call",
+        expiry=0.43,
+        in_window=contracts.Extremum(side=-1, monitoring=contracts.Fixings((0.05,))),
+        out_window=contracts.Extremum(
+            side=-1, monitoring=contracts.Fixings(tuple(np.linspace(0.29, 0.43, 20)))
+        ),
+        multiplier=0.95,
+        relative=True,
+    )
+    model = replace(HESTON, heston_v0=0.02, heston_theta=0.02, heston_kappa=0.75, heston_xi=1.3)
+    judged = lb.make_engine("statistic_pde", tolerance=3e-5).calculate(option, model)
+    assert_price("fourier_steps", option, model, judged.value, judged.error_estimate)
+
+
+def test_a_daily_mean_under_heston_needs_no_fine_cells():
+    option = asian(252)
+    assert_price("fourier_steps", option, HESTON, 4.77782, 5e-5)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import QuantLib as ql
-from desk_markets import flat_curve, index_local_volatility
+from desk_markets import flat_curve, svi_sections
 from desk_workloads import HESTON, MARKET, SMILE, asian, put
 from timing import Line, race
 from workloads import PUT, TODAY, workload, yardstick
@@ -93,13 +93,10 @@ def desk_terms_under_heston() -> Iterator[Line]:
 
 @cache
 def stochastic_local_volatility() -> Any:
-    """Heston with a leverage that QuantLib calibrates to `SMILE` by simulation, so it is noisy."""
-    times, prices = np.linspace(1e-4, 1.06, 120), 100 * np.exp(np.linspace(-2.5, 1.2, 600))
-    table = ql.Matrix(np.transpose([index_local_volatility(t, prices) for t in times]).tolist())
-    local = ql.FixedLocalVolSurface(
-        TODAY, times.tolist(), prices.tolist(), table, ql.Actual365Fixed()
-    )
+    """Heston with a leverage that QuantLib calibrates to a smile by simulation, so it is noisy."""
     market = flat_curve(0.04), flat_curve(0.01), ql.QuoteHandle(ql.SimpleQuote(100.0))
+    smile = ql.BlackVolTermStructureHandle(svi_sections(1.0))
+    local = ql.NoExceptLocalVolSurface(smile, *market, 0.2)
     heston = ql.HestonModel(ql.HestonProcess(*market, 0.04, 1.5, 0.05, 0.6, -0.7))
     numbers = ql.MTBrownianGeneratorFactory(1)
     fitted = ql.HestonSLVMCModel(local, heston, numbers, TODAY + 383, 182, 101, 1 << 15)

@@ -72,7 +72,7 @@ class FourierStepsEngine(GridEngine):
 
     def cost(self, contract: Option, model: Model) -> float:
         """With American exercise and few dates under a diffusion, finite differences do better."""
-        dates = len(contract.schedule)
+        dates = len(contract.events)
         if _is_american(contract) and dates < _FEW_DATES and not is_peaked(model.between_dividends):
             return _AFTER_DIFFERENCES
         return _COST + dates

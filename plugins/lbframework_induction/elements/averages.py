@@ -32,6 +32,8 @@ from .scales import Scales
 
 # In deviations, the widest elements that kept the error near the aim; see `benchmarks/tuning.py`.
 CELL = 1.7
+# The most that the log of a local variance changes within one of them.
+CLIMB = 1.25
 # They are narrower once less than the inverse of this share of Y's exposure moves on average.
 _FULL_EXPOSURE = 1.6
 # The share of the clock's finest at the spot, and how they grow with the deviations from it.
@@ -123,7 +125,9 @@ def average_mesh(
     def width(z: Array) -> Array:
         return cell * (_AT_THE_SPOT * clock.finest + _CELL_GROWTH * np.abs(z))
 
-    return Elements(scales.divide(required, width, _STRETCH), resolution.degree())
+    return Elements(
+        scales.divide(required, width, _STRETCH, CLIMB / resolution.boost), resolution.degree()
+    )
 
 
 def _uncapped(

@@ -35,10 +35,13 @@ from .scales import Scales
 
 # The widest panel of levels, in deviations.
 _PANEL = 5.5
+# The most that the log of a local variance changes within an element, and within a panel.
+CLIMB, _CLIMB_OF_A_PANEL = 2.5, 3.0
 # A layer that forms in a time of one deviation has faded this many of them away.
 _LAYER = 3.5
-# Enough to follow the dip of an index's local volatility.
-_MAP_DEGREE = 8
+# Enough to follow the dip of an index's local volatility. If that is steep, panels follow it, and
+# a map that did too would only add detail.
+_MAP_DEGREES, _IF_STEEP = (8, 4), (2,)
 # Dividends that would halve this share of the spot bend the lower tail.
 _FAR_FALL = 0.3
 # Levels nearer together than this share of the spread are one.
@@ -165,7 +168,9 @@ def _levels(
     # Where the tail is not a normal one, no guess is made at the integrand.
     guessed = not (scales.heavy_tails or (scales.dividends.left_of(_FAR_FALL) < _FAR_FALL / 2))
     panel = _PANEL * math.sqrt(closes) / (1 if guessed else 2)
-    panels = scales.divide(np.append(inner, [low, high]), lambda z: panel + 0 * z, stretch=3)
+    panels = scales.divide(
+        np.append(inner, [low, high]), lambda z: panel + 0 * z, 3, _CLIMB_OF_A_PANEL
+    )
     widths = np.maximum(np.diff(scales.deviations(panels)) / math.sqrt(closes), np.diff(panels))
     pivot = float(panels[np.abs(panels - centre).argmin()])
     rules = []
@@ -234,7 +239,8 @@ def _rule(
     """
     unit, masses = gauss_legendre(_GUESS_POINTS + 2 * order)
     low, high = scales.deviations(np.array(ends)).tolist()
-    position = _smooth_map(unit, masses, scales.position(low + (high - low) * unit), ends)
+    degrees = _IF_STEEP if scales.climbs else _MAP_DEGREES
+    position = _smooth_map(unit, masses, scales.position(low + (high - low) * unit), ends, degrees)
     slope = position.deriv()
     centre = float(scales.deviations(carry)) - min(share, 1.0) * scales.spread / 2
 
@@ -251,10 +257,14 @@ def _rule(
 
 
 def _smooth_map(
-    unit: Array, masses: Array, positions: Array, ends: tuple[float, float]
+    unit: Array,
+    masses: Array,
+    positions: Array,
+    ends: tuple[float, float],
+    degrees: tuple[int, ...],
 ) -> Legendre:
     """An increasing polynomial from [0, 1] onto `ends` that follows `positions`."""
-    for degree in (_MAP_DEGREE, _MAP_DEGREE // 2):
+    for degree in degrees:
         series = legvander(2 * unit - 1, degree).T @ (masses * positions)
         fitted = Legendre(series * (2 * np.arange(degree + 1) + 1), domain=(0, 1))
         start, end = fitted(np.array([0.0, 1.0]))
@@ -288,6 +298,7 @@ def _edges(
         lambda z: (
             np.minimum(finest + _CELL_GROWTH * np.abs(z), widest) / resolution.boost ** (3 / 2)
         ),
+        climb=CLIMB / resolution.boost,
     )
 
 

@@ -41,6 +41,12 @@ _NUDGE = 0.02
 _FURTHER_DOWN, _NEAR_THE_SPOT = 1.25 ** np.arange(60)[::-1], np.geomspace(1e-3, 0.3, 8)
 # In log price, the longest element at the spot; and the share of one that earns no further edge.
 _LONGEST, _SLACK = 1.5, 0.1
+# Where, in spreads, and at which shares of the life the volatility's steepness is read; and for how
+# many deviations it counts.
+_PROBED = 0.2 * np.sinh(np.linspace(-3.7, 3.7, 121))
+_EARLY, _REACHED = np.array([0.008, 0.02, 0.045, 0.1, 0.25, 0.6]), 3.5
+# A smile that climbs less than this in all needs no care. A fit to a chain climbs 6 to 16.
+_STEEP = 5.0
 _SMOOTH = Kinks()
 
 
@@ -61,6 +67,8 @@ class Scales:
     heavy_tails: bool = False
     unpaid: Scales | None = None
     kinks: Kinks = _SMOOTH
+    climbs: tuple[Array, Array] | None = None
+    """Positions, and how far the log of the variance climbs up to each, where it is steepest."""
 
     @staticmethod
     def of(model: LocalVolatility, horizon: float, variance: float, deviations: float) -> Scales:
@@ -79,7 +87,10 @@ class Scales:
             z -= z[middle]
             short = (np.abs(z[[0, -1]]) < needed) & (ends < _FURTHEST)
             if not short.any():
-                return Scales(x, z, spread, carry, kinks=kinks_of(model, horizon, spread))
+                kinks = kinks_of(model, horizon, spread)
+                is_smooth = kinks.complete and not kinks.positions and not model.is_constant
+                climbs = _climbs(model, horizon, spread) if is_smooth else None
+                return Scales(x, z, spread, carry, kinks=kinks, climbs=climbs)
             ends = np.where(short, np.minimum(_WIDENING * ends, _FURTHEST), ends)
 
     @staticmethod
@@ -150,14 +161,20 @@ class Scales:
         return (self.carry[1] - self.carry[0]) / self.spread
 
     def divide(
-        self, required: Array, width: Callable[[Array], Array], stretch: float = 1.0
+        self,
+        required: Array,
+        width: Callable[[Array], Array],
+        stretch: float = 1.0,
+        climb: float = math.inf,
     ) -> Array:
         """Edges that include those `required` and the volatility's kinks between them, and are no
         more than `width(z)` deviations apart.
 
 
+
         Where the volatility is so high that a deviation spans many e-folds of the price, as near
-        zero under a steep skew, their distance in x is limited too, by `stretch`.
+        zero under a steep skew, their distance in x is limited too, by `stretch`. Nor does the
+        log of the variance change by much more than `climb` between them, early in life or late.
         """
         kinks = np.array(self.kinks.positions)
         apart = np.abs(kinks[:, None] - required).min(axis=1) > _HAIR * self.spread
@@ -166,20 +183,35 @@ class Scales:
         )
         required = required[np.diff(required, prepend=-math.inf) > _HAIR * self.spread]
         near = self.spread * _NEAR_THE_SPOT
-        x = np.unique(
-            np.concatenate([self.x, near, -near, required]).clip(required[0], required[-1])
-        )
+        climbs = self.climbs or (np.zeros(1), np.zeros(1))
+        x = np.concatenate([self.x, near, -near, required, climbs[0]])
+        x = np.unique(x.clip(required[0], required[-1]))
         z = self.deviations(x)
         sizes = np.hypot(
             np.diff(z) / width((z[1:] + z[:-1]) / 2),
             np.diff(x) / (stretch * _LONGEST + np.abs(x[1:] + x[:-1]) / 3),
         )
+        sizes = np.maximum(sizes, np.diff(np.interp(x, *climbs)) / climb)
         count = np.append(0.0, np.cumsum(sizes))
         marks = np.interp(required, x, count)
         places = np.append(0, np.cumsum(np.ceil(np.diff(marks) - _SLACK).clip(1).astype(int)))
         edges = np.interp(np.interp(np.arange(places[-1] + 1), places, marks), count, x)
         edges[places] = required
         return edges
+
+
+def _climbs(model: LocalVolatility, horizon: float, spread: float) -> tuple[Array, Array] | None:
+    """Short options have a steep smile, whose detail is far finer than the life's deviation. It
+    counts as far as the price can have gone by then."""
+    x, times = spread * _PROBED, horizon * _EARLY
+    prices = model.spot * np.exp(x)
+    variances = np.array([model.local_variance(t, t + 1e-6 * horizon, prices) for t in times])
+    variances = np.maximum(variances, (_QUIETEST * spread) ** 2 / horizon)
+    steps = np.diff(x) / np.sqrt(times[:, None] * (variances[:, 1:] + variances[:, :-1]) / 2)
+    z = np.cumsum(steps, axis=1)
+    reached = np.abs(z - z[:, [len(x) // 2]]) < _REACHED
+    steepest = (reached * np.abs(np.diff(np.log(variances)))).max(axis=0)
+    return (x, np.append(0.0, np.cumsum(steepest))) if steepest.sum() > _STEEP else None
 
 
 def _shape(model: LocalVolatility, horizon: float, prices: Array) -> Array:

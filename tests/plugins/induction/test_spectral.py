@@ -1,5 +1,6 @@
 """`spectral_element`, against reference prices and methods that share nothing with it."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -131,3 +132,21 @@ def test_each_pole_gains_two_digits(poles):
     z = -np.geomspace(1e-4, 1e5, 500)
     assert np.abs(uniform(poles)(z) - np.exp(z)).max() < 4 * 100.0**-poles
     assert pade(2)(np.array([-0.1]))[0] == pytest.approx(np.exp(-0.1), abs=1e-13)
+
+
+def test_a_smile_that_is_steep_only_in_its_first_weeks():
+    def steep(t, prices):
+        z = np.log(prices / 100) / (0.1 * math.sqrt(t + 0.01))
+        return 0.11 * np.exp(0.9 * (1 - np.tanh(z / 1.2 + 2.2)) + 0.4 * (1 + np.tanh(z - 2.5)))
+
+    model = lb.models.LocalVolatilityModel(spot=100.0, rate=0.03, function=steep)
+    fixings = tuple(np.arange(1, 13) / 12)
+    put = lb.Lookback(kind="floating", option_type="put", expiry=1.0, fixings=fixings)
+    call = lb.Asian(kind="asian", option_type="call", strike=100.0, expiry=1.0, fixings=fixings)
+    for contract in (put, call):
+        ours, other = (
+            lb.make_engine(name, tolerance=tolerance)._with_effort(3.0).evaluate(contract, model)
+            for name, tolerance in (("spectral_element", 3e-6), ("statistic_pde", 1e-5))
+        )
+        assert not ours.warnings
+        assert abs(ours.value - other.value) < ours.error_estimate + other.error_estimate

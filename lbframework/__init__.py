@@ -76,6 +76,7 @@ from .results import Result
 
 if TYPE_CHECKING:
     from .book.files.reading import read_book
+    from .book.live_market import read_market
     from .book.pricing import price_book
     from .book.scenarios import price_scenarios
     from .hooks import hookimpl
@@ -93,6 +94,7 @@ _ON_DEMAND = {
     "price_book": "book.pricing",
     "price_scenarios": "book.scenarios",
     "read_book": "book.files.reading",
+    "read_market": "book.live_market",
     "cross_validate": "live.validation",
 }
 
@@ -180,4 +182,5 @@ __all__ = [
     "price_book",
     "price_scenarios",
     "read_book",
+    "read_market",
 ]

@@ -69,6 +69,10 @@ MEANINGS = {
     "rebate": "Paid with the option, if that is knocked out, or never knocked in",
     "underlying": "Takes the spot, curves, smile, dividends and past fixings from the market",
     "currency": "That of the price, for totals; by default the underlying's",
+    "quanto_correlation": "Makes it pay in `currency`. It is that of the underlying with "
+    "the price of its own currency in that one",
+    "quanto_volatility": "That of the exchange rate; by default the market's, at the money",
+    "quanto_rate": "The rate of the underlying's own currency; `rate` is that of the payment",
     "model": "`black_scholes` (default), or another with its own columns",
     "spot": "Today's price",
     "rate": "The risk-free rate, continuously compounded, as a decimal",

@@ -39,7 +39,7 @@ class Prices:
         self.name, found = name, rows.read("fixings", name, today, read)
         self.closes = {day: close for (day, _), close in one_each("fixings", name, found).items()}
         self.faults, self.days = dict(reversed(found.faults)), sorted(self.closes)
-        self.blanks = found.blanks
+        self.blanks, self._of_the_file = found.blanks, rows.doubts_of("fixings", name)
         self.breaks = [
             (before, day)
             for before, day in pairwise(self.days)
@@ -62,6 +62,7 @@ class Prices:
             for before, day in self.breaks
             if since <= before and day <= today
         ][:1]
+        doubts += self._of_the_file if since < today else []
         if place := bisect_right(self.days, today):
             last = self.days[place - 1]
             if _is_far(self.closes[last], spot, today - last):

@@ -2,64 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import final
 
 from .. import checks
 from ..errors import InputError
-from ..live.instruments.cells import is_absent, normal_word
-from .files.interpreting import interpreted, is_dash
+from ..live.instruments.cells import normal_word
+from .files.interpreting import interpreted
 from .files.options import Options, Settled
 from .files.reading import naming
-from .files.rows import Sheet
+from .files.rows import Sheet, some_labels
 from .files.sheets import read_bytes, read_sheet
 from .files.workbooks import Workbook, is_workbook
-from .table import Table, cells_of, objects
-from .vocabulary import Vocabulary
+from .market_tables import TABLES, lacking
+from .quoted.layouts import layout_of
+from .quoted.shapes import options_by_row, volatilities_by_row
+from .table import Table, cells_of, is_blank, objects
 
-_SYNONYMS = {
-    "underlying": "ticker symbol asset",
-    "spot": "spot_price",
-    "currency": "ccy",
-    "rate": "zero_rate",
-    "discount": "discount_factor df",
-    "expiry": "maturity expiry_date expiration tenor",
-    "volatility": "vol implied_vol implied_volatility sigma",
-    "value": "close fixing price",
-    "yield": "dividend_yield",
-    "date": "ex_date fixing_date tenor term maturity",
-}
-
-
-def _vocabulary(name: str, required: str, optional: str) -> Vocabulary:
-    known = frozenset(f"{required} {optional}".split())
-    return Vocabulary(
-        name=name,
-        known=known,
-        required=tuple(required.split()),
-        least_known=2,
-        words=known & {"underlying", "currency", "calendar"},
-        times=known & {"date", "expiry"},
-        prices=known & {"spot", "strike", "amount", "value"},
-        is_a_market=True,
-        synonyms={ours: others for ours, others in _SYNONYMS.items() if ours in known},
-    )
-
-
-TABLES = {
-    vocabulary.name: vocabulary
-    for vocabulary in (
-        _vocabulary("spots", "underlying spot currency", "calendar"),
-        _vocabulary("rates", "currency date", "rate discount"),
-        _vocabulary("volatilities", "underlying expiry volatility", "strike"),
-        _vocabulary("dividends", "underlying", "date amount fraction yield"),
-        _vocabulary("fixings", "underlying date value", ""),
-    )
-}
-_NEEDED = ("spots", "rates", "volatilities")
+_NEEDED = ("spots", "rates")
+# A market may have had a file of such a name for something else, before we gave it a meaning.
+_LATER = ("options", "forwards", "futures")
+_BY_ROW = {"volatilities": volatilities_by_row, "options": options_by_row}
+_HIDDEN = (".", "~$")
 MAX_ROWS = 2_000_000
 """In one table. They take about a gigabyte."""
 # Among several files of one table's name, these are the table, and the others are its backups.
@@ -77,35 +43,105 @@ _ENDINGS = (
 )
 
 
-def read_tables(path: Path, options: Options) -> tuple[dict[str, Table], list[str]]:
-    """The tables that there are, and the notices of how they were read."""
+@final
+@dataclass
+class MarketFiles:
+    """Each file's rows, with the name of their table, and what is to be said of them."""
+
+    tables: list[tuple[str, Table]] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    faults: dict[tuple[str, str], str] = field(default_factory=dict)
+    """Why a file cannot be read, by its table and its key. That of a whole table has no key."""
+    doubts: dict[tuple[str, str], str] = field(default_factory=dict)
+
+    def add(self, name: str, table: Table, where: str) -> None:
+        self.tables.append((name, table))
+        found = *table.notices, *TABLES[name].unused(table.others, table.columns)
+        self.notices += [f"in {where}, {notice}" for notice in found]
+
+
+def read_tables(path: Path, options: Options) -> MarketFiles:
     with naming(path):
         data = b"" if path.is_dir() else read_bytes(path)
         if not (path.is_dir() or is_workbook(data)):
             raise InputError("a market is a folder or a workbook")
         workbook = Workbook(data) if data else None
-        entries = workbook.titles if workbook else sorted(p.name for p in path.iterdir())
-        entries = [entry for entry in entries if not entry.startswith((".", "~$"))]
+        entries = workbook.titles if workbook else _entries(path)
+        folders = [e for e in entries if not workbook and (path / e).is_dir()]
+        entries = [e for e in entries if e not in folders and not e.startswith(_HIDDEN)]
         chosen = {name: _entry_of(name, entries, bool(workbook)) for name in TABLES}
-    strays = ", ".join(repr(entry) for entry in entries if entry not in chosen.values())
-    tables, notices = {}, [f"not used in the market: {strays}"] if strays else []
+        present = {*filter(chosen.get, TABLES), *map(normal_word, folders)}
+        for name in (*_NEEDED, "options" if "options" in present else "volatilities"):
+            if name not in present:
+                raise InputError(f"the market must have one table named {name}, and has 0")
+    files = MarketFiles()
+    strays = [entry for entry in entries if entry not in chosen.values()]
+    for folder in folders:
+        if (name := normal_word(folder)) in TABLES:
+            strays += _read_folder(path / folder, name, options.at(name), files)
+        else:
+            strays.append(folder)
+    if strays:
+        files.notices.insert(0, f"not used in the market: {', '.join(map(repr, sorted(strays)))}")
     for name, entry in chosen.items():
-        if entry is None:
+        try:
+            if entry:
+                _read_entry(path, workbook, entry, name, options.at(name), files)
+        except InputError as cause:
+            if name not in _LATER or present.isdisjoint({"volatilities"}):
+                raise
+            files.faults[name, ""] = f"the market's table of {name} is not used: {cause}"
+            files.notices.append(files.faults[name, ""])
+    return files
+
+
+def _entries(folder: Path) -> list[str]:
+    return sorted(each.name for each in folder.iterdir() if not each.name.startswith(_HIDDEN))
+
+
+def _read_entry(
+    path: Path,
+    workbook: Workbook | None,
+    entry: str,
+    name: str,
+    options: Settled,
+    files: MarketFiles,
+) -> None:
+    with naming(f"{path}, sheet {entry}" if workbook else path / entry):
+        empty = workbook.is_empty(entry) if workbook else _is_empty(path / entry)
+        if empty and name not in _NEEDED:
+            files.notices.append(f"the market's table of {name} is empty")
+        elif workbook:
+            files.add(name, _table(workbook.sheet_of(TABLES[name], entry), name, options), name)
+        else:
+            raw = read_sheet(path / entry, TABLES[name], options)
+            files.add(name, _table(raw, name, options), name)
+
+
+def _read_folder(folder: Path, name: str, options: Settled, files: MarketFiles) -> Iterator[str]:
+    """Each file is for the underlying or the currency that it is named after, and costs no other.
+    Yields those that are no table."""
+    with naming(folder):
+        entries = _entries(folder)
+    stems = [Path(entry).stem.casefold() for entry in entries if entry.lower().endswith(_ENDINGS)]
+    for entry in entries:
+        file, where = folder / entry, f"{folder.name}/{entry}"
+        if not entry.lower().endswith(_ENDINGS):
+            yield where
             continue
-        with naming(f"{path}, sheet {entry}" if workbook else path / entry):
-            empty = workbook.is_empty(entry) if workbook else _is_empty(path / entry)
-            if empty and name not in _NEEDED:
-                notices.append(f"the market's table of {name} is empty")
-                continue
-            vocabulary, settled = TABLES[name], options.at(name)
-            if workbook:
-                raw = workbook.sheet_of(vocabulary, entry)
-            else:
-                raw = read_sheet(path / entry, vocabulary, settled)
-            table = tables[name] = _table(raw, vocabulary, settled)
-        found = *table.notices, *vocabulary.unused(table.others, table.columns)
-        notices += [f"in {name}, {notice}" for notice in found]
-    return tables, notices
+        try:
+            with naming(where):
+                if stems.count(file.stem.casefold()) > 1:
+                    raise InputError(f"there is another file for {file.stem}")
+                raw, settled = read_sheet(file, TABLES[name], options), options
+                if layout := layout_of(name, raw.labels):
+                    raw, settled = layout.read(raw), layout.settled(options)
+                    if layout.doubt:
+                        doubt = f"the {name} of {file.stem} {layout.doubt}"
+                        files.doubts[name, file.stem] = doubt
+                files.add(name, _table(raw, name, settled, file.stem), where)
+        except InputError as cause:
+            files.faults[name, file.stem] = f"in the market's {cause}"
 
 
 def table_name(file: Path) -> str:
@@ -116,11 +152,9 @@ def _entry_of(name: str, entries: list[str], sheets: bool) -> str | None:
     """The file or the sheet that holds a table."""
     found = [e for e in entries if name == (normal_word(e) if sheets else table_name(Path(e)))]
     found = [entry for entry in found if entry.lower().endswith(_ENDINGS)] or found
-    if len(found) > 1 or (name in _NEEDED and not found):
-        which = f": {', '.join(found)}" * bool(found)
-        raise InputError(
-            f"the market must have one table named {name}, and has {len(found)}{which}"
-        )
+    if len(found) > 1:
+        several = f"{len(found)}: {', '.join(found)}"
+        raise InputError(f"the market must have one table named {name}, and has {several}")
     return found[0] if found else None
 
 
@@ -128,33 +162,21 @@ def _is_empty(file: Path) -> bool:
     return file.stat().st_size < 100 and not read_bytes(file).strip(b" \t\r\n\xef\xbb\xbf")
 
 
-def _table(raw: Sheet, vocabulary: Vocabulary, options: Settled) -> Table:
-    raw = _long(raw, vocabulary)
+def _table(raw: Sheet, name: str, options: Settled, key: str | None = None) -> Table:
+    """A `key` is the underlying or the currency of every row."""
+    vocabulary, labels, column = TABLES[name], list(raw.labels), TABLES[name].required[0]
+    if name in _LATER and "kind" in map(normal_word, labels):
+        raise InputError("it is a book")
+    raw = _BY_ROW[name](raw, vocabulary) if name in _BY_ROW else raw
     checks.whole("the number of rows", len(raw.lines), high=MAX_ROWS)
     table = interpreted(raw, vocabulary, options)
-    if missing := [column for column in vocabulary.required if column not in table.columns]:
-        raise InputError(f"the header has no column {', '.join(missing)}")
+    if key:
+        own = table.columns.get(column, objects([]))
+        if len(names := {str(cell).casefold() for cell in cells_of(own[~is_blank(own)])}) > 1:
+            raise InputError(f"it is named after one {column}, and has {len(names):,}")
+        table = replace(table, columns=table.columns | {column: objects([key])})
+    if missing := lacking(name, table.columns):
+        raise InputError(
+            f"the header has no column {', '.join(missing)}; it has {some_labels(labels)}"
+        )
     return table
-
-
-def _long(raw: Sheet, vocabulary: Vocabulary) -> Sheet:
-    """A grid of volatilities, whose labels are strikes or expiries, as a row for each quote."""
-    named = vocabulary.name_columns(raw.labels, "first")
-    if "volatility" not in vocabulary.known or "volatility" in named.places:
-        return raw
-    across = "strike" if "expiry" in named.places else "expiry"
-    grid = [i for i in named.others if any(map(str.isdigit, str(raw.labels[i])))]
-    if not grid or across in named.places:
-        return raw
-    rest, count = [i for i in range(len(raw.labels)) if i not in grid], len(raw.lines)
-    quotes: list[Any] = [cell for place in grid for cell in cells_of(raw.columns[place])]
-    filled = np.flatnonzero([not is_absent(quote) and not is_dash(quote) for quote in quotes])
-    rows = filled % count
-    labels = objects(raw.labels[grid[place]] for place in (filled // count).tolist())
-    return replace(
-        raw,
-        labels=[*(raw.labels[i] for i in rest), across, "volatility"],
-        columns=[*(raw.columns[i][rows] for i in rest), labels, objects(quotes)[filled]],
-        lines=raw.lines[rows],
-        faults={i: raw.faults[row] for i, row in enumerate(rows.tolist()) if row in raw.faults},
-    )

@@ -19,11 +19,14 @@ from ..live.instruments.reading import Cells
 from ..live.markets.dates import Undated, iso
 from .files.options import Options
 from .files.rows import listed
-from .market_files import TABLES, read_tables
+from .market_files import read_tables
+from .market_tables import TABLES
 
 YEAR = 365
 ANY_DAY = -math.inf
 """The day of a row whose date cannot be read, and which therefore any trade may need."""
+Line = tuple[int, dict[str, Any]]
+"""A row's number in its file, and its cells."""
 
 
 def key_of(name: Any) -> str:
@@ -47,12 +50,16 @@ class Found:
 @final
 class MarketRows:
     def __init__(self, path: Path, options: Options) -> None:
-        tables, self.notices = read_tables(path, options)
+        files = read_tables(path, options)
+        self.notices = files.notices
+        self._faults = {(name, key_of(key)): text for (name, key), text in files.faults.items()}
+        self._doubts = {(name, key_of(key)): text for (name, key), text in files.doubts.items()}
         self.doubts = [
-            f"in {name}, {doubt}" for name, table in tables.items() for doubt in table.doubts
+            f"in {name}, {doubt}" for name, each in files.tables for doubt in each.doubts
         ]
-        self._rows: dict[tuple[str, str], list[tuple[int, dict[str, Any]]]] = {}
-        for name, table in tables.items():
+        self.doubts += [*self.unread("forwards"), *self.unread("futures")]
+        self._rows: dict[tuple[str, str], list[Line]] = {}
+        for name, table in files.tables:
             assert table.lines is not None
             column, nameless = TABLES[name].required[0], []
             for line, cells in zip(table.lines.tolist(), table.rows(np.arange(table.length))):
@@ -71,10 +78,14 @@ class MarketRows:
 
     def _strays(self) -> Iterator[str]:
         """A row under a misspelt name would otherwise be lost without a word."""
-        spots = [rows[0][1] for (table, _), rows in self._rows.items() if table == "spots"]
+        spots = self.spots()
         for table, vocabulary in TABLES.items():
             column = vocabulary.required[0]
-            known = {key_of(cells.get(column)) for cells in spots}
+            columns = (column, "foreign_currency") if table == "rates" else (column,)
+            known = {key_of(cells.get(each)) for cells in spots for each in columns}
+            for (name, key), fault in self._faults.items():
+                if name == table and key and key not in known:
+                    yield fault
             strays = [
                 checks.brief(rows[0][1][column])
                 for (name, key), rows in self._rows.items()
@@ -84,8 +95,29 @@ class MarketRows:
                 names = ", ".join(strays[:5]) + f" and {len(strays) - 5:,} more" * (len(strays) > 5)
                 yield f"in {table}, not used: rows for {names}, which no row of spots has"
 
+    def unread(self, table: str) -> list[str]:
+        """Why a whole table was passed over, if it was."""
+        return [self._faults[table, ""]] if (table, "") in self._faults else []
+
+    def doubts_of(self, table: str, key: str) -> list[str]:
+        """Of the file that is named after this key."""
+        return [doubt] if (doubt := self._doubts.get((table, key_of(key)))) else []
+
+    def has(self, table: str, key: str) -> bool:
+        return bool(self.lines(table, key))
+
+    def lines(self, table: str, key: str) -> list[Line]:
+        """An error, if the file that is named after this key cannot be read."""
+        if fault := self._faults.get((table, key_of(key))):
+            raise InputError(fault)
+        return self._rows.get((table, key_of(key)), [])
+
     def cells(self, table: str, key: str) -> list[dict[str, Any]]:
         return [cells for _, cells in self._rows.get((table, key_of(key)), ())]
+
+    def spots(self) -> list[dict[str, Any]]:
+        """Each underlying's first row."""
+        return [rows[0][1] for (table, _), rows in self._rows.items() if table == "spots"]
 
     def is_dated(self, table: str, key: str) -> bool:
         """Whether its rows mean the same on any valuation date."""
@@ -99,10 +131,13 @@ class MarketRows:
         today: int,
         read: Callable[[Cells, int], Any],
         dates: str = "date",
+        lines: list[Line] | None = None,
     ) -> Found:
         """What `read` makes of each row and its day, or None for a blank. No date is day 0."""
         found, valued = Found(), {"valuation_date": ql.Date(today)}
-        for line, cells in self._rows.get((table, key_of(key)), ()):
+        if fault := self._faults.get((table, key_of(key))):
+            found.faults.append((ANY_DAY, InputError(fault)))
+        for line, cells in self._rows.get((table, key_of(key)), ()) if lines is None else lines:
             row, at = Cells(cells | valued), ANY_DAY
             try:
                 day = row.day(dates) if dates in TABLES[table].required else row.day(dates, 0)
@@ -115,8 +150,8 @@ class MarketRows:
                     found.entries.append((day, entry))
             except InputError as cause:
                 where = "" if str(cause).startswith("row ") else f"row {line}: "
-                fault = InputError(f"in the market's {table}, {where}{cause}")
-                found.faults.append((at or ANY_DAY, fault))
+                error = InputError(f"in the market's {table}, {where}{cause}")
+                found.faults.append((at or ANY_DAY, error))
         return found
 
 

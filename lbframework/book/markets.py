@@ -12,18 +12,24 @@ from typing import Any, final
 import QuantLib as ql
 
 from .. import checks
+from ..curves import Term
 from ..errors import InputError
 from ..live.instruments.cells import day_counter
 from ..live.instruments.reading import Cells
 from ..live.markets.dates import Timeline, iso
-from ..live.markets.term_structures import YieldReader
+from ..live.markets.term_structures import VolatilityReader, YieldReader
 from ..live.processes.base import StochasticProcess
-from ..live.processes.black_scholes import BlackScholesProcess
+from ..live.processes.black_scholes import BlackScholesProcess, fitted_to
 from ..models import Dividends, Model
+from ..models.smiles.listed import Listed
 from .files.options import Options
 from .history import History, Prices
 from .market_rows import YEAR, MarketRows, key_of
-from .quotes import DAYS, Payments, Rates, Volatilities, Yields, flat, read_payouts
+from .quoted.carry import Carry
+from .quoted.forwards import Futures
+from .quotes import DAYS, Rates, flat
+from .spots import read_spot
+from .volatilities import Volatilities
 
 
 @final
@@ -51,15 +57,17 @@ class Market:
     def underlying(self, row: Cells) -> Underlying:
         """That which a book's row names, as of the row's valuation date."""
         name = str(row.cell("underlying"))
-        if not self.rows.cells("spots", name):
+        if not self.rows.has("spots", name):
             raise InputError(f"the market's spots have no underlying {checks.brief(name)}")
         if "valuation_date" not in row:
             raise InputError("a market needs a valuation date: give --valuation-date")
         if "day_count" in row and day_counter(row.cell("day_count")) != DAYS:
             raise InputError("day_count must be Actual/365 Fixed on a market, whose curves use it")
-        key = key_of(name), int(row.today)
-        if key not in self._underlyings:
-            self._underlyings[key] = Underlying(self, name, key[1])
+        return self.on(int(row.today), name)
+
+    def on(self, today: int, name: str) -> Underlying:
+        if (key := (key_of(name), today)) not in self._underlyings:
+            self._underlyings[key] = Underlying(self, name, today)
         return self._underlyings[key]
 
     def labels(self, name: str) -> tuple[str, str] | None:
@@ -87,27 +95,33 @@ class Overrides:
     dividends: Dividends | None
 
 
+AS_QUOTED = Overrides(None, None, None, None)
+
+
 @final
 class Underlying:
     def __init__(self, market: Market, name: str, today: int) -> None:
-        self._market, self.today = market, today
-
-        def read(row: Cells, _: int) -> tuple[str, float, str, str | None]:
-            calendar = str(row.cell("calendar")) if "calendar" in row else None
-            checks.positive("spot", spot := row.number("spot"))
-            spot = row.cell("spot") if isinstance(row.cell("spot"), float) else spot
-            return str(row.cell("underlying")), spot, str(row.cell("currency")).upper(), calendar
-
-        found = market.rows.read("spots", name, today, read)
-        if found.faults:
-            raise found.faults[0][1]
-        if len(set(found.entries)) > 1:
-            raise InputError(f"the market's spots have {name} more than once")
-        self.name, self.spot, self.currency, self.calendar = found.entries[0][1]
+        self._market, self.today, rows = market, today, market.rows
+        futures = Futures(rows, name, today) if rows.has("futures", name) else None
+        self._row = read_spot(rows, name, today, futures.front if futures else None)
+        self._remarks: list[str] = []
+        if futures and self._row.spot != futures.front:
+            self._remarks.append(f"the spot of {name} is its front future's, {futures.front:g}")
+            self._row = self._row._replace(spot=futures.front)
+        self.name, self.spot, self.currency, self.calendar = self._row[:4]
+        self._carry = Carry(rows, self._row, today, self.rates, futures)
         self.prices = market.prices(self.name, self.spot, today)
         self._timeline = cache(lambda last: Timeline(today, [last], today, DAYS))
         self._process, self.model = cache(self._built), cache(self._frozen)
         self.doubts = cache(self._doubts)
+
+    def rates(self, currency: str) -> Rates:
+        return self._market.rates(currency, self.today)
+
+    @property
+    def remarks(self) -> list[str]:
+        """What had to be left out of the quotes that have been read."""
+        return self._remarks + self._carry.remarks
 
     def history(self) -> History:
         """A new one for each row."""
@@ -117,42 +131,81 @@ class Underlying:
         return self.prices.doubts(self.spot, self.today, history.earliest)
 
     @cached_property
-    def _payouts(self) -> tuple[Yields, Payments]:
-        return read_payouts(self._market.rows, self.name, self.spot, self.today)
+    def _volatilities(self) -> Volatilities:
+        return Volatilities(self._market.rows, self._row, self.today, self._carry)
 
     @cached_property
-    def _volatilities(self) -> Volatilities:
-        return Volatilities(self._market.rows, self.name, self.spot, self.today)
+    def _fitted(self) -> tuple[Any, Listed | None] | InputError:
+        """A chain's failure is kept too, since it is slow to find."""
+        if not (chain := self._carry.chain):
+            return self._volatilities.surface
+        try:
+            smooth = chain.smoothed(self._carry.forward)
+        except InputError as failure:
+            return failure
+        self._remarks += chain.remarks
+        if self._market.rows.cells("volatilities", self.name):
+            self._remarks.append(f"the volatilities of {self.name} are not used: it has options")
+        return smooth.handle(), smooth.listed
+
+    @property
+    def _surface(self) -> tuple[Any, Listed | None]:
+        if isinstance(self._fitted, InputError):
+            raise InputError(str(self._fitted))
+        return self._fitted
 
     @property
     def has_yield(self) -> bool:
-        return bool(self._payouts[0])
+        return bool(self._carry)
 
-    def _doubts(self, overrides: Overrides, expiry: int, paid: int, smile: bool) -> list[str]:
+    def _doubts(self, overrides: Overrides, expiry: float, paid: float, smile: bool) -> list[str]:
         """What looks wrong in the quotes that a trade needs. A bad one among them is an error."""
         doubts = list(self._market.rows.doubts)
         if overrides.rate is None:
-            doubts += self._market.rates(self.currency, self.today).doubts_until(paid)
+            doubts += self.rates(self.currency).doubts_until(paid)
         if overrides.dividend is None:
-            doubts += self._payouts[0].doubts_until(expiry)
+            doubts += self._carry.doubts_until(expiry)
         if overrides.dividends is None:
-            doubts += self._payouts[1].doubts_until(expiry)
+            doubts += self._carry.payments.doubts_until(expiry)
         if smile:
-            doubts += self._volatilities.doubts_until(expiry)
+            doubts += self._doubts_of_the_smile(expiry)
         return list(dict.fromkeys(doubts))
 
-    def curves(self, overrides: Overrides) -> tuple[Any, Any, Any]:
-        spot, rate, dividend = overrides.spot, overrides.rate, overrides.dividend
-        today = self.today
+    def _doubts_of_the_smile(self, expiry: float) -> list[str]:
+        """Those of a chain show as it is fitted."""
+        chain = self._carry.chain
+        return (chain if chain and self._surface else self._volatilities).doubts_until(expiry)
+
+    def _spot(self, overrides: Overrides) -> float:
+        return float(self.spot) if overrides.spot is None else overrides.spot
+
+    def _curves(self, overrides: Overrides) -> tuple[Any, Any]:
+        """The yields and the rates."""
+        rate, dividend, today = overrides.rate, overrides.dividend, self.today
         return (
-            ql.QuoteHandle(ql.SimpleQuote(float(self.spot) if spot is None else spot)),
-            self._payouts[0].handle if dividend is None else flat(today, dividend),
-            self._market.rates(self.currency, today).handle if rate is None else flat(today, rate),
+            self._carry.yields(rate) if dividend is None else flat(today, dividend),
+            self.rates(self.currency).handle if rate is None else flat(today, rate),
         )
 
     def dividends(self, overrides: Overrides) -> Dividends:
         """With their times in years."""
-        return self._payouts[1].dividends if overrides.dividends is None else overrides.dividends
+        own = overrides.dividends
+        return self._carry.payments.dividends if own is None else own
+
+    def pair_with(self, currency: str) -> Underlying:
+        """The exchange rate between its own currency and another, whichever way round."""
+        wanted = {key_of(self.currency), key_of(currency)}
+        for cells in self._market.rows.spots():
+            if {key_of(cells.get(k)) for k in ("currency", "foreign_currency")} == wanted:
+                return self._market.on(self.today, str(cells["underlying"]))
+        pair = f"pair of {self.currency} and {currency}"
+        raise InputError(f"the market's spots have no {pair}; add one, or give quanto_volatility")
+
+    def at_the_money(self, years: float) -> tuple[Term, list[str]]:
+        """Its volatility up to then at that day's forward, and what looks wrong with it."""
+        doubts = self._doubts_of_the_smile(day := self.day(years))
+        reader = VolatilityReader(f"the volatility of {self.name}", self._surface[0])
+        return reader.read_at(self.timeline(years), self._carry.forward(day)), doubts
 
     def day(self, years: float) -> int:
         return self.today + math.ceil(YEAR * years - 1e-9)
@@ -160,9 +213,15 @@ class Underlying:
     def timeline(self, years: float) -> Timeline:
         return self._timeline(self.day(years))
 
+    def native(self, spot: Any, overrides: Overrides) -> Any:
+        """QuantLib's process, which knows of no dividends on dates."""
+        surface, listed = self._surface
+        process = ql.BlackScholesMertonProcess(spot, *self._curves(overrides), surface)
+        return fitted_to(listed, process) if listed else process
+
     def _built(self, overrides: Overrides) -> StochasticProcess:
         """Its smile is fitted once, as far as the longest trade needs."""
-        native = ql.BlackScholesMertonProcess(*self.curves(overrides), self._volatilities.handle)
+        native = self.native(ql.QuoteHandle(ql.SimpleQuote(self._spot(overrides))), overrides)
         by_day = (each._replace(time=self.day(each.time)) for each in self.dividends(overrides))
         return BlackScholesProcess(native).expecting(Dividends.of(by_day))
 
@@ -171,9 +230,11 @@ class Underlying:
 
     def fields(self, overrides: Overrides, timeline: Timeline) -> dict[str, Any]:
         """The spot and the curves, for a model that a row states itself."""
-        spot, dividends, rates = self.curves(overrides)
+        dividends, rates = self._curves(overrides)
         readers = {
             "rate": YieldReader("the rates", rates),
             "dividend": YieldReader("the yields", dividends),
         }
-        return {"spot": spot.value()} | {k: r.read(timeline, True) for k, r in readers.items()}
+        return {"spot": self._spot(overrides)} | {
+            k: r.read(timeline, True) for k, r in readers.items()
+        }

@@ -1,32 +1,31 @@
-"""An underlying's curves, dividends and volatilities in a market's tables, each checked as read."""
+"""An underlying's curves and dividends in a market's tables, each checked as read."""
 
 from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
 from typing import Any, final
 
-import numpy as np
 import QuantLib as ql
 
 from .. import checks
 from ..errors import InputError
+from ..live.instruments.cells import as_date
 from ..live.instruments.reading import Cells
 from ..live.markets.dates import iso
 from ..models import Dividends
-from .market_rows import ANY_DAY, YEAR, Found, MarketRows, one_each, price_in
+from .market_rows import ANY_DAY, YEAR, Found, Line, MarketRows, one_each, price_in
+from .quoted.par_yields import bootstrapped
 
 DAYS = ql.Actual365Fixed()
-MAX_EXPIRIES = 5_000
-# A surface is a table of expiries by strikes. Where ragged quotes would make it this many times
-# their number, and of this many cells, it is laid on so many of their strikes.
-_MOST_FILLED, _LARGE, _STRIKES = 4, 250_000, 200
 # A rate of this size is more often a percentage than not.
 HIGH_RATE = 0.2
+# A history has a day within a long weekend of any other.
+_STALE_DAYS = 4
 # A trade is far beyond the quotes at twice their last term, and a month more.
 _FAR, _MONTH = 2, 31
 # Terms in years that are more likely days: a first one of a week, a last one of two months, or
@@ -40,7 +39,7 @@ def flat(today: int, rate: float) -> Any:
     return ql.YieldTermStructureHandle(ql.FlatForward(ql.Date(today), rate, DAYS))
 
 
-class _Quotes:
+class Quotes:
     """Figures on `days` after today. A trade needs them up to the first at or after its end."""
 
     table: str
@@ -60,25 +59,29 @@ class _Quotes:
             read = f"the market's {self.table} have terms up to {max(terms):g}, read as years"
             self._doubts.append((ANY_DAY, f"{read}; for days, write {max(terms):g}D"))
 
-    def _needed_by(self, last: int) -> float:
+    def doubt(self, doubt: str, day: float = ANY_DAY) -> None:
+        """For the trades that need this `day`."""
+        self._doubts.append((day, doubt))
+
+    def _needed_by(self, last: float) -> float:
         place = bisect_left(self.days, last)
         return self.days[place] if place < len(self.days) else math.inf
 
-    def doubts_until(self, last: int) -> list[str]:
+    def doubts_until(self, last: float) -> list[str]:
         """What looks wrong in the part that a trade needs. A bad row there is an error."""
         needed = self._needed_by(last)
         for day, fault in self._found.faults:
             if day == ANY_DAY or self._today < day <= needed:
                 raise InputError(str(fault))
         doubts = [doubt for day, doubt in sorted(self._doubts) if day <= needed][:2]
-        if self.days and not self.is_extended_safely:
+        if self.days and last < math.inf and not self.is_extended_safely:
             if last - self._today > _FAR * (self.days[-1] - self._today) + _MONTH:
                 ends = f"the market's {self.table} for {self._key} end on {iso(self.days[-1])}"
                 doubts.append(f"{ends}, and are extended far beyond")
         return doubts
 
 
-class _Curve(_Quotes):
+class _Curve(Quotes):
     """Log-linear in the discount factor, and at its last forward rate beyond the last date."""
 
     def __init__(self, key: str, today: int, found: Found) -> None:
@@ -104,11 +107,16 @@ class Rates(_Curve):
     table = "rates"
 
     def __init__(self, rows: MarketRows, currency: str, today: int) -> None:
+        par_days: set[int] = set()
+
         def read(row: Cells, day: int) -> tuple[int, float] | None:
             given = [name for name in ("rate", "discount") if name in row]
             given = [name for name in given if row.number(name)] or given
             if len(given) > 1:
                 raise InputError("give a rate or a discount")
+            if not given and "par_yield" in row:
+                par_days.add(day)
+                return 0, checks.between("par_yield", row.number("par_yield"), -3, 3)
             if given != ["discount"]:
                 return (0, checks.between("rate", row.number("rate"), -3, 3)) if given else None
             discount = checks.positive("discount", row.number("discount"))
@@ -117,10 +125,17 @@ class Rates(_Curve):
                 raise InputError(f"discount is {discount:g}, which is a rate of {rate:.0%} a year")
             return 0, rate
 
-        super().__init__(currency, today, rows.read("rates", currency, today, read))
+        lines, as_of = _latest(rows.lines("rates", currency), currency, today)
+        super().__init__(currency, today, rows.read("rates", currency, today, read, lines=lines))
+        if abs(today - as_of) > _STALE_DAYS:
+            self.doubt(f"the market's rates for {currency} are those of {iso(as_of)}")
         by_rate = any("rate" in cells for cells in rows.cells("rates", currency))
         hint = "if they are in per cent, give --percent rates:rate"
         self._ahead = {day: self._rates[day] for day in self.days}
+        if par_days.intersection(self.days):
+            if not par_days.issuperset(self.days):
+                raise InputError(f"the market's rates for {currency} mix par yields with others")
+            self._ahead, by_rate = bootstrapped(self._ahead, today), True
         self._doubt_high_rates(self._ahead, hint if by_rate else "is each discount a factor?")
 
     @cached_property
@@ -129,6 +144,27 @@ class Rates(_Curve):
             after = iso(self._today)
             raise InputError(f"the market's rates have no date for {self._key} after {after}")
         return self._curve(self._ahead)
+
+
+def _latest(lines: list[Line], currency: str, today: int) -> tuple[list[Line], int]:
+    """Of a history, the rows of the last day up to `today`, and that day."""
+    cells = {cell for _, row in lines if isinstance(cell := row.get("as_of"), Hashable)}
+    days = {cell: date.serialNumber() for cell in cells if (date := _as_of(cell))}
+    if len(days) < 2:
+        return lines, next(iter(days.values()), today)
+    if not (known := [day for day in days.values() if day <= today]):
+        first = iso(min(days.values()))
+        raise InputError(f"the market's rates for {currency} begin on {first}, after {iso(today)}")
+    latest = max(known)
+    dated = (line for line in lines if isinstance(line[1].get("as_of"), Hashable))
+    return [line for line in dated if days.get(line[1].get("as_of")) == latest], latest
+
+
+def _as_of(cell: Any) -> Any:
+    try:
+        return as_date(cell)
+    except (ValueError, RuntimeError):
+        return None
 
 
 def _filled(row: Cells) -> str | None:
@@ -187,7 +223,7 @@ class Yields(_Curve):
 
 
 @final
-class Payments(_Quotes):
+class Payments(Quotes):
     """Dividends on dates."""
 
     table, is_extended_safely = "dividends", True
@@ -224,10 +260,10 @@ class Payments(_Quotes):
         if share > _LARGE_DIVIDEND:
             yield f"{dividend} is {share:.0%} of the spot"
 
-    def _needed_by(self, last: int) -> float:
+    def _needed_by(self, last: float) -> float:
         return last
 
-    def doubts_until(self, last: int) -> list[str]:
+    def doubts_until(self, last: float) -> list[str]:
         doubts = super().doubts_until(last)
         if 0 < self._last <= self._today:
             ended = f"the dividends of {self._key} are all past, the last on {iso(self._last)}"
@@ -239,66 +275,3 @@ class Payments(_Quotes):
 
 def _sizes(column: str, size: float) -> tuple[float, float]:
     return (size, 0.0) if column == "amount" else (0.0, size)
-
-
-@final
-class Volatilities(_Quotes):
-    """Linear in the variance, along the strikes and in time. A strike of 0 is none."""
-
-    table = "volatilities"
-
-    def __init__(self, rows: MarketRows, name: str, spot: Any, today: int) -> None:
-        def read(row: Cells, day: int) -> tuple[float, float] | None:
-            if "volatility" not in row:
-                return None
-            strike = (
-                checks.positive("strike", price_in(row, "strike", spot)) if "strike" in row else 0.0
-            )
-            return strike, checks.positive("volatility", row.number("volatility"))
-
-        found = rows.read("volatilities", name, today, read, "expiry")
-        self._smiles: dict[int, dict[float, float]] = {}
-        for (day, strike), volatility in sorted(one_each(self.table, name, found).items()):
-            if day > today:
-                self._smiles.setdefault(day, {})[strike] = volatility
-        super().__init__(name, today, found, self._smiles)
-        self._spot = spot
-        for day, smile in self._smiles.items():
-            if len(smile) > 1 and 0.0 in smile:
-                del smile[0.0]
-                quote = f"a volatility of {name} for {iso(day)} has no strike"
-                self._doubts.append((day, f"{quote}, and is not used beside those that have"))
-        self._strikes = self._laid_on()
-
-    def _laid_on(self) -> list[float]:
-        strikes = sorted({strike for smile in self._smiles.values() for strike in smile} - {0.0})
-        cells, quotes = len(strikes) * len(self.days), sum(map(len, self._smiles.values()))
-        if cells > max(_LARGE, _MOST_FILLED * quotes) and len(strikes) > _STRIKES:
-            ragged = f"the volatilities of {self._key} share few strikes"
-            self._doubts.append((ANY_DAY, f"{ragged}, and are read at {_STRIKES} of them"))
-            return [strikes[round(i)] for i in np.linspace(0, len(strikes) - 1, _STRIKES)]
-        # One strike still makes them quotes by strike, and QuantLib's grid needs two.
-        return [*strikes, 2 * strikes[0]] if len(strikes) == 1 else strikes
-
-    @cached_property
-    def handle(self) -> Any:
-        name, strikes, today = self._key, self._strikes, ql.Date(self._today)
-        if not checks.whole(f"the number of expiries of {name}", len(self.days), high=MAX_EXPIRIES):
-            raise InputError(f"the market's volatilities have none for {name} after {today.ISO()}")
-        if strikes and not strikes[0] / 3 < self._spot < 3 * strikes[-1]:
-            raise InputError(
-                f"the market's strikes for {name} run from {strikes[0]:g} to {strikes[-1]:g}, "
-                f"far from its spot of {self._spot:g}; they must be prices, not shares of the spot"
-            )
-        variances = [
-            np.interp(strikes or [0.0], list(smile), np.square(list(smile.values())))
-            for smile in self._smiles.values()
-        ]
-        dates, table = [ql.Date(day) for day in self.days], np.sqrt(variances).T.tolist()
-        if strikes:
-            grid = dates, strikes, ql.Matrix(table)
-            surface = ql.BlackVarianceSurface(today, ql.NullCalendar(), *grid, DAYS)
-        else:
-            surface = ql.BlackVarianceCurve(today, dates, table[0], DAYS, False)
-        surface.enableExtrapolation()
-        return ql.BlackVolTermStructureHandle(surface)

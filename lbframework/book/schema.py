@@ -11,7 +11,7 @@ from .. import checks, discovery
 from ..contracts import Contract
 from ..contracts.settlement import CallOrPut
 from ..errors import InputError, LookbackError, PluginError
-from ..live.instruments.cells import Dash, Percentage
+from ..live.instruments.cells import Dash, Percentage, normal_word
 from ..live.instruments.row import OWN, PluginsRow, Row
 from ..live.instruments.stated import check_alive, in_columns
 from ..live.processes.conversion import Conversion
@@ -22,6 +22,7 @@ from ..models.ex_dates import checked_sizes
 from .columns import DIVIDEND_SIZES, PRICES, claims, is_list, model_columns
 from .columns import known_columns as known_columns
 from .markets import Market, Overrides, Underlying
+from .quantos import QuantoRow
 
 # Ordinary words, which a book may have used for something of its own before we gave them a meaning.
 # In a row that has no use for one, it gets a notice where any other column gets an error.
@@ -30,6 +31,7 @@ _COMMON_WORDS = (
     "relative monitoring past_time past_average cap payment_time barrier_start in_start in_end "
     "in_frequency out_start out_end out_frequency"
 )
+_QUANTO_COLUMNS = ("quanto_correlation", "quanto_rate", "quanto_volatility")
 # On a spot within this factor of 1, a price in per cent may be meant as it stands.
 _NEAR_ONE = 2.0
 # A price that is this many times the spot, or a part of it, is more likely in another unit.
@@ -94,7 +96,7 @@ def read_position(cells: Mapping[str, Any], market: Market | None = None) -> Pos
     if underlying and history:
         _doubt(row, underlying.doubts_of(history))
         row.notes += _far_from(underlying.spot, row)
-        row.remarks += underlying.prices.after(underlying.today)
+        row.remarks += underlying.prices.after(underlying.today) + underlying.remarks
     quantity, (label, currency) = row.number("quantity", 1.0), _labels(row, underlying)
     _check_percentages(row, cells, model.spot)
     _check_unread(row, cells, f"{kind} row under {model.name}")
@@ -144,10 +146,11 @@ def _labels(row: Row, underlying: Underlying | None) -> tuple[str, str]:
     name, currency = (str(row.cell(c)) if c in row else "" for c in ("underlying", "currency"))
     if underlying is None:
         return name, currency.upper()
+    if _is_a_quanto(row, underlying):
+        return underlying.name, currency.upper()
     if currency.upper() not in ("", underlying.currency):
-        raise InputError(
-            f"currency is {currency}, but {underlying.name} is in {underlying.currency}"
-        )
+        own = f"{underlying.name} is in {underlying.currency}"
+        raise InputError(f"currency is {currency}, but {own}; a quanto needs quanto_correlation")
     return underlying.name, underlying.currency
 
 
@@ -186,21 +189,46 @@ def _as_read_by(row: Row, where: str, word: str) -> Row:
 
 
 def _model(row: Row, cls: Any, contract: Contract, underlying: Underlying | None) -> Model:
-    """A cell of the row overrides the market."""
     columns = model_columns(cls)
     given: dict[str, Any] = {
         name: row.numbers(name) if is_list(field) else row.number(name)
         for name, field in columns.items()
         if name in row
     }
-    dividends = _dividends(row.ours)
+    paid = (contract.payment if isinstance(contract, CallOrPut) else None) or contract.expiry
+    if not _is_a_quanto(row.ours, underlying):
+        return _asset(row, cls, given, contract, paid, underlying)
+    quanto = QuantoRow(row.ours, given, underlying)
+    model = quanto.model(_asset(row, cls, given, contract, paid, underlying), contract, paid)
+    _doubt(row, quanto.doubts)
+    return model
+
+
+def _is_a_quanto(row: Row, underlying: Underlying | None) -> bool:
+    """A correlation of 0 may only fill its cell."""
+    if "quanto_correlation" not in row:
+        return False
+    if row.number("quanto_correlation") or not underlying:
+        return any(row.number(name, 0) for name in _QUANTO_COLUMNS)
+    return row.word("currency", None) not in (None, normal_word(underlying.currency))
+
+
+def _asset(
+    row: Row,
+    cls: Any,
+    given: dict[str, Any],
+    contract: Contract,
+    paid: float,
+    underlying: Underlying | None,
+) -> Model:
+    """The model in the asset's own currency. What the row has `given` overrides the market."""
+    columns, dividends = model_columns(cls), _dividends(row.ours)
     if underlying:
         if "spot" in given:
             checks.positive("spot", given["spot"])
         overrides = Overrides(
             given.get("spot"), given.get("rate"), given.get("dividend"), dividends
         )
-        paid = (contract.payment if isinstance(contract, CallOrPut) else None) or contract.expiry
         smile = cls is BlackScholes and "sigma" not in given
         days = underlying.day(contract.expiry), underlying.day(paid)
         _doubt(row, underlying.doubts(overrides, *days, smile))

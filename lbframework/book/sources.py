@@ -12,7 +12,7 @@ from typing import Any, final
 import numpy as np
 
 from ..errors import BookNotice, InputError, LookbackError
-from ..live.instruments.cells import as_date, is_absent, normal_word
+from ..live.instruments.cells import is_absent, normal_word
 from ..live.instruments.schedules import by_rule
 from ..live.instruments.stated import Expired
 from ..live.instruments.valuation import EXPIRED
@@ -20,11 +20,10 @@ from ..numerics import Array
 from ..results import Result
 from .claims import apart
 from .columns import book_vocabulary
-from .files.cells import Dialect
 from .files.frames import from_frame, is_frame
 from .files.interpreting import interpreted
 from .files.options import Options
-from .files.reading import book_from, check_percent
+from .files.reading import book_from, check_percent, valuation_cell
 from .markets import Market
 from .portfolio import Freezer, is_portfolio
 from .schema import Position, read_position
@@ -184,12 +183,7 @@ def _dated(table: Table, date: Any, options: Options) -> Table:
     """With `date` wherever a row has no valuation date of its own."""
     if date is None:
         return table
-    try:
-        written = Dialect(options.at("book"), None).time(date) if isinstance(date, str) else date
-        if as_date(written) is None:
-            raise ValueError("write it as 2027-01-04")
-    except (ValueError, RuntimeError) as cause:
-        raise InputError(f"the valuation date {date!r} is not a date: {cause}") from None
+    written = valuation_cell(date, options)
     own = cells_of(table.columns.get("valuation_date", objects([None])))
     dates = objects(written if is_absent(cell) else cell for cell in own)
     return replace(table, columns=table.columns | {"valuation_date": dates})

@@ -20,6 +20,10 @@ _PLAIN_UNIT = re.compile(r"%|[a-z]{3}|[$\u20ac\u00a3\u00a5]|years?|date")
 _SCALES = ("bps", "mio", "mln", "bln", "000", "pct", "yrs", "day", "mth")
 
 
+def _is_a_figure(cell: Any) -> bool:
+    return isinstance(cell, int | float) or (isinstance(cell, str) and cell.strip()[:1].isdigit())
+
+
 @final
 @dataclass(frozen=True)
 class Naming:
@@ -55,6 +59,10 @@ class Vocabulary:
     dash_is_zero: frozenset[str] = frozenset()
     """In other columns, where 0 would be a value of its own, an accountant's dash is empty."""
     is_a_market: bool = False
+    needs: str = ""
+    """The columns that a file must have, in words."""
+    headers: tuple[frozenset[str], ...] = ()
+    """The labels by which vendors' files are known."""
     synonyms: Mapping[str, str] = field(default_factory=dict)
     hints: Mapping[str, str] = field(default_factory=dict)
     renamed: Mapping[str, str] = field(default_factory=dict)
@@ -96,11 +104,18 @@ class Vocabulary:
         stem = self._stem(label)[0]
         return stem if stem in self.known else self._synonyms.get(stem)
 
-    def score(self, cells: Iterable[Any]) -> int:
+    def name_of(self, label: Any) -> str | None:
+        return self._exact(label) or self._likely(label)
+
+    def score(self, cells: Collection[Any]) -> int:
         """How many of the columns a row names."""
         texts = [cell for cell in cells if isinstance(cell, str) and len(cell) <= checks.MAX_ENTRY]
-        named = {self._exact(text) or self._likely(text) for text in texts} - {None}
-        if named == {"underlying"} and "volatility" in self.known:  # a grid, with expiries across
+        named = set(map(self.name_of, texts)) - {None}
+        if self.headers and any(map(set(map(normal_word, texts)).issuperset, self.headers)):
+            return max(len(named), self.least_known + 1)
+        if len(named) == 1 and self.name == "volatilities":  # a grid
+            if named == {"expiry"}:
+                return 1 + (sum(map(_is_a_figure, cells)) > 1)
             return 1 + any(TENOR.fullmatch(text) or ONE_DATE.fullmatch(text) for text in texts)
         return len(named)
 

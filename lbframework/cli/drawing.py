@@ -27,7 +27,7 @@ def _range(values: Array) -> tuple[float, float]:
 
 def smile_picture(fit: SmileFit) -> str:
     """The surface's volatilities as dots and the model's as lines, on a few dates."""
-    sections = fit.sections()
+    sections, spreads = fit.sections(), fit.spreads()
     across = _range(np.concatenate([section.strikes for section in sections]))
     up = _range(100 * np.concatenate([(s.quoted, s.modelled) for s in sections], axis=None))
     right, floor = _WIDTH - _RIGHT, _HEIGHT - _BOTTOM
@@ -53,6 +53,10 @@ def smile_picture(fit: SmileFit) -> str:
             f'<circle cx="{a}" cy="{b}" r="2" fill="{colour}"/>'
             for a, b in zip(x(section.strikes), y(100 * section.quoted))
         ]
+        if spreads:
+            bids, asks = (y(100 * each) for each in spreads[section.date])
+            bars = "".join(f"M{a} {b}V{c}" for a, b, c in zip(x(section.strikes), bids, asks))
+            parts.append(f'<path d="{bars}" stroke="{colour}"/>')
         where = f'x="{right - 4}" y="{_TOP + 16 * (place + 1)}" text-anchor="end"'
         parts.append(f'<text {where} style="fill:{colour}">{section.date}</text>')
     label = "Black volatility by strike: the surface and the model"

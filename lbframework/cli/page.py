@@ -167,7 +167,8 @@ def _smiles(trades: Sequence[Trade]) -> Iterator[str]:
     yield _tag(
         "p",
         "Dots are the surface's Black volatilities, and lines those of the local volatility that "
-        "was fitted to it. The error estimates above leave out the difference.",
+        "was fitted to it. Bars run from a bid to its ask. "
+        "The error estimates above leave out the difference.",
     )
     yield '<div class="figures">'
     for name, fit in sorted(fits.items()):

@@ -16,7 +16,8 @@ from ..book.executors import PATIENCE, LocalProcesses
 from ..book.files.options import Options
 from ..book.files.reading import book_from
 from ..book.files.writing import replacing
-from ..book.market_files import TABLES, table_name
+from ..book.market_files import table_name
+from ..book.market_tables import TABLES
 from ..book.sources import Source
 from ..errors import InputError
 from ..text_tables import printable
@@ -68,7 +69,10 @@ def opened(path: Path | None, options: Namespace, binary: bool = False) -> Itera
         return
     market, inputs = options.market, [options.book, options.market]
     if market and market.is_dir():
-        inputs += [file for file in market.iterdir() if table_name(file) in TABLES]
+        tables = [each for each in market.iterdir() if table_name(each) in TABLES]
+        inputs += [
+            file for each in tables for file in (each.iterdir() if each.is_dir() else [each])
+        ]
     if path.exists() and any(each and each.exists() and path.samefile(each) for each in inputs):
         raise InputError(f"{path} is the book itself, or its market; write to another file")
     try:

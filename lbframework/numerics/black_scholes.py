@@ -42,6 +42,16 @@ def black(sign: Any, forward: Any, strike: Any, deviation: Any) -> Any:
     return np.where(np.isfinite(d), value, np.maximum(sign * (forward - strike), 0.0))
 
 
+def implied_deviation(sign: Any, strike: Any, price: Any) -> Any:
+    """The inverse of `black` on a forward of 1, by bisection. A price that no option has gives 0,
+    or nearly 16."""
+    low, step = np.zeros(np.broadcast(sign, strike, price).shape), 16.0
+    for _ in range(46):
+        step /= 2
+        low += step * (black(sign, 1.0, strike, low + step) < price)
+    return low
+
+
 def tilted_cdf(shift: Any, c: Any, d: Any) -> Any:
     """exp(shift + c d + c**2 / 2) N(d + c), without overflow."""
     with np.errstate(all="ignore"):

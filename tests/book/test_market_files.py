@@ -35,7 +35,7 @@ def curve(rows):
 
 
 def process_of(name):
-    ((spot, currency, _),), quotes = table("spots", name), table("volatilities", name)
+    ((spot, currency, *_),), quotes = table("spots", name), table("volatilities", name)
     dates = [ql.DateParser.parseISO(date) for date in dict.fromkeys(row[0] for row in quotes)]
     sigmas = np.reshape([float(row[2]) for row in quotes], (len(dates), -1)).T.tolist()
     if len(sigmas) == 1:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 import QuantLib as ql
-from support import ROOT, TODAY, european, flat, market, quote
+from support import DAYS, ROOT, TODAY, dividend_schedule, european, flat, market, quote
 
 import lbframework as lb
 from lbframework import models
@@ -64,7 +64,7 @@ OTHERS = [
 @pytest.mark.parametrize("model", [*MODELS, *OTHERS], ids=lambda model: model.name)
 def test_a_model_recovers_its_own_smile(model):
     smile = smile_of(model)
-    fitted = type(model)(**MARKET, **best_fit(type(model), MARKET, smile))
+    fitted = type(model)(**MARKET, **best_fit(type(model), MARKET, smile).parameters)
     assert max(np.abs(date.errors(fitted)).max() for date in smile) < 2e-4
 
 
@@ -115,3 +115,41 @@ def test_the_example_shows_the_model_risk(capsys, tmp_path, monkeypatch):
         rows = runpy.run_path(str(ROOT / "examples" / "model_risk.py"))["rows"]
     assert "the prices span" in capsys.readouterr().out and (tmp_path / "risk.png").exists()
     assert rows["bates"][1] <= rows["heston"][1] < rows["black_scholes"][1] / 3
+
+
+def test_cash_dividends_are_in_the_quotes_and_in_the_fitted_process():
+    """The quotes are QuantLib's own prices under Heston with those dividends."""
+    dates, amounts, strikes = [TODAY + 60, TODAY + 240], [2.5, 2.5], range(55, 160, 5)
+    curves = flat(0.03), flat(0.0)
+    heston = ql.HestonModel(ql.HestonProcess(*curves, quote(100.0), 0.05, 2.0, 0.06, 0.4, -0.5))
+    engine = ql.FdHestonVanillaEngine(heston, dividend_schedule(dates, amounts), 60, 200, 30)
+    days = [math.ceil(360 * (n / 7) ** 2) for n in range(2, 8)]
+
+    def implied(day, strike):
+        cash = sum(a * curves[0].discount(d) for d, a in zip(dates, amounts) if d <= TODAY + day)
+        discount = curves[0].discount(TODAY + day)
+        forward, root = (100 - cash) / discount, math.sqrt(day / 360)
+        strike = min(max(strike, forward * math.exp(-0.75 * root)), forward * math.exp(0.5 * root))
+        side = 1 if strike > forward else -1
+        option = ql.VanillaOption(ql.PlainVanillaPayoff(side, strike), european(day))
+        option.setPricingEngine(engine)
+        return ql.blackFormulaImpliedStdDev(side, strike, forward, option.NPV(), discount) / root
+
+    table = ql.Matrix([[implied(day, strike) for day in days] for strike in strikes])
+    expiries = [TODAY + day for day in days]
+    surface = ql.BlackVarianceSurface(TODAY, ql.TARGET(), expiries, strikes, table, DAYS)
+    surface.setInterpolation("bicubic")
+    stock = ql.BlackScholesProcess(quote(100.0), curves[0], ql.BlackVolTermStructureHandle(surface))
+    fit = lb.calibrate("heston", lb.DividendProcess(stock, dates, amounts), TODAY + 360)
+    assert isinstance(fit.process, lb.DividendProcess) and fit.max_error < 5e-4
+    assert list(fit.parameters.values()) == pytest.approx([0.05, 2.0, 0.06, 0.4, -0.5], rel=0.03)
+
+
+def test_a_parameter_on_its_bound_is_named():
+    days, strikes = [30, 60, 91, 120], range(60, 141, 5)
+    table = [[0.2 + 0.12 * d / 365 - 0.3 * math.log(k / 100) for d in days] for k in strikes]
+    expiries = [TODAY + day for day in days]
+    surface = ql.BlackVarianceSurface(TODAY, ql.TARGET(), expiries, strikes, ql.Matrix(table), DAYS)
+    stock = ql.BlackScholesProcess(quote(100), flat(0.02), ql.BlackVolTermStructureHandle(surface))
+    with pytest.warns(lb.SmileFitWarning, match="heston_theta on its bound of 4"):
+        lb.calibrate("heston", stock, TODAY + 120)

@@ -21,7 +21,8 @@ def blocks(page, language):
 
 
 @every_page
-def test_python_blocks_run(page):
+def test_python_blocks_run(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
     names = {}
     for block in blocks(page, "python"):
         if not block.startswith("# file:"):  # those are installed by test_example_plugin
@@ -32,7 +33,7 @@ def test_python_blocks_run(page):
 def test_commands_run(page, tmp_path, monkeypatch):
     """On one row of each example book. Other tests have all of them, and the cluster."""
     examples = shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    for name, row in (("book.csv", 1), ("trades.csv", 8)):
+    for name, row in (("book.csv", 1), ("trades.csv", 8), ("quoted.csv", 2)):
         lines = (examples / name).read_text(encoding="utf-8").splitlines()
         (examples / name).write_text(f"{lines[0]}\n{lines[row]}\n", encoding="utf-8")
     monkeypatch.chdir(tmp_path)

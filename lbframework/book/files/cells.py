@@ -28,6 +28,7 @@ _TIME_OF_DAY = re.compile(r"[T ]+\d\d?:\d\d(:\d\d(\.\d+)?)? ?([AP]M|Z|UTC|[-+]\d
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(19\d\d|2[01]\d\d)(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
 _DAY, _MONTH = r"\d\d?(?:st|nd|rd|th)?", "[A-Za-z]{3,9}"
+_WEEKDAY = "(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)"
 _NAMED = rf"{_DAY}[-./ ]*{_MONTH}[-./, ]*\d{{2,4}}|{_MONTH}[-./ ]+{_DAY}[-/, ]+\d{{4}}"
 ONE_DATE = re.compile(f"{_YEAR_FIRST.pattern}|{_YEAR_LAST.pattern}|{_NAMED}")
 _ITEM = re.compile(
@@ -202,7 +203,7 @@ class Dialect:
                     f"{cell!r} could be more than one date; give --date-order dmy or mdy"
                 )
             day, month = (first, second) if order == "dmy" else (second, first)
-        elif match := re.search(rf"(?:^|, )({_NAMED})$", text):
+        elif match := re.search(rf"(?:^|, |^{_WEEKDAY} )({_NAMED})$", text):
             words = re.sub(r"(?<=\d)(st|nd|rd|th)", "", match[1].lower())
             name = re.findall("[a-z]{3,9}", words)[0]
             month = next(

@@ -35,8 +35,12 @@ class _Sizes(NamedTuple):
 _VOLATILITY, _RATE = _Sizes(4.0, 1.0), _Sizes(1.0, 1e-300)
 # In a market, one currency's rates do not cost another's. They only cast doubt on them.
 _MARKET_RATE = _Sizes(1.0, 1.0)
-_SUSPECT = dict.fromkeys(("sigma", "sigmas", "volatility"), _VOLATILITY)
-_SUSPECT |= dict.fromkeys(("rate", "dividend", "yield", "fraction"), _RATE)
+_SUSPECT = dict.fromkeys(
+    ("sigma", "sigmas", "quanto_volatility", "volatility", "moneyness"), _VOLATILITY
+)
+_SUSPECT |= dict.fromkeys(
+    ("rate", "dividend", "yield", "fraction", "par_yield", "quanto_rate"), _RATE
+)
 _NEVER = _Sizes(np.inf, np.inf)
 _DASHES = ("-", "--", "\u2013", "\u2014")
 # How R and databases write an empty cell, and how Yahoo and FRED write a day with no price.

@@ -11,7 +11,17 @@ from ... import checks
 from ...errors import InputError
 from ...live.instruments.cells import normal_word
 
-TABLE_NAMES = ("book", "spots", "rates", "volatilities", "dividends", "fixings")
+TABLE_NAMES = (
+    "book",
+    "spots",
+    "rates",
+    "volatilities",
+    "dividends",
+    "fixings",
+    "options",
+    "forwards",
+    "futures",
+)
 _AIMED = re.compile(rf"({'|'.join(TABLE_NAMES)})[:=.](.+)", re.I)
 _CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy"), "repeated": ("first", "last")}
 

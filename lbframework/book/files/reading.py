@@ -10,8 +10,10 @@ from typing import Any
 
 from ... import checks
 from ...errors import InputError
+from ...live.instruments.cells import as_date
 from ..columns import book_vocabulary, known_columns
 from ..table import Table
+from .cells import Dialect
 from .interpreting import interpreted
 from .options import Options
 from .sheets import read_sheet
@@ -85,5 +87,22 @@ def book_from(
 
 def check_percent(options: Options) -> None:
     for name in options.percent_columns:
-        if name not in known_columns() | {"volatility", "yield", "fraction"}:
+        if name not in known_columns() | {
+            "volatility",
+            "yield",
+            "fraction",
+            "moneyness",
+            "par_yield",
+        }:
             raise InputError(f"percent names {checks.brief(name)}, which is no column of ours")
+
+
+def valuation_cell(date: Any, options: Options) -> Any:
+    """A valuation date that was given as an argument, as a row would hold it."""
+    try:
+        written = Dialect(options.at("book"), None).time(date) if isinstance(date, str) else date
+        if as_date(written) is None:
+            raise ValueError("write it as 2027-01-04")
+    except (ValueError, RuntimeError) as cause:
+        raise InputError(f"the valuation date {date!r} is not a date: {cause}") from None
+    return written

@@ -10,6 +10,7 @@ from typing import Any, final
 
 import numpy as np
 
+from ... import checks
 from ...errors import InputError
 from ...live.instruments.cells import is_absent, normal_word
 from ...numerics import Array
@@ -19,7 +20,7 @@ from ..vocabulary import Vocabulary
 MAX_BYTES = 1 << 30
 """The largest book, after unpacking: some ten million rows."""
 TITLE_ROWS = 200
-_CHUNK = 20_000
+_CHUNK, _LABELS_SHOWN = 20_000, 12
 _SPLIT_NUMBER = re.compile(r"\|-?[1-9]\d{0,2}\|\d{3}(\.\d*)?\|")
 Rows = Iterator[tuple[int, Sequence[Any]]]
 _TOTAL = re.compile(r"(grand |sub ?-?)?(totals?|sum)\b.*", re.I)
@@ -46,11 +47,17 @@ def check_size(size: int) -> None:
         raise InputError(f"the book is over the limit of {MAX_BYTES:,} bytes; split it")
 
 
-def no_header(vocabulary: Vocabulary) -> InputError:
-    names = " and ".join(vocabulary.required)
+def no_header(vocabulary: Vocabulary, widest: Sequence[Any] = ()) -> InputError:
+    names = vocabulary.needs or " and ".join(vocabulary.required)
+    found = f", and the file has {some_labels(widest)}" if widest and vocabulary.needs else ""
     return InputError(
-        f"no header was found; that of {vocabulary.name} names columns such as {names}"
+        f"no header was found; that of {vocabulary.name} names columns such as {names}{found}"
     )
+
+
+def some_labels(labels: Sequence[Any]) -> str:
+    shown = [checks.brief(label) for label in labels if not is_absent(label)]
+    return ", ".join(shown[:_LABELS_SHOWN]) + ", ..." * (len(shown) > _LABELS_SHOWN)
 
 
 def listed(lines: Sequence[int]) -> str:
@@ -77,9 +84,15 @@ def from_rows(
     rows: Rows, vocabulary: Vocabulary, delimiter: str | None = None, ended: bool = True
 ) -> Sheet:
     """Find the header and gather the rows below it, which are all text under a `delimiter`."""
-    header = find_header(rows, vocabulary)
-    if header is None:
-        raise no_header(vocabulary)
+    titles: list[Sequence[Any]] = [()]
+
+    def noted() -> Rows:
+        for line, row in rows:
+            titles.append(row)
+            yield line, row
+
+    if (header := find_header(noted(), vocabulary)) is None:
+        raise no_header(vocabulary, max(titles, key=len))
     labels, shapes = list(header), _Shapes(len(header))
     lines: list[int] = []
     while delimiter and is_absent(labels[-1]):
@@ -89,7 +102,7 @@ def from_rows(
     refused: dict[int, str] = {}
     unnamed: list[int] = []
     # A row whose key has been seen in an ordinary row is neither a header nor a total.
-    key = names.index(vocabulary.required[0]) if vocabulary.required[0] in names else 0
+    key = next((names.index(k) for k in (vocabulary.required[0], "type") if k in names), 0)
     ordinary: set[Any] = set()
 
     def body() -> Iterator[Sequence[Any]]:

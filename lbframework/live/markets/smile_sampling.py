@@ -10,6 +10,7 @@ import QuantLib as ql
 
 from ...errors import InputError
 from ...models import Dividends
+from ...models.smiles.listed import Listed
 from ...models.smiles.quotes import AtTheMoney, Quotes, displaced, on_day, phased_in
 from ...numerics import Array
 from .dates import iso
@@ -142,6 +143,27 @@ class SmileSampler:
         if spread < _SAME_DATE:
             return [centre]
         return [max(centre - spread, first), min(centre + spread, last)]
+
+    def is_dated(self, serial: int) -> bool:
+        return self._volatility.opens() == serial
+
+    def listed(self, day: int, own: Listed) -> Quotes:
+        """A day's quotes as the market has them. Those within three deviations are checked."""
+        daily = self.daily
+        forward, paid, years = (float(x[day]) for x in (daily.forwards, daily.paid, daily.years))
+        deviation, strikes = math.sqrt(daily.variances[day]), own.strikes + paid
+        places = np.abs(np.log(strikes / forward)) / deviation
+        return Quotes(
+            day=day,
+            years=years,
+            forward=forward,
+            deviation=deviation,
+            strikes=strikes,
+            variances=displaced(own.mids**2 * years, forward - paid, own.strikes, paid),
+            spans=np.ones(len(strikes)),
+            checked=places <= max(3.0, places.min()),
+            paid=paid,
+        )
 
     def _allowed(self, strikes: Array, paid: Array) -> Array:
         """The nearest strikes that the surface can quote, whichever of `paid` is taken off."""

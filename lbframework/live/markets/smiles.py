@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any, final
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...models import Dividends
 from ...models.smiles import checking
 from ...models.smiles.checking import Errors
 from ...models.smiles.fitting import FittedPeriod, fit_period
+from ...models.smiles.listed import Listed
 from ...models.smiles.quotes import Quotes, on_day
 from ...models.smiles.report import SmileFit
 from ...models.smiles.volatility import FittedVolatility
@@ -35,8 +37,9 @@ _FEW_DATES = 6
 class Smile:
     """One state of a market's smile, fitted as far as contracts have asked."""
 
-    def __init__(self, sampler: SmileSampler) -> None:
-        self._sampler = sampler
+    def __init__(self, sampler: SmileSampler, listed: Listed | None) -> None:
+        self._sampler, self._listed = sampler, listed
+        self._misses: dict[int, Errors] = {}
         self._windows = self._last_day = 0
         self._fits: list[FittedPeriod] = []
         self._errors: list[Errors] = []
@@ -47,14 +50,17 @@ class Smile:
         self._sampler.read_to(last, needed=last)
         if self._sampler.daily.variances[last] <= 0:
             raise InputError(f"the volatility is 0 at the money on {iso(timeline.last)}")
-        while not self._fits or self._fits[-1].quotes.day < last:
-            self._fit_next_window()
+        self._fit_to(last)
         count = 1 + sum(fit.quotes.day < last for fit in self._fits)
         return FittedVolatility(
             periods=tuple(self._fits[:count]),
             daily=self._sampler.daily,
             times=timeline.times(np.arange(timeline.origin, timeline.last + 1)),
         )
+
+    def _fit_to(self, day: int) -> None:
+        while not self._fits or self._fits[-1].quotes.day < day:
+            self._fit_next_window()
 
     def _fit_next_window(self) -> None:
         sampler, first = self._sampler, self._last_day + 1
@@ -94,7 +100,9 @@ class Smile:
         errors = [error for error in self._errors if error.quotes.day < final.day]
         arbitrage = [*self._arbitrage[: len(errors)], checking.arbitrage(errors, final)]
         own = [*self._after_dividends(timeline), final]
-        if function is fitted:
+        if function is fitted and (misses := self._against_the_listed(timeline)):
+            errors = misses
+        elif function is fitted:
             for quotes in own:
                 fit = next(fit for fit in fitted.periods if fit.quotes.day >= quotes.day)
                 errors.append(checking.errors_of_fit(fit, fitted.daily, quotes))
@@ -103,6 +111,24 @@ class Smile:
             dates = sorted([*(error.quotes for error in errors), *own], key=lambda q: q.day)
             errors = list(checking.errors_of_table(function, fitted, dates))
         return SmileFit(errors, arbitrage, function, fitted, timeline.start.to_date())
+
+    def _against_the_listed(self, timeline: Timeline) -> list[Errors]:
+        """On the market's own expiries, up to the first at or after the contract's. They say
+        nothing once the evaluation date has moved on."""
+        sampler, listed, origin = self._sampler, self._listed, timeline.origin
+        if listed is None or not sampler.is_dated(origin):
+            return []
+        days = [
+            d for d in listed.days_for(timeline.last) if sampler.read_to(d - origin) == d - origin
+        ]
+        for day in days:
+            if day not in self._misses:
+                self._fit_to(day - origin)
+                quotes = sampler.listed(day - origin, own := listed.on(day))
+                fit = next(fit for fit in self._fits if fit.quotes.day >= quotes.day)
+                errors = checking.errors_of_fit(fit, sampler.daily, quotes)
+                self._misses[day] = replace(errors, listed=own)
+        return [self._misses[day] for day in days]
 
     def _after_dividends(self, timeline: Timeline) -> list[Quotes]:
         """The true quotes on a contract's few dates, where the fit still phases a dividend in."""
@@ -124,9 +150,15 @@ class SmileReader:
     """Keeps a market's `Smile` until the market changes."""
 
     def __init__(
-        self, spot: Any, dividends: YieldReader, rates: YieldReader, volatility: VolatilityReader
+        self,
+        spot: Any,
+        dividends: YieldReader,
+        rates: YieldReader,
+        volatility: VolatilityReader,
+        listed: Listed | None,
     ) -> None:
         self._spot, self._readers = spot, (dividends, rates, volatility)
+        self._listed = listed
         self._cache = Cache([spot, *(reader.changed for reader in self._readers)], always=False)
         self.changed = self._cache.changed
 
@@ -137,6 +169,7 @@ class SmileReader:
         return self._cache.get(
             (days, reach, dividends),
             lambda: Smile(
-                SmileSampler(number("spot", self._spot), *self._readers, *days, dividends)
+                SmileSampler(number("spot", self._spot), *self._readers, *days, dividends),
+                self._listed,
             ),
         )

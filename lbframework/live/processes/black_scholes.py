@@ -14,6 +14,7 @@ from ... import checks, curves
 from ...errors import InputError
 from ...models import BlackScholes, Dividends, LocalVolatilityModel, Model
 from ...models.ex_dates import NO_DIVIDENDS
+from ...models.smiles.listed import Listed
 from ...models.smiles.model import STICKY, SmileModel
 from ...models.surfaces import Surface, TabulatedVolatility
 from ..markets.dates import Timeline
@@ -30,6 +31,7 @@ READINGS = {
 """What quoted volatilities may mean, where there are cash dividends."""
 # Each engine wraps its process anew, but all of them share one fit.
 _SMILES: WeakKeyDictionary[Any, SmileReader] = WeakKeyDictionary()
+_LISTED: WeakKeyDictionary[Any, Listed] = WeakKeyDictionary()
 # These have no constructor that takes a local volatility.
 _PLAIN = (
     ql.BlackScholesMertonProcess,
@@ -37,6 +39,16 @@ _PLAIN = (
     ql.BlackProcess,
     ql.GarmanKohlagenProcess,
 )
+
+
+def fitted_to(listed: Listed, process: Any) -> Any:
+    """QuantLib's `process`, whose fits are from now on judged by the quotes behind its surface."""
+    _LISTED[process] = listed
+    return process
+
+
+def listed_of(process: Any) -> Listed | None:
+    return _LISTED.get(process)
 
 
 class BlackScholesProcess(StochasticProcess):
@@ -60,7 +72,7 @@ class BlackScholesProcess(StochasticProcess):
         self.native = process
         if process not in _SMILES:
             readers = self._dividends, self._rates, self._volatility
-            _SMILES[process] = SmileReader(self._spot, *readers)
+            _SMILES[process] = SmileReader(self._spot, *readers, listed_of(process))
         self._smile = _SMILES[process]
         self._local: Cache | None = None
         self.observables.append(self._smile.changed)
@@ -75,7 +87,8 @@ class BlackScholesProcess(StochasticProcess):
         """A smile is then taken as quoted on the forwards that these `rates` give."""
         assert self._volatility
         process = copy.copy(self)
-        process._smile = SmileReader(self._spot, self._dividends, rates, self._volatility)
+        readers = self._dividends, rates, self._volatility
+        process._smile = SmileReader(self._spot, *readers, listed_of(self.native))
         process.observables = [*self.observables, process._smile.changed]
         return process
 

@@ -74,13 +74,22 @@ class DividendProcess(WrappedProcess):
         due = [int(day) for day in self._by_day.times if today < day <= max(days)]
         return self.inner.timeline(today, [*days, *due])
 
+    def around(self, process: Any) -> DividendProcess:
+        """Another process with the same dividends."""
+        own = self._by_day
+        dates = [ql.Date(int(day)) for day in own.times]
+        return DividendProcess(process, dates, own.amounts, own.fractions)
+
     def _wrap(self, model: Model, timeline: Timeline, strike: float | None) -> Model:
+        return with_dividends(model, self.dividends_on(timeline), timeline.span)
+
+    def dividends_on(self, timeline: Timeline) -> Dividends:
+        """Those that go ex within it, by its clock."""
         due = [each for each in self._by_day if timeline.today < each.time <= timeline.last]
         # Like the yield of a settlement lag, its dividends fall on the first day after it.
         days = np.array([max(each.time, timeline.origin + 1) for each in due], dtype=int)
         times = timeline.times(days).tolist()
-        dividends = Dividends.of(each._replace(time=t) for each, t in zip(due, times))
-        return with_dividends(model, dividends, timeline.span)
+        return Dividends.of(each._replace(time=t) for each, t in zip(due, times))
 
 
 def _amount(dividend: Any) -> float:

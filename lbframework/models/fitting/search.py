@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, final
+from typing import Any, NamedTuple, final
 
 import numpy as np
 
@@ -20,6 +20,8 @@ _DRAWS, _STARTS = 40, 6
 _FIRST_STEPS, _LAST_STEPS = 20, 200
 # The sizes among which a parameter with no stated range is first looked for.
 _SIZES = (0.02, 30.0)
+# A parameter within this share of its range from a bound is on it.
+_ON_A_BOUND = 2e-3
 # In volatility. A fit this close ends the search.
 _EXACT = 1e-7
 
@@ -51,6 +53,14 @@ class _Objective:
     def parameters(self, point: Array) -> dict[str, Any]:
         values = np.exp(point, out=point.copy(), where=self.logarithmic).tolist()
         return self.cls.from_fitted(self.market["spot"], dict(zip(self.ranges, values)))
+
+    def fit(self, point: Array) -> Fit:
+        near = np.abs(self.bounds - point) < _ON_A_BOUND * np.nan_to_num(
+            np.ptp(self.bounds, axis=0), posinf=0.0
+        )
+        ranges = zip(self.ranges.items(), near.T)
+        bounds = {name: ends[int(at[1])] for (name, ends), at in ranges if at.any()}
+        return Fit(self.parameters(point), point, bounds)
 
     def __call__(self, point: Array) -> Array:
         """NaN outside the model's domain, which makes the optimiser take a shorter step."""
@@ -94,9 +104,23 @@ def _columns(cls: type[Model]) -> list[str]:
     return [field.name for field in fields]
 
 
-def best_fit(
-    cls: type[Model], market: Mapping[str, Any], smile: Sequence[Vanillas]
-) -> dict[str, Any]:
+class Fit(NamedTuple):
+    """The model's `parameters`, their `point` in the search, and those of its `RANGES` that lie
+    `on_bounds`, each with its bound."""
+
+    parameters: dict[str, Any]
+    point: Array
+    on_bounds: dict[str, float]
+
+
+def refit(cls: type[Model], market: Mapping[str, Any], smile: Sequence[Vanillas], near: Fit) -> Fit:
+    """To a `smile` that is close to that of another fit."""
+    objective = _Objective(cls, market, smile)
+    with np.errstate(all="ignore"):
+        return objective.fit(objective.descend(near.point, _LAST_STEPS))
+
+
+def best_fit(cls: type[Model], market: Mapping[str, Any], smile: Sequence[Vanillas]) -> Fit:
     """The parameters that fit the `smile` best. The draws are seeded, so the answer repeats."""
     objective = _Objective(cls, market, smile)
     exact = _EXACT**2 * sum(len(date.moneyness) for date in smile)
@@ -119,6 +143,4 @@ def best_fit(
             reached.append(objective.descend(start, _FIRST_STEPS))
             if objective.cost(reached[-1]) < exact:
                 break
-        return objective.parameters(
-            objective.descend(min(reached, key=objective.cost), _LAST_STEPS)
-        )
+        return objective.fit(objective.descend(min(reached, key=objective.cost), _LAST_STEPS))

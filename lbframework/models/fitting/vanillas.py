@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import UnsupportedError
 from ...numerics import Array
-from ...numerics.black_scholes import black, density
+from ...numerics.black_scholes import black, density, implied_deviation
 from ...numerics.transform import contour
 from ..base import Model
 
@@ -55,9 +55,6 @@ class Vanillas:
         return (self.prices(model) - self._quotes) / self._vegas
 
     def errors(self, model: Model) -> Array:
-        """The model's Black volatilities less the quotes, by bisection."""
-        prices, low, step = self.prices(model), np.zeros(len(self.moneyness)), 8.0
-        for _ in range(45):
-            step /= 2
-            low += step * (black(1, 1.0, self.moneyness, low + step) < prices)
-        return low / math.sqrt(self.years) - self.volatilities
+        """The model's Black volatilities less the quotes."""
+        deviations = implied_deviation(1, self.moneyness, self.prices(model))
+        return deviations / math.sqrt(self.years) - self.volatilities

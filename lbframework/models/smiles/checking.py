@@ -6,14 +6,17 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import final
 
 import numpy as np
 
 from ...numerics import Array
+from ...numerics.black_scholes import black
 from ..surfaces import TabulatedVolatility
 from .dupire import Calls, elements_for
 from .fitting import FittedPeriod
+from .listed import Listed
 from .quotes import AtTheMoney, Quotes, on_day
 from .volatility import FittedVolatility
 
@@ -27,16 +30,31 @@ _STEPS = 3
 @final
 @dataclass(frozen=True)
 class Errors:
-    """Errors in the undiscounted `prices` of a day's `quotes`, over the forward."""
+    """Errors in the undiscounted `prices` of a day's `quotes`, over the forward.
+
+    If those are `listed`, a price between the bid and the ask is no error.
+    """
 
     quotes: Quotes
     prices: Array
+    listed: Listed | None = None
+
+    @cached_property
+    def beyond_the_spread(self) -> Array:
+        if (listed := self.listed) is None:
+            return self.prices
+        quotes, root = self.quotes, math.sqrt(self.quotes.years)
+        bids, mids, asks = (
+            black(1, quotes.forward - quotes.paid, listed.strikes, root * each) / quotes.forward
+            for each in (listed.bids, listed.mids, listed.asks)
+        )
+        return self.prices - self.prices.clip(bids - mids, asks - mids)
 
     def in_volatility(self, least_years: float = 0.0) -> Array:
         """For the same reason as far strikes, dates count as at least `least_years` away."""
         years = max(self.quotes.years, least_years)
-        errors = self.prices / (np.maximum(self.quotes.vegas, _LEAST_VEGA) * math.sqrt(years))
-        return errors * self.quotes.checked
+        vegas = np.maximum(self.quotes.vegas, _LEAST_VEGA) * math.sqrt(years)
+        return self.beyond_the_spread / vegas * self.quotes.checked
 
 
 def errors_of_fit(fit: FittedPeriod, daily: AtTheMoney, quotes: Quotes) -> Errors:

@@ -45,6 +45,11 @@ class SmileFit(dict[str, Any]):
     date, strike: where the largest error is.
     arbitrage: the worst that the quotes hold, in words, or None.
     fitted: False if the local volatility was taken as it is.
+
+    Where the surface is itself a fit to a chain or to scattered quotes, the errors are against
+    those, and count from the bid or the ask. A chain with spreads adds:
+
+    quotes, inside: how many were fitted, and the share that the model has between bid and ask.
     """
 
     def __init__(
@@ -67,6 +72,15 @@ class SmileFit(dict[str, Any]):
             arbitrage=self._in_words(arbitrage),
             fitted=function is fitted,
         )
+        if self.spreads():
+            inside = np.concatenate([error.beyond_the_spread == 0 for error in errors])
+            self.update(quotes=len(inside), inside=float(inside.mean()))
+
+    def spreads(self) -> dict[str, tuple[Array, Array]]:
+        """By date, the bids and the asks at the strikes of its `sections`, if there are any."""
+        shown = ((e.quotes.day, e.listed[e.quotes.checked]) for e in self._errors if e.listed)
+        found = {self._iso(day): (own.bids, own.asks) for day, own in shown}
+        return found if any((asks > bids).any() for bids, asks in found.values()) else {}
 
     def _in_words(self, arbitrage: Sequence[dict[str, Errors]]) -> str | None:
         for kind in ("butterfly", "calendar"):
@@ -90,8 +104,12 @@ class SmileFit(dict[str, Any]):
         return (self._start + datetime.timedelta(round(day))).isoformat()
 
     def _miss(self) -> str:
+        what = "quotes" if self._errors[0].listed else "surface"
+        inside = ""
+        if "inside" in self:
+            inside = f"is within {self['inside']:.0%} of {self['quotes']:,} bids and asks, and "
         return (
-            f"misses the surface by up to {self['max_error']:.5f} in volatility, on "
+            f"{inside}misses the {what} by up to {self['max_error']:.5f} in volatility, on "
             f"{self['date']} at strike {self['strike']:.6g}"
         )
 
@@ -105,6 +123,10 @@ class SmileFit(dict[str, Any]):
 
     @property
     def warnings(self) -> tuple[Warning, ...]:
+        """A chain's quotes are noisy, so it is their mean miss that counts."""
+        listed = self._errors[0].listed
+        if listed and self["max_error" if listed.is_firm else "rms_error"] <= WARNING_LIMIT:
+            return ()
         if self["arbitrage"]:
             quotes = f"the volatility surface holds {self['arbitrage']}"
             return (SmileFitWarning(f"{quotes}; the local volatility {self._miss()}"),)
@@ -121,6 +143,8 @@ class SmileFit(dict[str, Any]):
             quotes, errors = self._errors[index].quotes, self._errors[index].prices
             shown = quotes.checked
             strikes, quoted = quotes.strikes[shown] - quotes.paid, quotes.volatilities[shown]
+            if listed := self._errors[index].listed:
+                quoted = listed.mids[shown]
             missed = errors[shown] / (quotes.vegas[shown] * np.sqrt(quotes.years))
             found.append(
                 Section(quotes.day, self._iso(quotes.day), strikes, quoted, quoted + missed)
@@ -131,14 +155,18 @@ class SmileFit(dict[str, Any]):
         """Draw the quotes with the model's Black volatilities, and the local volatility, on a few
         dates. Return the figure, saved to `path` if that is given."""
         figure = new_figure()
+        spreads = self.spreads()
         black, local = figure.subplots(1, 2, sharex=True)
         for day, date, strikes, quoted, modelled in self.sections():
             (line,) = black.plot(strikes, 100 * modelled, label=date)
             black.plot(strikes, 100 * quoted, ".", color=line.get_color(), markersize=5)
+            if spreads:
+                black.vlines(strikes, *(100 * each for each in spreads[date]), line.get_color())
             prices = np.linspace(strikes[0], strikes[-1], 200)
             eve = on_day(self._fitted.times, day) - 1e-4
             local.plot(prices, 100 * self._function(eve, prices), color=line.get_color())
-        black.set(xlabel="strike", ylabel="%", title="Black volatility: quotes (dots) and model")
+        drawn = "bids to asks," if spreads else "quotes (dots)"
+        black.set(xlabel="strike", ylabel="%", title=f"Black volatility: {drawn} and model")
         local.set(xlabel="price", title="Local volatility")
         black.legend()
         for axes in (black, local):

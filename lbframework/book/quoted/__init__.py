@@ -1,0 +1,1 @@
+"""Markets as they are quoted: downloads, chains, forwards, futures, deltas and par yields."""

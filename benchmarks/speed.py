@@ -3,6 +3,7 @@
 import sys
 
 import book_workloads  # noqa: F401  (it adds its workloads, and those of desk_workloads)
+import chain_workloads  # noqa: F401
 import induction_workloads  # noqa: F401
 import QuantLib as ql
 from workloads import TODAY, WORKLOADS

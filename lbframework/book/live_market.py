@@ -49,7 +49,7 @@ class LiveMarket:
         own = self._underlying(underlying)
         if own.name not in self._processes:
             said = own.doubts(AS_QUOTED, math.inf, math.inf, True)
-            process = own.native(ql.QuoteHandle(self.spot(underlying)), AS_QUOTED)
+            process = own.native(ql.QuoteHandle(self.spot(underlying)), AS_QUOTED, endless=False)
             if dividends := list(own.dividends(AS_QUOTED)):
                 times, amounts, fractions = zip(*dividends)
                 dates = [ql.Date(own.day(time)) for time in times]

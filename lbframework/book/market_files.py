@@ -111,11 +111,14 @@ def _read_entry(
         empty = workbook.is_empty(entry) if workbook else _is_empty(path / entry)
         if empty and name not in _NEEDED:
             files.notices.append(f"the market's table of {name} is empty")
-        elif workbook:
-            files.add(name, _table(workbook.sheet_of(TABLES[name], entry), name, options), name)
+            return
+        if workbook:
+            raw = workbook.sheet_of(TABLES[name], entry)
         else:
             raw = read_sheet(path / entry, TABLES[name], options)
-            files.add(name, _table(raw, name, options), name)
+        if name in _LATER and (layout := layout_of(name, raw.labels)):
+            raw, options = layout.read(raw), layout.settled(options)
+        files.add(name, _table(raw, name, options), name)
 
 
 def _read_folder(folder: Path, name: str, options: Settled, files: MarketFiles) -> Iterator[str]:
@@ -176,7 +179,7 @@ def _table(raw: Sheet, name: str, options: Settled, key: str | None = None) -> T
             raise InputError(f"it is named after one {column}, and has {len(names):,}")
         table = replace(table, columns=table.columns | {column: objects([key])})
     if missing := lacking(name, table.columns):
-        raise InputError(
-            f"the header has no column {', '.join(missing)}; it has {some_labels(labels)}"
-        )
+        lacks = f"the header has no column {', '.join(missing)}; it has {some_labels(labels)}"
+        hint = f"; the file of one {column} may go in a folder, as {name}/NAME.csv"
+        raise InputError(lacks + hint * (column in missing))
     return table

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, final
 
@@ -112,6 +113,21 @@ class MarketRows:
             raise InputError(fault)
         return self._rows.get((table, key_of(key)), [])
 
+    def latest(self, table: str, key: str, today: int) -> tuple[list[Line], int]:
+        """Of a history, the rows of the last day up to `today`, and that day."""
+        lines = self.lines(table, key)
+        days = [
+            _as_of(cell) if isinstance(cell := cells.get("as_of"), Hashable) else 0
+            for _, cells in lines
+        ]
+        if len(known := set(days) - {0}) < 2:
+            return lines, min(known, default=today)
+        if min(known) > today:
+            first = iso(min(known))
+            raise InputError(f"the market's {table} for {key} begin on {first}, after {iso(today)}")
+        latest = max(day for day in known if day <= today)
+        return [line for line, day in zip(lines, days) if day == latest], latest
+
     def cells(self, table: str, key: str) -> list[dict[str, Any]]:
         return [cells for _, cells in self._rows.get((table, key_of(key)), ())]
 
@@ -153,6 +169,15 @@ class MarketRows:
                 error = InputError(f"in the market's {table}, {where}{cause}")
                 found.faults.append((at or ANY_DAY, error))
         return found
+
+
+@lru_cache(maxsize=64)
+def _as_of(cell: Any) -> int:
+    """0 if it is no date."""
+    try:
+        return date.serialNumber() if (date := as_date(cell)) else 0
+    except (ValueError, RuntimeError):
+        return 0
 
 
 def _is_a_figure(cell: Any) -> bool:

@@ -33,6 +33,7 @@ _OWN_SYNONYMS = {
         "expiry": _EXPIRY,
         "type": "option_type call_put put_call cp_flag c_p cp right",
         "strike": "strike_price",
+        "as_of": "quote_date as_of_date",
         "symbol": "option_symbol contract_symbol occ_symbol",
         "bid": "bid_price best_bid",
         "ask": "ask_price best_ask offer best_offer",
@@ -59,7 +60,7 @@ _TABLES = {
     "fixings": ("underlying date value", "", "date value"),
     "options": (
         "underlying",
-        "expiry strike type symbol bid ask price volatility forward in_coin",
+        "expiry strike type symbol bid ask price volatility forward in_coin as_of",
         "expiry|symbol strike|symbol type|symbol|volatility bid+ask|price|volatility",
     ),
     "forwards": ("underlying date forward", "", "date forward"),

@@ -179,11 +179,11 @@ class Underlying:
     def _spot(self, overrides: Overrides) -> float:
         return float(self.spot) if overrides.spot is None else overrides.spot
 
-    def _curves(self, overrides: Overrides) -> tuple[Any, Any]:
+    def _curves(self, overrides: Overrides, endless: bool = True) -> tuple[Any, Any]:
         """The yields and the rates."""
         rate, dividend, today = overrides.rate, overrides.dividend, self.today
         return (
-            self._carry.yields(rate) if dividend is None else flat(today, dividend),
+            self._carry.yields(rate, endless) if dividend is None else flat(today, dividend),
             self.rates(self.currency).handle if rate is None else flat(today, rate),
         )
 
@@ -213,10 +213,11 @@ class Underlying:
     def timeline(self, years: float) -> Timeline:
         return self._timeline(self.day(years))
 
-    def native(self, spot: Any, overrides: Overrides) -> Any:
-        """QuantLib's process, which knows of no dividends on dates."""
+    def native(self, spot: Any, overrides: Overrides, endless: bool = True) -> Any:
+        """QuantLib's process, which knows of no dividends on dates. Unless it is `endless`, it ends
+        with the last future: a row is checked against that, and an instrument is not."""
         surface, listed = self._surface
-        process = ql.BlackScholesMertonProcess(spot, *self._curves(overrides), surface)
+        process = ql.BlackScholesMertonProcess(spot, *self._curves(overrides, endless), surface)
         return fitted_to(listed, process) if listed else process
 
     def _built(self, overrides: Overrides) -> StochasticProcess:

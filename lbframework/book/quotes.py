@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
@@ -14,11 +14,10 @@ import QuantLib as ql
 
 from .. import checks
 from ..errors import InputError
-from ..live.instruments.cells import as_date
 from ..live.instruments.reading import Cells
 from ..live.markets.dates import iso
 from ..models import Dividends
-from .market_rows import ANY_DAY, YEAR, Found, Line, MarketRows, one_each, price_in
+from .market_rows import ANY_DAY, YEAR, Found, MarketRows, one_each, price_in
 from .quoted.par_yields import bootstrapped
 
 DAYS = ql.Actual365Fixed()
@@ -62,6 +61,10 @@ class Quotes:
     def doubt(self, doubt: str, day: float = ANY_DAY) -> None:
         """For the trades that need this `day`."""
         self._doubts.append((day, doubt))
+
+    def doubt_if_old(self, as_of: int) -> None:
+        if abs(self._today - as_of) > _STALE_DAYS:
+            self.doubt(f"the market's {self.table} for {self._key} are those of {iso(as_of)}")
 
     def _needed_by(self, last: float) -> float:
         place = bisect_left(self.days, last)
@@ -125,10 +128,9 @@ class Rates(_Curve):
                 raise InputError(f"discount is {discount:g}, which is a rate of {rate:.0%} a year")
             return 0, rate
 
-        lines, as_of = _latest(rows.lines("rates", currency), currency, today)
+        lines, as_of = rows.latest("rates", currency, today)
         super().__init__(currency, today, rows.read("rates", currency, today, read, lines=lines))
-        if abs(today - as_of) > _STALE_DAYS:
-            self.doubt(f"the market's rates for {currency} are those of {iso(as_of)}")
+        self.doubt_if_old(as_of)
         by_rate = any("rate" in cells for cells in rows.cells("rates", currency))
         hint = "if they are in per cent, give --percent rates:rate"
         self._ahead = {day: self._rates[day] for day in self.days}
@@ -144,27 +146,6 @@ class Rates(_Curve):
             after = iso(self._today)
             raise InputError(f"the market's rates have no date for {self._key} after {after}")
         return self._curve(self._ahead)
-
-
-def _latest(lines: list[Line], currency: str, today: int) -> tuple[list[Line], int]:
-    """Of a history, the rows of the last day up to `today`, and that day."""
-    cells = {cell for _, row in lines if isinstance(cell := row.get("as_of"), Hashable)}
-    days = {cell: date.serialNumber() for cell in cells if (date := _as_of(cell))}
-    if len(days) < 2:
-        return lines, next(iter(days.values()), today)
-    if not (known := [day for day in days.values() if day <= today]):
-        first = iso(min(days.values()))
-        raise InputError(f"the market's rates for {currency} begin on {first}, after {iso(today)}")
-    latest = max(known)
-    dated = (line for line in lines if isinstance(line[1].get("as_of"), Hashable))
-    return [line for line in dated if days.get(line[1].get("as_of")) == latest], latest
-
-
-def _as_of(cell: Any) -> Any:
-    try:
-        return as_date(cell)
-    except (ValueError, RuntimeError):
-        return None
 
 
 def _filled(row: Cells) -> str | None:

@@ -42,7 +42,10 @@ def read_spot(rows: MarketRows, name: str, today: int, front: float | None) -> S
             return str(row.cell(column)) if column in row else None
 
         spot = front
-        if "spot" in row or front is None:
+        if "spot" not in row and front is None:
+            unread = "".join(f"; {fault}" for fault in rows.unread("futures"))
+            raise InputError(f"spot is missing, and {name} has no futures{unread}")
+        if "spot" in row:
             spot = checks.positive("spot", row.number("spot"))
             spot = row.cell("spot") if isinstance(row.cell("spot"), float) else spot
         currency, foreign = str(row.cell("currency")).upper(), text("foreign_currency")

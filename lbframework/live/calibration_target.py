@@ -29,7 +29,7 @@ from .processes.dividends import DividendProcess
 _DATES = (np.arange(2, 8) / 7) ** 2
 # Strikes in standard deviations at the money, from the forward: about the 3-delta put to the call.
 _STRIKES = np.linspace(-2.0, 1.5, 8)
-_LEAST_STRIKES = 3
+_LEAST_STRIKES, _LEAST_EXPIRIES = 3, 3
 # With cash dividends: the tolerance of a vanilla, which is a few basis points of volatility.
 _TOLERANCE = 3e-5
 
@@ -132,13 +132,22 @@ def _vanilla(sign: int, strike: float, years: float) -> Lookback:
 
 
 def _days(start: int, last: int, listed: Listed | None) -> list[int]:
-    """Or the market's own expiries that are nearest to those, and have enough strikes."""
-    days = start + np.ceil((last - start) * _DATES).astype(int)
-    if listed and (
-        own := [d for d in listed.days_for(last) if len(listed.on(d).days) >= _LEAST_STRIKES]
-    ):
-        days = np.array(own)[np.abs(np.array(own) - days[:, None]).argmin(axis=1)]
-    return list(np.unique(days).tolist())
+    """Or the market's own expiries that have enough strikes, up to the first from the `last` on.
+
+    Too few leave today's variance free, and then earlier dates of the surface hold it.
+    """
+    usual = np.unique(start + np.ceil((last - start) * _DATES).astype(int))
+    own = (
+        [d for d in listed.days_for(last) if len(listed.on(d).days) >= _LEAST_STRIKES]
+        if listed
+        else []
+    )
+    if len(own) > len(usual):
+        nearest = np.abs(np.array(own) - usual[:, None]).argmin(axis=1)
+        own = sorted({own[-1], *(own[place] for place in nearest)})
+    if len(own) < _LEAST_EXPIRIES:
+        return [*(day for day in usual.tolist() if not own or day < own[0]), *own]
+    return own
 
 
 def _listed(own: Listed, years: float, forward: float) -> Vanillas | None:

@@ -54,7 +54,7 @@ class Coverage:
         """Whether the line has every feature of the contract, and can read it."""
         if STATISTICS in self.features:
             return contract.describes_itself
-        return contract.features <= self.features and isinstance(contract, self.contracts)
+        return isinstance(contract, self.contracts) and contract.features <= self.features
 
 
 def line_for(lines: Sequence[Coverage], contract: Contract, model: Model) -> Coverage | None:

@@ -1,9 +1,10 @@
-"""`StatisticPDEEngine` was released from here, and old pickles name this package."""
+"""These were released from here, and old pickles name this package."""
 
 from lbframework._moved import forward
+from lbframework.exercise_regions import ExerciseRegion
 from lbframework_induction import StatisticPDEEngine
 
-__all__ = ["StatisticPDEEngine"]
+__all__ = ["ExerciseRegion", "StatisticPDEEngine"]
 
 forward(
     __name__,

@@ -178,6 +178,7 @@ FORMS = {
         "Expiry,Strike,Call Bid,Call Ask,Put Bid,Put Ask", side_by_side(rows)
     ),
     "calls first": lambda rows: as_text("expiry,strike,bid,ask,bid,ask", side_by_side(rows)),
+    "by pandas": lambda rows: as_text("expiry,strike,bid,ask,bid.1,ask.1", side_by_side(rows)),
     "symbols": lambda rows: as_text("symbol,bid,ask", [(occ(*r[:3]), *r[3:]) for r in rows]),
     "prices": lambda rows: as_text(
         "expiry,strike,type,price", [(*r[:3], (r[3] + r[4]) / 2) for r in rows if r[3]]
@@ -315,3 +316,43 @@ def test_calibration_takes_the_chains_own_quotes(tmp_path):
     )
     assert fit.max_error < 2e-5  # the smooth surface between the quotes is further off
     assert list(fit.parameters.values()) == pytest.approx([0.04, 2.0, 0.05, 0.5, -0.6], rel=5e-3)
+
+
+@pytest.mark.parametrize("days, event", [((4, 11, 18, 32, 60), 6), ((18, 46, 74), 20)])
+def test_earnings_between_two_expiries_are_kept(tmp_path, days, event):
+    def volatility(day, strike):
+        return math.sqrt(0.2**2 + (day >= event) * 0.1**2 * 365 / day)
+
+    with_chain(tmp_path, quotes(days=days, step=0.4, volatility=volatility))
+    surface = lb.read_market(tmp_path, TODAY).process("X").blackVolatility()
+    for day in days:
+        assert surface.blackVol(TODAY + day, 100.0) == pytest.approx(volatility(day, 100), rel=3e-3)
+
+
+def test_an_expiry_that_was_quoted_at_another_spot_is_named(tmp_path):
+    rows = quotes(days=(23, 30, 37, 44, 165), forward=lambda d: chains.forward(d) - (d == 37))
+    assert "for 2027-02-10 imply a forward of 99.2" in priced(with_chain(tmp_path, rows))[1]
+
+
+def test_the_name_chooses_among_tickers_and_the_date_among_days(tmp_path):
+    ours, theirs = quotes(days=FEW), quotes(days=(*FEW, 500), volatility=lambda day, strike: 0.4)
+    lines = [(occ(*row[:3]), *row[3:], date(0)) for row in ours]
+    lines += [(occ(*row[:3], "Y"), *row[3:], date(0)) for row in theirs]
+    lines += [(occ(*row[:3]), *row[3:], date(-1)) for row in theirs]
+    value, message, notice = priced(
+        write(tmp_path, options__X=as_text("symbol,bid,ask,as_of", lines))
+    )
+    assert value == pytest.approx(TRUE_CALL, abs=0.012) and not message and "under Y" in notice
+
+
+def test_a_download_keeps_the_columns_that_a_user_has_added(tmp_path):
+    rows = [("X", occ(*row[:3]), row[1], *row[3:], 103.0) for row in quotes(days=(165,))]
+    write(tmp_path, options=as_text("underlying,contractSymbol,strike,bid,ask,forward", rows))
+    assert forward_of(lb.read_market(tmp_path, TODAY).process("X"), 165) == pytest.approx(103)
+
+
+@pytest.mark.filterwarnings("ignore::lbframework.SmileFitWarning")
+def test_calibration_to_one_expiry_keeps_todays_variance_sane(tmp_path):
+    process = lb.read_market(with_chain(tmp_path, quotes(days=FEW)), TODAY).process("X")
+    fit = lb.calibrate("heston", process, TODAY + 20)
+    assert math.sqrt(fit.parameters["heston_v0"]) == pytest.approx(chains.smile(46, 100), rel=0.1)

@@ -63,6 +63,23 @@ def test_a_fixing_sees_the_first_future_that_has_not_expired(tmp_path):
     assert "last future on X expires on 2027-02-23" in priced(tmp_path, vanilla(51))["message"]
 
 
+def test_payment_may_follow_the_last_future_and_expiry_may_not(tmp_path):
+    write(tmp_path, **FUTURES)
+    true = call(50, 104) * math.exp(-0.04 * 5 / 365)
+    assert priced(tmp_path, vanilla(50, payment_time=date(55)))["npv"] == pytest.approx(true)
+    engine = lb.make_engine("auto", lb.read_market(tmp_path, TODAY).process("X"))
+
+    def option(day):
+        terms = ql.PlainVanillaPayoff(ql.Option.Call, 100), ql.EuropeanExercise(TODAY + day)
+        found = lb.DiscreteFixedLookbackOption(None, [TODAY + day], *terms, paymentDate=TODAY + 55)
+        found.setPricingEngine(engine)
+        return found
+
+    assert option(50).NPV() == pytest.approx(true)
+    with pytest.raises(lb.InputError, match="cannot be read up to"):
+        option(51).NPV()
+
+
 def test_a_future_with_no_price_is_not_passed_over(tmp_path):
     write(tmp_path, **FUTURES | {"futures": FUTURES["futures"] + f"X,{date(35)},\n"})
     assert "has no price" in priced(tmp_path, vanilla(30))["message"]

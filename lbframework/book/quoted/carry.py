@@ -77,6 +77,8 @@ class Carry:
             source.doubt_jumps_from(self._spot.spot)
         if stated and source is not stated:
             self.remarks.append(f"the yield of {name} is not used: its {source.table} set that")
+        if self._futures and self._rows.has("forwards", name):
+            self.remarks.append(f"the forwards of {name} are not used: it has futures")
         return source
 
     def __bool__(self) -> bool:
@@ -86,14 +88,15 @@ class Carry:
     def doubts_until(self, last: float) -> list[str]:
         return self._source.doubts_until(last)
 
-    def _yields(self, rate: float | None = None) -> Any:
-        """Quoted forwards stay as they are under another flat `rate`."""
+    def _yields(self, rate: float | None, endless: bool) -> Any:
+        """Quoted forwards stay as they are under another flat `rate`. Unless it is `endless`, the
+        curve ends with the last future."""
         source, spot, today = self._source, float(self._spot.spot), self._today
         if isinstance(source, Rates | Yields) and not self._spot.settlement_days:
             return source.handle
         rates = self._own_rates if rate is None else flat(today, rate)
         if isinstance(source, Futures):
-            return yields_for(source.by_day(), spot, today, rates, Dividends(), goes_on=False)
+            return yields_for(source.by_day(), spot, today, rates, Dividends(), goes_on=endless)
         if isinstance(source, Rates | Yields):
             forwards = delivered(spot, today, rates, source.handle, self._spot.delivery)
             return yields_for(forwards, spot, today, rates, Dividends())
@@ -105,7 +108,7 @@ class Carry:
         """After dividends. Past the last future, it is that one's price."""
         if self._futures and day > max(self._futures.prices):
             return self._futures.prices[max(self._futures.prices)]
-        yields, rates, today = self.yields(None), self._own_rates, self._today
+        yields, rates, today = self.yields(None, True), self._own_rates, self._today
 
         def growth(day: int) -> float:
             return yields.discount(ql.Date(day)) / rates.discount(ql.Date(day))

@@ -18,7 +18,7 @@ from ...numerics.black_scholes import density, implied_deviation
 from ..market_rows import YEAR, Found, MarketRows
 from ..quotes import Quotes
 from .listings import Listings, read_listings
-from .parity import Forward, implied_forward, significant
+from .parity import Forward, implied_forward, significant, spikes
 from .surfaces import Smoothed, check_expiries
 
 _LEAST_QUOTES = 5
@@ -43,10 +43,12 @@ class Chain(Quotes):
     table = "options"
 
     def __init__(self, rows: MarketRows, name: str, spot: float, today: int, rates: Any) -> None:
-        self._listings, self._left_out, self._fault = read_listings(rows, name, today)
+        lines, as_of = rows.latest("options", name, today)
+        self._listings, self._left_out, self._fault = read_listings(lines, name, today)
         self._spot, self._rows = spot, len(self._listings) + self._left_out.total()
         self._expiries = self._listings.by_expiry()
         super().__init__(name, today, Found(), self._expiries)
+        self.doubt_if_old(as_of)
         check_expiries(name, self.days)
         self._discounts = {day: rates.discount(ql.Date(day)) for day in (today, *self.days)}
         self.remarks: list[str] = []
@@ -74,8 +76,11 @@ class Chain(Quotes):
                 far = f"a forward of {each.value:g} on {iso(day)}, far from its spot"
                 self.doubt(f"the options on {self._key} imply {far} of {self._spot:g}")
                 break
-        today = {self._today: Forward(self._spot, 0.0, 0, 0)}
-        kept = significant(today | found, self._discounts)
+        found = {self._today: Forward(self._spot, 0.0, 0, 0)} | found
+        for before, day in spikes(found, self._discounts):
+            apart = f"a forward of {found[day].value:g}, apart from those before and after"
+            self.doubt(f"the options on {self._key} for {iso(day)} imply {apart}", before + 1)
+        kept = significant(found, self._discounts)
         return {day: forward for day, forward in kept.items() if day > self._today}
 
     def _check_pairs(self, forwards: list[Forward]) -> None:
@@ -102,12 +107,15 @@ class Chain(Quotes):
         self._left_out.update({"stale": surface.outliers, "far from the money": surface.far})
         self._require(used)
         stale, unexpired = self._left_out["stale"], self._rows - self._left_out["expired"]
-        sound += self._left_out["under a second root"]
+        sound += sum(count for why, count in self._left_out.items() if why.startswith("under"))
         if sound < _LEAST_SOUND * unexpired or stale > _MOST_STALE * (used + stale):
             self.doubt(f"only {self._census(used)}")
         else:
             self.remarks.append(self._census(used))
         self.remarks.append(f"the options on {self._key} are taken as European")
+        for day, count in surface.lost.items():
+            lost = f"{count} of the options on {self._key} for {iso(day)}, most of that expiry's,"
+            self.doubt(f"{lost} disagree with the others, and are left out")
         self.days = np.unique(surface.listed.days).astype(int).tolist()
         return surface
 

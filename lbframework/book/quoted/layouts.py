@@ -11,7 +11,10 @@ import numpy as np
 from ...live.instruments.cells import normal_word
 from ..files.options import Settled
 from ..files.rows import Sheet
-from .shapes import chosen_rows, melted, with_column
+from .shapes import chosen_rows, melted, plain_label, with_column
+
+# Our own columns, which a user may have added to a download.
+_ADDED = ("underlying", "symbol", "forward", "as_of")
 
 
 @final
@@ -38,7 +41,9 @@ class Layout:
     def read(self, raw: Sheet) -> Sheet:
         """The sheet under our own labels."""
         ours = {label: name for name, labels in self.columns.items() for label in labels.split()}
-        words = [normal_word(label) for label in raw.labels]
+        words = [plain_label(label) for label in raw.labels]
+        given = {ours[word] for word in words if word in ours}
+        ours |= {name: name for name in _ADDED if name not in given}
         if self.skips:
             firsts = map(normal_word, raw.columns[0].tolist())
             raw = chosen_rows(raw, np.flatnonzero([word not in self.skips for word in firsts]))
@@ -46,7 +51,7 @@ class Layout:
         labels = [ours.get(words[place]) or self.across[words[place]] for place in kept]
         sheet = replace(raw, labels=labels, columns=[raw.columns[place] for place in kept])
         if self.across:
-            tenors = [place for place, label in enumerate(labels) if label not in self.columns]
+            tenors = [place for place, label in enumerate(labels) if label in self.across.values()]
             sheet = melted(sheet, tenors, "date", "par_yield")
         for name, value in self.fills.items():
             sheet = with_column(sheet, name, value)
@@ -124,6 +129,12 @@ LAYOUTS = (
         header="open close adj_close",
         columns=_CLOSES,
         skips=_TITLES,
+    ),
+    Layout(
+        name="Yahoo's page of history",
+        table="fixings",
+        header="date open close*",
+        columns={"date": "date", "value": "close*"},
     ),
     Layout(
         name="yfinance's history",

@@ -19,7 +19,7 @@ from ...errors import InputError
 from ...live.instruments.cells import FLAGS, Percentage, as_date, as_number, usual_word
 from ...live.instruments.reading import Cells
 from ...numerics import Array
-from ..market_rows import MarketRows
+from ..market_rows import Line
 
 MAX_QUOTES = 1_000_000
 """In one chain."""
@@ -80,10 +80,9 @@ class Listings:
         return {int(day): self[start:end] for day, start, end in zip(days, starts, ends)}
 
 
-def read_listings(rows: MarketRows, name: str, today: int) -> tuple[Listings, Counter[str], str]:
+def read_listings(lines: list[Line], name: str, today: int) -> tuple[Listings, Counter[str], str]:
     """Those that are sound and have not expired; how many others there are, by reason; and what is
     wrong with the first that cannot be read."""
-    lines = rows.lines("options", name)
     checks.whole(f"the number of options on {name}", len(lines), high=MAX_QUOTES)
     valued, found, fault = {"valuation_date": ql.Date(today)}, [], ""
     roots: dict[str, int] = {}
@@ -107,11 +106,12 @@ def read_listings(rows: MarketRows, name: str, today: int) -> tuple[Listings, Co
         ("expired", lambda each: each.days <= today),
         ("empty", _is_empty),
         ("crossed", lambda each: each.bids > each.asks),
-        ("under a second root", _is_of_a_second_root),
     ):
         unsound = is_unsound(listings)
         listings, left_out[reason] = listings[~unsound], int(unsound.sum())
-    return listings, left_out, fault
+    unwanted, names = _is_of_another_root(listings, list(roots), name), list(roots)
+    left_out.update(f"under {names[int(root)] or 'no root'}" for root in listings.roots[unwanted])
+    return listings[~unwanted], left_out, fault
 
 
 def _date(cell: Any) -> datetime.date:
@@ -155,6 +155,20 @@ def _terms(cells: Mapping[str, Any], symbol: _Symbol) -> tuple[float, ...]:
 
 def _is_empty(listings: Listings) -> Array:
     return ~(((listings.bids > 0) & (listings.asks > 0)) | (listings.volatilities > 0))
+
+
+def _is_of_another_root(listings: Listings, roots: list[str], name: str) -> Array:
+    """Roots of one underlying begin alike, as SPX and SPXW do. Among several, the name decides."""
+    named = [root for root in roots if root]
+    stems = {root for root in named if not any(root != x and root.startswith(x) for x in named)}
+    own = np.ones(len(listings), dtype=bool)
+    if len(stems) > 1:
+        if (stem := name.upper().lstrip("^$_")) not in stems:
+            raise InputError(f"the options on {name} are on {', '.join(sorted(stems)[:5])}")
+        own = np.array([root.startswith(stem) for root in roots])[listings.roots.astype(int)]
+    unwanted = ~own
+    unwanted[own] = _is_of_a_second_root(listings[own])
+    return unwanted
 
 
 def _is_of_a_second_root(listings: Listings) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ _NEAREST = 9
 _SPREAD_OF_A_PRICE, _LEAST_SPREAD = 0.02, 2e-5
 # A mid is taken to err by this share of its half spread.
 _ERROR_OF_A_MID = 0.5
+# In log price: a step between forwards that neither noise nor a yield of 10% explains.
+_SPIKE, _SPIKE_A_DAY = 0.002, 0.1 / 365
 
 
 class Forward(NamedTuple):
@@ -49,6 +52,17 @@ def implied_forward(listings: Listings, discount: float) -> Forward | None:
     weights = agreeing / halves**2
     value, error = weights @ forwards / weights.sum(), _ERROR_OF_A_MID / np.sqrt(weights.sum())
     return Forward(float(value), float(error), int(agreeing.sum()), len(forwards))
+
+
+def spikes(forwards: dict[int, Forward], discounts: dict[int, float]) -> Iterator[tuple[int, int]]:
+    """The day before and the day of each forward that leaves its neighbours and comes back, as one
+    quoted at another spot does. A dividend does not come back."""
+    days = sorted(forwards)
+    steps = np.diff(np.log([forwards[day].value * discounts[day] for day in days]))
+    errors = np.array([forwards[day].error / forwards[day].value for day in days])
+    usual = _SPIKE + _SPIKE_A_DAY * np.diff(days) + 2 * (errors[1:] + errors[:-1])
+    signs = np.sign(steps) * (np.abs(steps) > usual)
+    return ((days[i], days[i + 1]) for i in np.flatnonzero(signs[1:] * signs[:-1] < 0))
 
 
 def significant(forwards: dict[int, Forward], discounts: dict[int, float]) -> dict[int, float]:

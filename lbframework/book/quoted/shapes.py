@@ -20,6 +20,11 @@ _OF_ONE_TYPE = re.compile(r"(call|put|c|p)s?_(.+)|(.+)_(call|put)s?")
 _PREMIUMS = {"bid", "ask", "price", "volatility"}
 
 
+def plain_label(label: Any) -> str:
+    """Without the mark by which pandas tells a repeated one apart."""
+    return normal_word(label).removesuffix(".1")
+
+
 def chosen_rows(raw: Sheet, rows: Array) -> Sheet:
     faults = {i: raw.faults[row] for i, row in enumerate(rows.tolist()) if row in raw.faults}
     columns = [column[rows] for column in raw.columns]
@@ -64,7 +69,7 @@ def volatilities_by_row(raw: Sheet, vocabulary: Vocabulary) -> Sheet:
 def options_by_row(raw: Sheet, vocabulary: Vocabulary) -> Sheet:
     """Calls and puts side by side: their labels say which, or else the calls come first."""
     sides: dict[str, dict[str, int]] = {"call": {}, "put": {}}
-    names = [vocabulary.name_of(label) for label in raw.labels]
+    names = [vocabulary.name_of(plain_label(label)) for label in raw.labels]
     for place, (label, name) in enumerate(zip(raw.labels, names)):
         if name and names.count(name) == 2 and "type" not in names:
             sides["put" if name in sides["call"] else "call"][name] = place

@@ -25,6 +25,8 @@ _STRIKE_STEP, _FIRST_DAYS, _DATE_STEP = 0.04, 3, 0.8
 _REACH = (-7.5, 5.0)
 # In log price: as far as a strike goes.
 _FURTHEST = 30.0
+# So many outliers may be all that a thin expiry has, and mean little.
+_FEW = 2
 
 
 def check_expiries(name: str, days: Sequence[int]) -> None:
@@ -63,6 +65,10 @@ class Smoothed:
         self._surface, far, outliers = smooth_surface(quotes, may_be_stale)
         self.listed = listed[~(far | outliers)]
         self.far, self.outliers = int(far.sum()), int(outliers.sum())
+        lost = np.add.reduceat(outliers.astype(int), np.cumsum(counts) - counts)
+        mostly = (2 * lost > counts) & (lost > _FEW)
+        self.lost = dict(zip(days[mostly].tolist(), lost[mostly].tolist()))
+        """The outliers by expiry, where they are most of its quotes."""
 
     def at(self, day: int, strikes: Array) -> Array:
         moneyness = np.log(strikes / self._forward(day))

@@ -139,7 +139,7 @@ class StochasticProcess(Extensible, ABC):
         return {
             "spot": checks.positive("spot", number("spot", self._spot)),
             "rate": self._rates.read(timeline, daily),
-            "dividend": self._dividends.read(timeline, daily),
+            "dividend": self._dividends.read(timeline.to_expiry, daily),
         }
 
     def _model(self, fields: dict[str, Any], timeline: Timeline | None) -> Model:

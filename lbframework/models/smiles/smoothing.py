@@ -34,8 +34,9 @@ _ROUGHLY, _LEAST_ERROR = 0.01, 5e-4
 # What is expected of the spline over a unit of log time, as standard deviations: its second and
 # first differences along the strikes, its size, and its first and second derivatives in log time.
 _BEND, _SLOPE, _SIZE, _DRIFT, _TURN = 0.04, 0.09, 1.0, 0.07, 0.07
-# The same for the first derivative of the level. A few good quotes outweigh it, as around an event.
-_LEVEL_DRIFT = 0.05
+# The same for the first derivative of the level. A step of over so many of those is an event, such
+# as earnings, and is penalised no more than that.
+_LEVEL_DRIFT, _EVENT = 0.05, 8.0
 # A quote is an outlier beyond so many of its errors, or of the typical miss if that is more.
 _OUTLIER, _MEDIAN_OF_A_NORMAL = 4.0, 0.6745
 # Each round moves the scale of z to the last one's level, and takes weight from outliers.
@@ -107,7 +108,7 @@ def smooth_surface(quotes: Scattered, may_be_stale: bool) -> tuple[SmoothSurface
     for row, group in zip(coefficients, groups):  # the median of those nearest the money
         row[0] = np.median(logs[group][np.argsort(np.abs(quotes.moneyness[group]))[:5]])
     surface = SmoothSurface(years, years, _START, coefficients)
-    trust, penalty = np.ones(len(logs)), _penalty(years)
+    trust, of_the_spline = np.ones(len(logs)), _penalty_of_the_spline(years)
     for turn in range(_ROUNDS):
         surface = replace(surface, scales=np.maximum.accumulate(surface.variances_at_the_money))
         z = surface.deviations(quotes.years, quotes.moneyness)
@@ -118,6 +119,7 @@ def smooth_surface(quotes: Scattered, may_be_stale: bool) -> tuple[SmoothSurface
         targets = logs - surface.skew(quotes.years, quotes.moneyness)
         bases = [surface.basis(quotes.years[g], quotes.moneyness[g]) for g in groups]
         weights = trust * ~far / errors
+        penalty = of_the_spline + _penalty_of_the_level(years, coefficients[:, 0])
         coefficients = _penalised(
             bases, [targets[g] for g in groups], [weights[g] for g in groups], penalty
         )
@@ -147,8 +149,18 @@ def _with_ssvi(
     return replace(surface, ssvi=best.x)
 
 
-def _penalty(years: Array) -> Any:
-    """The quadratic form of the penalties, on the coefficients of one expiry after another."""
+def _penalty_of_the_level(years: Array, levels: Array) -> Any:
+    """With Cauchy's weights, from the `levels` so far."""
+    from scipy import sparse
+
+    usual = _LEVEL_DRIFT * np.sqrt(np.diff(np.log(years + _EXTRA_YEARS)))
+    steps = sparse.diags(1 / np.hypot(usual, np.diff(levels) / _EVENT)) @ _differences(len(years))
+    rows = sparse.kron(steps, np.eye(_WIDTH)[:1])
+    return rows.T @ rows
+
+
+def _penalty_of_the_spline(years: Array) -> Any:
+    """A quadratic form, on the coefficients of one expiry after another."""
     from scipy import sparse
 
     times = np.log(years + _EXTRA_YEARS)
@@ -160,11 +172,10 @@ def _penalty(years: Array) -> Any:
     )
     first = sparse.diags(1 / gaps) @ _differences(count)
     second = sparse.diags(1 / np.sqrt(spans[1:-1])) @ _differences(count - 1) @ first
-    drifts = np.diag([1 / _LEVEL_DRIFT, *[1 / _DRIFT] * _SPLINE.count])
     rows = sparse.vstack(
         [
             sparse.kron(sparse.diags(np.sqrt(spans)), along),
-            sparse.kron(sparse.diags(np.sqrt(gaps)) @ first, drifts),
+            sparse.kron(sparse.diags(np.sqrt(gaps)) @ first, spline / _DRIFT),
             sparse.kron(second, spline / _TURN),
         ]
     )

@@ -12,7 +12,7 @@ from oracles import black, heston_geometric_call, heston_put
 from support import assert_simulated
 
 import lbframework as lb
-from lbframework import contracts, models
+from lbframework import contracts, exercise_regions, models
 
 either = pytest.mark.parametrize("name", ["fourier_steps", "statistic_pde"])
 FLAT = {"spot": 100.0, "rate": 0.04, "dividend": 0.01}
@@ -235,9 +235,11 @@ def test_the_released_packages_still_import():
     from lbframework_statistic.engine import StatisticPDEEngine
 
     from lbframework_spectral import SpectralElementEngine
+    from lbframework_statistic import ExerciseRegion
 
     assert type(lb.make_engine("spectral_element")) is SpectralElementEngine
     assert type(lb.make_engine("statistic_pde")) is StatisticPDEEngine
+    assert ExerciseRegion is exercise_regions.ExerciseRegion
 
 
 @pytest.mark.filterwarnings("ignore::lbframework.AccuracyWarning")

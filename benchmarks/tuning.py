@@ -29,7 +29,7 @@ from induction_workloads import (
 
 import lbframework as lb
 from lbframework_induction.differences import planning as differences
-from lbframework_induction.elements import averages, clock, resolution
+from lbframework_induction.elements import averages, clock, lookbacks, resolution
 from lbframework_induction.fourier import planning as fourier
 from lbframework_induction.fourier import stretching
 from lbframework_monte_carlo import engine as simulation
@@ -37,6 +37,14 @@ from lbframework_monte_carlo import engine as simulation
 TOLERANCE, FINENESS = 1e-5, (0.7, 1.0, 1.4)
 BERMUDAN_ASIAN = replace(asian(12), exercise=BERMUDAN.exercise)
 AMERICAN_PUT = put(12, exercise=lb.EarlyExercise())
+
+
+def steep_in_its_first_weeks(t: float, prices: Any) -> Any:
+    z = np.log(prices / 100) / (0.1 * np.sqrt(t + 0.01))
+    return 0.11 * np.exp(0.9 * (1 - np.tanh(z / 1.2 + 2.2)) + 0.4 * (1 + np.tanh(z - 2.5)))
+
+
+STEEP = lb.models.LocalVolatilityModel(spot=100.0, rate=0.03, function=steep_in_its_first_weeks)
 
 
 class Constant(NamedTuple):
@@ -101,6 +109,8 @@ STUDIES = (
         [put(12), put(252), put(None)],
         [SMILE],
     ),
+    (ELEMENTS, [Constant(lookbacks, "CLIMB", -1)], [put(52)], [STEEP]),
+    (ELEMENTS, [Constant(averages, "CLIMB", -1), Constant(averages, "PEAK")], [asian(52)], [STEEP]),
     (
         ELEMENTS,
         [Constant(averages, "CELL", -1), Constant(resolution, "FREQUENCIES")],

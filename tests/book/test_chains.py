@@ -356,3 +356,18 @@ def test_calibration_to_one_expiry_keeps_todays_variance_sane(tmp_path):
     process = lb.read_market(with_chain(tmp_path, quotes(days=FEW)), TODAY).process("X")
     fit = lb.calibrate("heston", process, TODAY + 20)
     assert math.sqrt(fit.parameters["heston_v0"]) == pytest.approx(chains.smile(46, 100), rel=0.1)
+
+
+def test_a_daily_asian_on_a_chain_is_within_its_estimate(tmp_path):
+    """Its steps differ too much to be blended from a few."""
+    process = lb.read_market(with_chain(tmp_path, quotes(1, step=0.05)), TODAY).process("X")
+    dates, end = (
+        ql.TARGET().businessDayList(TODAY + 1, TODAY + 347),
+        ql.EuropeanExercise(TODAY + 347),
+    )
+    call = ql.PlainVanillaPayoff(ql.Option.Call, 100.0)
+    pair = lb.DiscreteAveragingAsianOption(ql.Average.Arithmetic, dates, call, end).snapshot(
+        process
+    )
+    sharp, loose = (lb.make_engine("auto", tolerance=t).calculate(*pair) for t in (1e-6, 1e-5))
+    assert abs(sharp.value - loose.value) < loose.error_estimate / 10

@@ -33,7 +33,9 @@ from .scales import Scales
 # In deviations, the widest elements that kept the error near the aim; see `benchmarks/tuning.py`.
 CELL = 1.7
 # The most that the log of a local variance changes within one of them.
-CLIMB = 1.25
+CLIMB = 2.0
+# The dip of a steep smile puts a peak in the law, which is so many times narrower.
+PEAK = 1.55
 # They are narrower once less than the inverse of this share of Y's exposure moves on average.
 _FULL_EXPOSURE = 1.6
 # The share of the clock's finest at the spot, and how they grow with the deviations from it.
@@ -214,7 +216,7 @@ def _ranges(
     detailed = sharp_at + (resolution.deviations + 1) * width
     left = math.exp(model.carry(gain.times[-1]) - model.between_dividends.carry(gain.times[-1]))
     finest = width * _width_at_the_money(gain, scales) * max(left, _LEAST_LEFT)
-    return reach, min(detailed, reach), finest
+    return reach, min(detailed, reach), finest / (PEAK if scales.climbs else 1)
 
 
 def _width_at_the_money(gain: _Gain, scales: Scales) -> float:

@@ -36,7 +36,7 @@ from .scales import Scales
 # The widest panel of levels, in deviations.
 _PANEL = 5.5
 # The most that the log of a local variance changes within an element, and within a panel.
-CLIMB, _CLIMB_OF_A_PANEL = 2.5, 3.0
+CLIMB, _CLIMB_OF_A_PANEL = 3.5, 4.0
 # A layer that forms in a time of one deviation has faded this many of them away.
 _LAYER = 3.5
 # Enough to follow the dip of an index's local volatility. If that is steep, panels follow it, and

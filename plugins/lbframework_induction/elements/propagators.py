@@ -22,6 +22,9 @@ OVERHEAD = 9
 _WORTH_BLENDING = 0.6
 # The modes on which steps are compared, by how much they decay in a mean step.
 _DECAYS = np.geomspace(0.15, 25.0, 9)
+# In aims: the most by which the blends may miss the variances at any point, on average. They
+# miss a mild smile by up to 5, and a fit to a chain by 500 or more.
+_MOST_MISSED = 30
 # Numbers in the matrices that are blended in one product: 2 MB, to stay in cache.
 _BATCH = 1 << 18
 
@@ -42,6 +45,10 @@ def blended_matrices(
     if skeleton is None:
         return None
     chosen, weights = skeleton
+    # The steps were compared at a few points, and a steep smile may differ between those.
+    missed = np.abs(weights @ variances[chosen] - variances).mean(axis=0) / variances.mean(axis=0)
+    if missed.max() > _MOST_MISSED * aim:
+        return None
     steps = elements.steps(variances[chosen], carries[chosen], barriers)
     matrices = np.array([step.at_points(np.eye(size), rule).ravel() for step in steps])
     batch = max(_BATCH // size**2, 1)

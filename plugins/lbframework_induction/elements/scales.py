@@ -210,8 +210,13 @@ def _climbs(model: LocalVolatility, horizon: float, spread: float) -> tuple[Arra
     steps = np.diff(x) / np.sqrt(times[:, None] * (variances[:, 1:] + variances[:, :-1]) / 2)
     z = np.cumsum(steps, axis=1)
     reached = np.abs(z - z[:, [len(x) // 2]]) < _REACHED
-    steepest = (reached * np.abs(np.diff(np.log(variances)))).max(axis=0)
-    return (x, np.append(0.0, np.cumsum(steepest))) if steepest.sum() > _STEEP else None
+    climbs = np.diff(np.log(variances))
+    if (reached * np.abs(climbs)).max(axis=0).sum() < _STEEP:
+        return None
+    # The dip of a smile is level, and is detail all the same.
+    bends = np.gradient(climbs / np.diff(x), (x[1:] + x[:-1]) / 2, axis=1)
+    detail = np.hypot(climbs, np.sqrt(np.abs(bends)) * np.diff(x))
+    return x, np.append(0.0, np.cumsum((reached * detail).max(axis=0)))
 
 
 def _shape(model: LocalVolatility, horizon: float, prices: Array) -> Array:

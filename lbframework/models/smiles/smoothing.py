@@ -36,7 +36,7 @@ _ROUGHLY, _LEAST_ERROR = 0.01, 5e-4
 _BEND, _SLOPE, _SIZE, _DRIFT, _TURN = 0.04, 0.09, 1.0, 0.07, 0.07
 # The same for the first derivative of the level. A step of over so many of those is an event, such
 # as earnings, and is penalised no more than that.
-_LEVEL_DRIFT, _EVENT = 0.05, 8.0
+_LEVEL_DRIFT, _EVENT = 0.05, 6.0
 # A quote is an outlier beyond so many of its errors, or of the typical miss if that is more.
 _OUTLIER, _MEDIAN_OF_A_NORMAL = 4.0, 0.6745
 # Each round moves the scale of z to the last one's level, and takes weight from outliers.

@@ -88,7 +88,7 @@ def read_tables(path: Path, options: Options) -> MarketFiles:
             if entry:
                 _read_entry(path, workbook, entry, name, options.at(name), files)
         except InputError as cause:
-            if name not in _LATER or present.isdisjoint({"volatilities"}):
+            if name not in _LATER or "volatilities" not in present:
                 raise
             files.faults[name, ""] = f"the market's table of {name} is not used: {cause}"
             files.notices.append(files.faults[name, ""])
@@ -180,6 +180,7 @@ def _table(raw: Sheet, name: str, options: Settled, key: str | None = None) -> T
         table = replace(table, columns=table.columns | {column: objects([key])})
     if missing := lacking(name, table.columns):
         lacks = f"the header has no column {', '.join(missing)}; it has {some_labels(labels)}"
-        hint = f"; the file of one {column} may go in a folder, as {name}/NAME.csv"
-        raise InputError(lacks + hint * (column in missing))
+        if column in missing:
+            lacks += f"; the file of one {column} may go in a folder, as {name}/NAME.csv"
+        raise InputError(lacks)
     return table

@@ -60,7 +60,8 @@ class Chain(Quotes):
 
     def _census(self, used: int) -> str:
         reasons = ", ".join(f"{count:,} {why}" for why, count in (+self._left_out).items())
-        reasons += f"; {self._fault}" * bool(self._fault)
+        if self._fault:
+            reasons += f"; {self._fault}"
         usable = f"{used:,} of the {self._rows:,} options on {self._key} could be used"
         return f"{usable} (left out: {reasons})" if reasons else usable
 

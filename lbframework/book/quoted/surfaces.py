@@ -78,9 +78,8 @@ class Smoothed:
         span, strikes = self._days[-1] - self._today, self._strikes()
         between = np.ceil(np.arange(_DATE_STEP, math.sqrt(span), _DATE_STEP) ** 2).astype(int)
         days = sorted({*self._days, *(self._today + between).tolist()})
-        years = (np.array(days)[:, None] - self._today) / YEAR
-        variances = np.array([self.at(day, strikes) for day in days]) ** 2 * years
-        return grid_surface(self._today, days, strikes, np.sqrt(variances / years))
+        volatilities = np.array([self.at(day, strikes) for day in days])
+        return grid_surface(self._today, days, strikes, volatilities)
 
     def _strikes(self) -> Array:
         variances, years = self._surface.variances_at_the_money, self._surface.years

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, final
 
@@ -14,7 +15,7 @@ from ...models.smiles import checking
 from ...models.smiles.checking import Errors
 from ...models.smiles.fitting import FittedPeriod, fit_period
 from ...models.smiles.listed import Listed
-from ...models.smiles.quotes import Quotes, on_day
+from ...models.smiles.quotes import AtTheMoney, Quotes, on_day
 from ...models.smiles.report import SmileFit
 from ...models.smiles.volatility import FittedVolatility
 from ...models.surfaces import TabulatedVolatility
@@ -103,9 +104,7 @@ class Smile:
         if function is fitted and (misses := self._against_the_listed(timeline)):
             errors = misses
         elif function is fitted:
-            for quotes in own:
-                fit = next(fit for fit in fitted.periods if fit.quotes.day >= quotes.day)
-                errors.append(checking.errors_of_fit(fit, fitted.daily, quotes))
+            errors += [_missed(quotes, fitted.periods, fitted.daily) for quotes in own]
             errors.sort(key=lambda error: error.quotes.day)
         else:
             dates = sorted([*(error.quotes for error in errors), *own], key=lambda q: q.day)
@@ -125,9 +124,7 @@ class Smile:
             if day not in self._misses:
                 self._fit_to(day - origin)
                 quotes = sampler.listed(day - origin, own := listed.on(day))
-                fit = next(fit for fit in self._fits if fit.quotes.day >= quotes.day)
-                errors = checking.errors_of_fit(fit, sampler.daily, quotes)
-                self._misses[day] = replace(errors, listed=own)
+                self._misses[day] = replace(_missed(quotes, self._fits, sampler.daily), listed=own)
         return [self._misses[day] for day in days]
 
     def _after_dividends(self, timeline: Timeline) -> list[Quotes]:
@@ -143,6 +140,12 @@ class Smile:
             for day in (sorted(days) if len(days) < _FEW_DATES else ())
             if not math.isclose(daily.phased[day], daily.paid[day])
         ]
+
+
+def _missed(quotes: Quotes, periods: Sequence[FittedPeriod], daily: AtTheMoney) -> Errors:
+    """By the period in which their day falls."""
+    fit = next(fit for fit in periods if fit.quotes.day >= quotes.day)
+    return checking.errors_of_fit(fit, daily, quotes)
 
 
 @final

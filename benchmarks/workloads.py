@@ -317,6 +317,6 @@ def scaling() -> Iterator[Line]:
     small, large = mixed_book(1_000), mixed_book(10_000)
     with ProcessPoolExecutor(1) as one, ProcessPoolExecutor(2) as two:
         tenth, _ = race(on(two, small), on(one, small), rounds=3)
-        both, single = race(on(two, large), on(one, large), rounds=1, warm=False)
+        both, single = race(on(two, large), on(one, large), rounds=3, warm=False)
     yield Line("10,000 mixed rows, 2 workers", both, "1 worker", single, 1.6, 1e-6)
     yield Line("10,000 mixed rows, 2 workers", both, "1,000 rows", tenth, 1 / 11, 1e-6)

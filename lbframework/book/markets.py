@@ -113,7 +113,7 @@ class Underlying:
         self.prices = market.prices(self.name, self.spot, today)
         self._timeline = cache(lambda last: Timeline(today, [last], today, DAYS))
         self._process, self.model = cache(self._built), cache(self._frozen)
-        self.doubts = cache(self._doubts)
+        self.doubts, self.pair_with = cache(self._doubts), cache(self._pair_with)
 
     def rates(self, currency: str) -> Rates:
         return self._market.rates(currency, self.today)
@@ -192,7 +192,7 @@ class Underlying:
         own = overrides.dividends
         return self._carry.payments.dividends if own is None else own
 
-    def pair_with(self, currency: str) -> Underlying:
+    def _pair_with(self, currency: str) -> Underlying:
         """The exchange rate between its own currency and another, whichever way round."""
         wanted = {key_of(self.currency), key_of(currency)}
         for cells in self._market.rows.spots():

@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 from typing import final
@@ -32,6 +32,10 @@ _ORDER, _EXACT = 10, 8
 # The matrices are analytic in a sector, whose angle a strong correlation narrows. Their logarithmic
 # spacing is this share of it, which leaves about 1e-8.
 _SPACING, _LEAST_ANGLE = 0.25, 0.1
+# So many repeats of one step pay for multiplying its factors into its matrices.
+_WORTH_MERGING = 24
+
+Move = Callable[[Array], Array]
 
 
 @final
@@ -95,7 +99,7 @@ def _anchors(z: Array, model: ModulatedVolatility, fineness: float) -> tuple[Arr
     return np.append(z[:_EXACT], anchors), weights
 
 
-def steps(modes: Modes, model: ModulatedVolatility, z: Array, times: Array) -> Iterator[Step]:
+def steps(modes: Modes, model: ModulatedVolatility, z: Array, times: Array) -> Iterator[Move]:
     """Those between successive `times`. If they rise, the steps carry a law forwards."""
     source, forwards = Steps(modes, model, z), times[-1] > times[0]
     starts, ends = np.minimum(times[1:], times[:-1]), np.maximum(times[1:], times[:-1])
@@ -108,7 +112,8 @@ def steps(modes: Modes, model: ModulatedVolatility, z: Array, times: Array) -> I
         step = source.between(start, end, carry)
         if forwards:
             step = Step(step.matrices.transpose(0, 2, 1), step.factors)
-        yield from itertools.repeat(step, 1 + len(others))
+        move = step.merged() if len(others) >= _WORTH_MERGING else step
+        yield from itertools.repeat(move, 1 + len(others))
 
 
 def _exponential(dt: float, exponents: Array, exact: bool) -> Array:
@@ -142,3 +147,8 @@ class Step:
         """Move a law that has a row for each mode."""
         moved = (self.matrices @ law.T[..., None])[..., 0].T
         return np.multiply(moved, self.factors, order="C")
+
+    def merged(self) -> Move:
+        """The same move as one product, for a step that is repeated."""
+        rows = np.multiply(self.matrices.transpose(0, 2, 1), self.factors[:, None, None], order="C")
+        return lambda law: (law.T[:, None] @ rows)[:, 0].T

@@ -38,7 +38,7 @@ class SumGrid:
         step = (high - low) / size
         frequencies = np.arange(size // 2 + 1)
         self.z = -2j * math.pi / (high - low) * frequencies
-        self._taper = np.exp(-36 * (frequencies / frequencies[-1]) ** 24)
+        self._taper = np.exp(-36 * (frequencies / frequencies[-1]) ** 24).astype(complex)
         targets = (np.logaddexp(0.0, low + step * np.arange(size)) - low) / step
         # Stencils wrap around the ends: one-sided ones would amplify rounding from step to step.
         indices, self._weights = lagrange(
@@ -68,8 +68,8 @@ class SumGrid:
         return self._by_transform(laws)
 
     def _by_transform(self, laws: Array) -> Array:
-        masses = fft.irfft(laws.T, self.size, axis=0)
-        return fft.rfft(self._spreading @ masses, axis=0).T * self._taper
+        masses = np.fft.irfft(laws.T, self.size, axis=0)  # numpy's has less overhead than scipy's
+        return np.fft.rfft(self._spreading @ masses, axis=0).T * self._taper
 
     @cached_property
     def _matrix(self) -> Array:

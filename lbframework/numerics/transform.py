@@ -120,7 +120,7 @@ class Contour:
         """The law of max(U, 0), or for `side` -1 of min(U, 0), on `points`."""
         if len(self.z) > _DENSE_NODES:
             return self._reflect(law, side)
-        return (law.view(float) @ self.reflection(side)).view(complex)
+        return (np.ascontiguousarray(law).view(float) @ self.reflection(side)).view(complex)
 
     def reflection(self, side: int) -> Array:
         """`reflect` as a matrix, for a law that is viewed as real numbers."""

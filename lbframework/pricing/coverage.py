@@ -59,9 +59,11 @@ class Coverage:
 
 def line_for(lines: Sequence[Coverage], contract: Contract, model: Model) -> Coverage | None:
     """The first line that covers the pair."""
+    base = model.between_dividends  # most lines fail on this, the cheapest test
     for line in lines:
-        if line.takes_contract(contract) and line.takes_model(model):
-            return line
+        if isinstance(base, line.capability) and line.takes_contract(contract):
+            if line.takes_model(model):
+                return line
     return None
 
 

@@ -35,11 +35,21 @@ class Carry:
         self.yields, self.forward = cache(self._yields), cache(self._forward)
 
     @cached_property
-    def chain(self) -> Chain | None:
+    def _read_chain(self) -> Chain | InputError | None:
+        """A failure is kept too, or every trade would read the whole chain again."""
         name, spot = self._spot.name, float(self._spot.spot)
         if not self._rows.has("options", name):
             return None
-        return Chain(self._rows, name, spot, self._today, self._own_rates)
+        try:
+            return Chain(self._rows, name, spot, self._today, self._own_rates)
+        except InputError as failure:
+            return failure
+
+    @property
+    def chain(self) -> Chain | None:
+        if isinstance(self._read_chain, InputError):
+            raise InputError(str(self._read_chain))
+        return self._read_chain
 
     @property
     def _own_rates(self) -> Any:

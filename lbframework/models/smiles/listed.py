@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, final
 
 from ...numerics import Array
@@ -33,5 +35,8 @@ class Listed:
 
     def days_for(self, last: int) -> list[int]:
         """Those on which a contract that ends on the `last` depends."""
-        days = sorted(set(self.days.astype(int).tolist()))
-        return days[: 1 + sum(day < last for day in days)]
+        return self._expiries[: 1 + bisect_left(self._expiries, last)]
+
+    @cached_property
+    def _expiries(self) -> list[int]:
+        return sorted(set(self.days.astype(int).tolist()))

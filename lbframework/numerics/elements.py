@@ -15,7 +15,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
-from typing import Any, final
+from typing import Any, Protocol, final
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -148,7 +148,7 @@ class Elements:
         return values
 
     def moments(self, values: Array) -> Array:
-        """The transpose of `basis` @ `values`, but for the two ends."""
+        """The transpose of `basis`, times `values`."""
         if self.size < _DENSE_SIZE:
             return self.basis.T @ values
         degree, columns = self.degree, values.shape[1]
@@ -156,6 +156,8 @@ class Elements:
         moments = np.zeros((self.size, columns))
         moments[:-1] = own[:, :-1].reshape(-1, columns)
         moments[degree::degree] += own[:, -1]
+        moments[0] += values[0]
+        moments[-1] += values[-1]
         return moments
 
     def below(self, levels: Array) -> Array:
@@ -256,6 +258,10 @@ class Elements:
         return -2 * side * width * reference.weights @ (flux - side * slopes / (2 * width))
 
 
+class Solver(Protocol):
+    def __call__(self, load: Array, transposed: bool = False) -> Array: ...
+
+
 @final
 @dataclass(slots=True)
 class Step:
@@ -275,39 +281,42 @@ class Step:
             load[self.pinned] = 0.0
         return load
 
-    def solver(self, pole: complex) -> Callable[[Array], Array]:
-        """The map from a load to the coefficients of (pole - G)**-1 applied to its function."""
-        factor, solve = _lapack().zgbtrf, _lapack().zgbtrs
-        degree = self.elements.degree
-        matrix = (pole * self.mass + self.operator).T
-        factors, pivots, _ = factor(matrix, degree, degree, overwrite_ab=True)
-        return lambda load: solve(factors, degree, degree, load, pivots)[0]
+    def unload(self, duals: Array) -> Array:
+        """The transpose of `load`."""
+        inner = duals.copy()
+        inner[[0, -1, *self.pinned]] = 0.0
+        masses = self.weights * self.elements.values(inner)
+        masses[0], masses[-1] = duals[0], duals[-1]
+        return masses
 
-    def _solve(self, pole: complex, load: Array) -> Array:
-        matrix, degree = pole * self.mass, self.elements.degree
-        matrix += self.operator
-        return _lapack().zgbsv(degree, degree, matrix.T, load, overwrite_ab=True)[2]
-
-    def resolvents(self, values: Array, poles: Array, killed: Array | None = None) -> list[Array]:
-        """(pole - G)**-1 `values`, as coefficients, for each pole.
+    def solver(self, pole: complex, killed: Array | None = None) -> Solver:
+        """The map from a load to the coefficients of (pole - G)**-1 applied to its function, or
+        that map's transpose.
 
         The first columns vanish at the nodes `killed`, one each: a multiple of that node's Green's
         function is taken off. So one factorisation serves a whole ladder of barriers.
         """
+        lapack, degree = _lapack(), self.elements.degree
+        matrix = pole * self.mass
+        matrix += self.operator
+        factors, pivots, _ = lapack.zgbtrf(matrix.T, degree, degree, overwrite_ab=True)
+
+        def solve(load: Array, transposed: bool = False) -> Array:
+            if killed is None:
+                return lapack.zgbtrs(factors, degree, degree, load, pivots, int(transposed))[0]
+            width, own = load.shape[1], np.arange(len(killed))
+            both = np.zeros((len(load), width + len(killed)), dtype=complex, order="F")
+            both[:, :width], both[killed, width + own] = load, 1.0
+            both = lapack.zgbtrs(factors, degree, degree, both, pivots, int(transposed))[0]
+            both[:, own] -= both[:, width:] * (both[killed, own] / both[killed, width + own])
+            return both[:, :width]
+
+        return solve
+
+    def resolvents(self, values: Array, poles: Array, killed: Array | None = None) -> list[Array]:
+        """(pole - G)**-1 `values`, as coefficients, for each pole."""
         load = self.load(values)
-        if killed is None:
-            return [self._solve(pole, load) for pole in poles.tolist()]
-        width, own = load.shape[1], np.arange(len(killed))
-        both = np.zeros((len(load), width + len(killed)), dtype=complex, order="F")
-        both[:, :width], both[killed, width + own] = load, 1.0
-        found = []
-        for pole in poles.tolist():
-            solved = self._solve(pole, both)
-            solved[:, own] -= solved[:, width:] * (
-                solved[killed, own] / solved[killed, width + own]
-            )
-            found.append(solved[:, :width])
-        return found
+        return [self.solver(pole, killed)(load) for pole in poles.tolist()]
 
     def __call__(
         self, values: Array, rule: RationalExponential, killed: Array | None = None

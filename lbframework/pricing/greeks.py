@@ -22,6 +22,8 @@ Pricer = Callable[[Contract, Model], float]
 # Today's fixing may take a plugin's payoff past a strike that it has not declared as a kink. This
 # step keeps the spots at which that spoils delta to about a third of a per cent.
 _BESIDE_UNKNOWN_KINKS = 0.015
+# In years. A smile that is held still is fitted again for theta, and its first period is a day.
+_WITHIN_A_DAY = 1 / 365 / 16
 
 
 def natural_scales(contract: Contract, model: Model) -> dict[str, float]:
@@ -38,7 +40,7 @@ def beyond_a_method(contract: Contract, model: Model) -> set[str]:
     names, quanto = set(), quanto_of(model)
     if contract.fixes_today(model.spot) or model.moves_with_spot:
         names |= {"delta", "gamma"}
-    if _has_a_lag(model) or (quanto and not model.is_constant):
+    if model.moves_with_spot or _has_a_lag(model) or (quanto and not model.is_constant):
         names |= {"theta"}
     if isinstance(model.rate, curves.LaggedZero) or isinstance(model.dividend, curves.LaggedZero):
         names |= {"rho", "dividend_rho"}
@@ -161,6 +163,8 @@ class Bumps:
             drift = abs(model.carry(expiry))
             size = small * horizon * min(1.0, max(spread / drift, 0.01) if drift else 1.0)
             size = min(size, model.knots.min(initial=math.inf) / 2)
+            if model.moves_with_spot:
+                size = 2.0 ** math.floor(math.log2(min(size, _WITHIN_A_DAY)))
             onward("theta", lambda h: (contract.advanced(h), market.advanced(h)), size)
 
 

@@ -230,9 +230,9 @@ def _differs_from_dupire(process: Any, timeline: Timeline) -> bool:
 class SmileProcess(BlackScholesProcess):
     """One of QuantLib's Black-Scholes processes, with options for its smile.
 
-    sticky: what delta and gamma hold still as the spot moves. "local_volatility" does as QuantLib's
-        grids do. "strike" holds the Black volatility at each strike, as a ladder of spots on an
-        unchanged surface does. "moneyness" lets the smile move with the spot.
+    sticky: what delta, gamma and theta hold still. "local_volatility" does as QuantLib's grids do.
+        "strike" holds the Black volatility at each strike and expiry date, as a ladder of spots on
+        an unchanged surface does. "moneyness" lets that smile move with the spot.
     fit: if False, QuantLib's local volatility is taken as it is, in place of our fit.
     """
 

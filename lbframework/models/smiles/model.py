@@ -16,7 +16,7 @@ from ..base import Model
 from ..black_scholes import BlackScholes
 from ..diffusions import LocalVolatilityModel
 from ..surfaces import TabulatedVolatility
-from .quotes import Bump, Quotes, displaced
+from .quotes import Bump, Quotes
 from .report import SmileFit
 from .volatility import FittedVolatility, Moved, Stretched
 
@@ -25,7 +25,7 @@ STICKY = {
     "strike": "the Black volatility at each strike",
     "moneyness": "the Black volatility at each ratio of strike to spot",
 }
-"""What delta and gamma may hold still."""
+"""What delta, gamma and theta may hold still."""
 
 
 @final
@@ -54,23 +54,27 @@ class SmileModel(LocalVolatilityModel):
         function = self.function.base if isinstance(self.function, Stretched) else self.function
         return function is self.fitted
 
-    def _refitted(self, **bump: float) -> SmileModel:
-        after = self.fitted.refitted(**bump)
+    def with_fit(self, after: FittedVolatility, bump: Bump) -> SmileModel:
+        """The model once its market has moved. Only the Black volatilities of `final` are read, so
+        the `bump` of those need not move the forward."""
         function: TabulatedVolatility = after
         if self.function is not self.fitted:
             function = Moved(base=self.function, before=self.fitted, after=after)
-        return replace(self, function=function, fitted=after, final=self._final_after(**bump))
+        return replace(self, function=function, fitted=after, final=self._final_after(bump))
 
-    def _final_after(self, volatility: float = 0.0, stretch: float = 1.0, **_: float) -> Quotes:
-        """Only its Black volatilities are read, and no move of the forward changes those."""
-        return self.final.bumped(Bump(0.0, volatility, stretch, self.final.paid))
+    def _final_after(self, bump: Bump) -> Quotes:
+        return self.final.bumped(bump._replace(paid=self.final.paid))
+
+    def _refitted(self, volatility: float = 0.0, stretch: float = 1.0, **more: float) -> SmileModel:
+        after = self.fitted.refitted(volatility=volatility, stretch=stretch, **more)
+        return self.with_fit(after, Bump(volatility=volatility, stretch=stretch))
 
     def with_volatility_shift(self, size: float) -> SmileModel:
-        # The surface's own day counter may differ from the model's.
-        return self._refitted(volatility=size * self._years_ratio**0.5)
+        return self._refitted(volatility=size * self.years_ratio**0.5)
 
     @property
-    def _years_ratio(self) -> float:
+    def years_ratio(self) -> float:
+        """The model's years in one of the surface's."""
         times, years = self.fitted.times, self.fitted.daily.years
         opens = times[np.searchsorted(years, 0.0, side="right") - 1]  # after any settlement lag
         return round(float((times[-1] - opens) / self.final.years), 12)
@@ -92,7 +96,16 @@ class SmileModel(LocalVolatilityModel):
         if self.final.paid:  # cash does not scale with the spot, so the fit cannot either
             return moved._refitted(spot=spot, stretch=stretch)
         function = Stretched(base=self.function, factor=stretch)
-        return replace(moved, function=function, final=self._final_after(stretch=stretch))
+        return replace(moved, function=function, final=self._final_after(Bump(stretch=stretch)))
+
+    def advanced(self, dt: float) -> SmileModel:
+        """Theta holds what `sticky` does. Past the first day, which no Greek asks for, the fit's
+        first periods would be gone, and it is the local volatility that is held."""
+        later, times = super().advanced(dt), self.fitted.times
+        if not self.moves_with_spot or self.elapsed or dt >= times[times > 0][0]:
+            return later
+        years = dt / self.years_ratio
+        return later.with_fit(self.fitted.aged(dt, years, float(self.carry(dt))), Bump(aged=years))
 
     @property
     def moves_with_spot(self) -> bool:
@@ -104,20 +117,19 @@ class SmileModel(LocalVolatilityModel):
 
     def black_variances(self, times: Array, strike: float) -> Array:
         """The quoted total variance at `strike` on the last day, accruing as at the money."""
-        daily, days = self.fitted.daily, len(self.fitted.times)
-        quoted = displaced(daily.variances, daily.forwards, daily.forwards, -daily.phased)[:days]
+        quoted = self.fitted.daily.quoted[: len(self.fitted.times)]
         shares = np.maximum.accumulate(quoted) / quoted.max()
         accrued = np.interp(np.append(0.0, times) + self.elapsed, self.fitted.times, shares)
         return self._final_variance(strike) * (accrued[1:] - accrued[0])
 
     def flattened(self, expiry: float, strike: float) -> Model:
-        sigma = math.sqrt(self._final_variance(strike) / self.fitted.times[-1])
+        sigma = math.sqrt(self._final_variance(strike) / np.ptp(self.fitted.times))
         flat = BlackScholes(spot=self.spot, rate=self.rate, dividend=self.dividend, sigma=sigma)
         return flat.flattened(expiry, strike)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        held = f"delta and gamma hold {STICKY[self.sticky]} still (sticky={self.sticky!r})"
+        held = f"delta, gamma and theta hold {STICKY[self.sticky]} still (sticky={self.sticky!r})"
         return (held,) if self.report is None else (self.report.note, held)
 
     @property

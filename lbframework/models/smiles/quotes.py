@@ -65,12 +65,20 @@ def phased_in(shares: Array) -> Array:
 
 class Bump(NamedTuple):
     """A move of one date's market: in the log of its forward, in its Black volatilities, of its
-    strikes by the factor `stretch`, and of the cash paid to `paid`."""
+    strikes by the factor `stretch`, of the cash paid to `paid`, and of today by `aged` years."""
 
     log_forward: float = 0.0
-    volatility: float = 0.0
+    volatility: Any = 0.0
     stretch: float = 1.0
     paid: float = 0.0
+    aged: float = 0.0
+
+
+def _moved(variances: Array, years: Any, volatility: Any, aged: float) -> Array:
+    """Total variances over so many `years`, once the Black volatility is higher by `volatility`
+    and `aged` of the years have passed."""
+    moved = (np.sqrt(variances) + volatility * np.sqrt(years)) ** 2
+    return moved * (1 - aged / np.maximum(years, aged)) if aged else moved
 
 
 @final
@@ -134,7 +142,7 @@ class Quotes:
     def bumped(self, bump: Bump) -> Quotes:
         forward, paid = self.forward * math.exp(bump.log_forward), bump.paid
         strikes = (self.strikes - self.paid) * bump.stretch
-        quoted = (np.sqrt(self.quoted) + bump.volatility * math.sqrt(self.years)) ** 2
+        quoted = _moved(self.quoted, self.years, bump.volatility, bump.aged)
         variances = displaced(quoted, forward - paid, strikes, paid)
         return replace(
             self, forward=forward, strikes=strikes + paid, variances=variances, paid=paid
@@ -162,14 +170,18 @@ class AtTheMoney:
         least = _SLOWEST_CLOCK * reached[1:] / np.arange(1, len(reached))
         return np.append(0.0, np.cumsum(np.maximum(np.diff(reached), least)))
 
-    def bumped(self, log_forwards: Array, volatility: float) -> AtTheMoney:
+    @cached_property
+    def quoted(self) -> Array:
+        """The total variances as the surface has them: for the price without the cash paid."""
+        return displaced(self.variances, self.forwards, self.forwards, -self.phased)
+
+    def bumped(self, log_forwards: Array, volatility: Any, aged: float = 0.0) -> AtTheMoney:
         """Each dividend is the same cash, which grows with the forward from its ex-date on."""
         forwards = self.forwards * np.exp(log_forwards)
         dividends = np.diff(self.paid / self.forwards, prepend=0.0)
         shares = np.cumsum(dividends * np.exp(-log_forwards))
         paid, phased = forwards * shares, forwards * phased_in(shares)
-        quoted = displaced(self.variances, self.forwards, self.forwards, -self.phased)
-        quoted = (np.sqrt(quoted) + volatility * np.sqrt(self.years)) ** 2
+        quoted = _moved(self.quoted, self.years, volatility, aged)
         variances = displaced(quoted, forwards - phased, forwards - phased, phased)
         return replace(self, forwards=forwards, variances=variances, paid=paid, phased=phased)
 

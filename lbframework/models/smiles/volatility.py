@@ -91,24 +91,36 @@ class FittedVolatility(TabulatedVolatility):
         """The fit to the same quotes from another `spot`, with their strikes times `stretch`; or
         with `carry` a year added to the forwards from the time `opens`; or with every Black
         volatility higher by `volatility`."""
-        days = np.arange(len(self.daily.forwards))
-        times = days * (self.times[-1] / (len(self.times) - 1))
-        times[: len(self.times)] = self.times
+        times = self.every_time
         log_forwards = carry * np.maximum(times - opens, 0.0) * (times > 0)
         log_forwards += math.log(spot / self.daily.forwards[0]) if spot else 0.0
-        daily = self.daily.bumped(log_forwards, volatility)
         # Gamma is a second difference, so a move of the spot is always fitted in full.
         size = max(abs(volatility) * math.sqrt(self.times[-1]), abs(carry) * self.times[-1])
         linear = not spot and size < _SMALL_BUMP * math.sqrt(self._by_time[1][-2])
+        return self._under(Bump(volatility=volatility, stretch=stretch), log_forwards, linear)
+
+    def aged(self, dt: float, years: float, carry: float) -> FittedVolatility:
+        """The fit to the same Black volatilities from the same spot, when `dt` of the first day has
+        passed. That is so many `years` of the surface's, and the forwards lose its `carry`."""
+        fitted = self._under(Bump(aged=years), -carry * (self.every_time > 0), linear=True)
+        return replace(fitted, times=np.maximum(self.times, dt))
+
+    @cached_property
+    def every_time(self) -> Array:
+        """`times`, continued over all the days of `daily`."""
+        times = np.arange(len(self.daily.forwards)) * (self.times[-1] / (len(self.times) - 1))
+        times[: len(self.times)] = self.times
+        return times
+
+    def _under(self, bump: Bump, log_forwards: Array, linear: bool) -> FittedVolatility:
+        daily = self.daily.bumped(log_forwards, bump.volatility, bump.aged)
+        days = [fit.quotes.day for fit in self.periods]
+        by_period = (on_day(x, days).tolist() for x in (daily.clock, log_forwards, daily.phased))
         fits: list[FittedPeriod] = []
-        for fit in self.periods:
-            end, moved, paid = (
-                float(on_day(each, fit.quotes.day))
-                for each in (daily.clock, log_forwards, daily.phased)
-            )
+        for fit, end, moved, paid in zip(self.periods, *by_period):
             # Rounded, so that contracts of other lengths find the same bump fitted.
-            bump = Bump(round(moved, 14), volatility, stretch, float(f"{paid:.12g}"))
-            fits.append(fit.refitted(fits[-1] if fits else None, end, bump, linear))
+            own = bump._replace(log_forward=round(moved, 14), paid=float(f"{paid:.12g}"))
+            fits.append(fit.refitted(fits[-1] if fits else None, end, own, linear))
         return replace(self, periods=tuple(fits), daily=daily)
 
 

@@ -105,18 +105,24 @@ def write_market(folder: Path, names: list[str]) -> None:
             csv.writer(file).writerows(rows)
 
 
-@workload("F2")
-def daily_trades_on_smiles() -> Iterator[Line]:
-    random, names = np.random.default_rng(0), [f"index {n}" for n in range(10)]
-    days = np.datetime64(TODAY.ISO()) + 7 * random.integers(13, 53, 1000)
+def daily_puts(names: list[str], count: int) -> list[dict[str, Any]]:
+    """Any expiry from three months to a year, and any record."""
+    random = np.random.default_rng(0)
+    days = np.datetime64(TODAY.ISO()) + 7 * random.integers(13, 53, count)
     rule = {"fixing_start": (TODAY + 1).ISO(), "fixing_frequency": "daily"}
-    rows = [
+    return [
         PUT
         | rule
-        | {"underlying": names[i % 10], "extremum": random.uniform(100, 115)}
+        | {"underlying": names[i % len(names)], "extremum": random.uniform(100, 115)}
         | {"expiry": np.busday_offset(day, 2)}
         for i, day in enumerate(days)
     ]
+
+
+@workload("F2")
+def daily_trades_on_smiles() -> Iterator[Line]:
+    names = [f"index {n}" for n in range(10)]
+    rows = daily_puts(names, 1000)
     with tempfile.TemporaryDirectory() as folder:
         write_market(Path(folder), names)
 
@@ -135,3 +141,19 @@ def daily_trades_on_smiles() -> Iterator[Line]:
         "one of 1,000 daily puts on 10 smiles, with Greeks", each, "A1 with Greeks", alone, 1, 1e-5
     )
     yield Line("1,000 such trades", whole, "100 trades", tenth, 1 / 11, 1e-5)
+
+
+@workload("G9")
+def daily_trades_on_one_smile() -> Iterator[Line]:
+    """The market is read and fitted on every call. Some rows are checked alone, more finely."""
+    rows = daily_puts(["index"], 100)
+    with tempfile.TemporaryDirectory() as folder:
+        write_market(Path(folder), ["index"])
+        market: dict[str, Any] = {"market": folder, "valuation_date": TODAY.ISO()}
+        exact = [lb.price_book([row], tolerance=3e-7, **market)["npv"][0] for row in rows[::10]]
+
+        def error(_: float) -> float:
+            book = lb.price_book(rows, tolerance=1e-5, greeks=True, **market)
+            return math.inf if any(book["message"]) else abs(book["npv"][::10] - exact).max() / 100
+
+        yield against_yardstick("100 daily puts on one smile, with Greeks", error, 1 / 200, 1e-5)

@@ -284,8 +284,9 @@ class Step:
     def unload(self, duals: Array) -> Array:
         """The transpose of `load`."""
         inner = duals.copy()
-        inner[[0, -1, *self.pinned]] = 0.0
-        masses = self.weights * self.elements.values(inner)
+        inner[0] = inner[-1] = inner[self.pinned] = 0.0
+        masses = self.elements.values(inner)
+        masses *= self.weights
         masses[0], masses[-1] = duals[0], duals[-1]
         return masses
 

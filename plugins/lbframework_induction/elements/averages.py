@@ -26,7 +26,7 @@ from lbframework.numerics.elements import Elements
 
 from .barriers import barrier_edges
 from .clock import Clock
-from .problems import Problem
+from .problems import Fixing, Problem
 from .resolution import Resolution
 from .scales import Scales
 
@@ -74,7 +74,7 @@ def average_problems(
 
 @final
 @dataclass(frozen=True)
-class _Gain:
+class Gain:
     """Y, which is the `constant` plus the prices at the `times` with their `weights`."""
 
     times: Array
@@ -88,7 +88,7 @@ class _Gain:
     largest_exposure: float
 
     @staticmethod
-    def of(contract: Asian, model: Model, clock: Clock, less: float) -> _Gain:
+    def of(contract: Asian, model: Model, clock: Clock, less: float) -> Gain:
         (times, weights, constant), spot = contract.linear_form, model.spot
         constant -= contract.side * less
         forwards = spot * weights * np.exp(model.between_dividends.carry(times))
@@ -96,11 +96,20 @@ class _Gain:
         exposures, shares = np.cumsum(forwards[::-1])[::-1], np.diff(clock.share(times), prepend=0)
         typical = max(math.sqrt(shares @ exposures**2), 1e-9 * spot)
         largest = max(float(np.abs(exposures).max()), typical)
-        return _Gain(times, weights, constant, forwards, mean, typical, largest)
+        return Gain(times, weights, constant, forwards, mean, typical, largest)
 
     @property
     def share_moving(self) -> float:
         return self.typical_exposure / self.largest_exposure
+
+    @property
+    def sharpness(self) -> float:
+        """See `Problem.sharpness`."""
+        return max(_PLAIN_SHARE / self.share_moving**2, 1.0)
+
+    def width(self, scales: Scales) -> float:
+        """That of Y's law."""
+        return min(scales.spread, _WIDEST) * self.typical_exposure
 
     def bounds(self, elements: Elements) -> Array:
         """While the price stays on the mesh."""
@@ -136,35 +145,26 @@ def _uncapped(
     contract: Asian, model: Model, scales: Scales, clock: Clock, resolution: Resolution, less: float
 ) -> Problem:
     """For the positive part of the gain, `less` so much."""
-    gain, side = _Gain.of(contract, model, clock, less), contract.side
+    gain, side = Gain.of(contract, model, clock, less), contract.side
     elements = average_mesh(contract, model.spot, gain.share_moving, scales, clock, resolution)
     prices, bounds = model.spot * np.exp(elements.points), gain.bounds(elements)
-    width = min(scales.spread, _WIDEST) * gain.typical_exposure
     if bounds[0] * bounds[1] >= 0:  # the sign of Y is as good as certain
         u = rule = band = np.empty(0)
         of_one, of_y = 0.0, side * float(side * gain.mean > 0)
     else:
-        ranges = _ranges(gain, width, elements, model, scales, resolution)
-        u, rule, band, total = _frequencies(*ranges, resolution)
+        reach, detailed, finest = ranges(gain, elements, model, scales, resolution)
+        highest = resolution.highest_frequency(finest)
+        u, rule, total = frequencies(reach, detailed, highest, resolution)
+        u, rule, band = faded(u, rule, highest, resolution)
         of_one, of_y = total / 2, side / 2
-    # A phase that turns faster than this in ln S averages to nothing, but would alias on the mesh.
-    fastest = resolution.fade_order * resolution.boost * max(gain.largest_exposure / width, 1.0)
-
-    @lru_cache(maxsize=4)
-    def phases(weight: float) -> Array:
-        angles = weight * np.outer(prices, u)
-        return np.exp(1j * angles - np.minimum(np.abs(angles) / fastest, _FADED) ** _FADE_ORDER)
-
-    def turned(weight: float, values: Array) -> Array:
-        return (np.ascontiguousarray(values).view(complex) * phases(weight)).view(float)
-
+    turned = turning(prices, u, gain.largest_exposure / gain.width(scales), resolution)
     problem = Problem(
         elements=elements,
         spot=model.spot,
         schedule=contract.schedule_under(model),
         barrier=contract.barrier,
         smooth=not (contract.barrier or scales.dividends),
-        sharpness=max(_PLAIN_SHARE / gain.share_moving**2, 1.0),
+        sharpness=gain.sharpness,
         payoffs=np.tile(np.exp(1j * u * gain.constant), (len(prices), 1)).view(float),
         fixings={t: partial(turned, w) for t, w in zip(gain.times.tolist(), gain.weights.tolist())},
         weights=(-rule / 2 + 0j).view(float),
@@ -172,19 +172,39 @@ def _uncapped(
     )
     if contract.barrier or scales.dividends.has_cash:
         return _with_moments(problem, gain, prices, of_one, of_y)
-    slope = of_y * (gain.mean - gain.constant) / model.spot
-    return replace(problem, constant=of_one + of_y * gain.constant, slope=slope)
+    forwards = dict(zip(gain.times.tolist(), (of_y * gain.weights).tolist()))
+    return replace(problem, constant=of_one + of_y * gain.constant, forwards=forwards)
+
+
+def turning(prices: Array, u: Array, speed: float, resolution: Resolution) -> Callable[..., Array]:
+    """For a fixing's weight, its `Fixing`. `speed` is Y's largest exposure over its width."""
+    # A phase that turns faster than this in ln S averages to nothing, but would alias on the mesh.
+    fastest = resolution.fade_order * resolution.boost * max(speed, 1.0)
+
+    @lru_cache(maxsize=4)
+    def phases(weight: float) -> Array:
+        angles = weight * np.outer(prices, u)
+        return np.exp(1j * angles - np.minimum(np.abs(angles) / fastest, _FADED) ** _FADE_ORDER)
+
+    def turned(weight: float, values: Array, transposed: bool = False) -> Array:
+        turn = phases(-weight if transposed else weight)
+        return (np.ascontiguousarray(values).view(complex) * turn).view(float)
+
+    return turned
 
 
 def _with_moments(
-    problem: Problem, gain: _Gain, prices: Array, of_one: float, of_y: float
+    problem: Problem, gain: Gain, prices: Array, of_one: float, of_y: float
 ) -> Problem:
     """With two more columns: the chance of staying alive, and the mean of Y on those paths."""
 
-    def fixed(turned: Callable[[Array], Array], weight: float, values: Array) -> Array:
+    def fixed(turned: Fixing, weight: float, values: Array, transposed: bool = False) -> Array:
         alive, y = values[..., -2], values[..., -1]
-        added = weight * prices * alive
-        return np.concatenate([turned(values[..., :-2]), np.stack([alive, y + added], -1)], -1)
+        if transposed:
+            alive = alive + weight * prices * y
+        else:
+            y = y + weight * prices * alive
+        return np.concatenate([turned(values[..., :-2], transposed), np.stack([alive, y], -1)], -1)
 
     assert problem.probe is not None
     fixings = zip(problem.fixings.items(), gain.weights.tolist())
@@ -197,9 +217,8 @@ def _with_moments(
     )
 
 
-def _ranges(
-    gain: _Gain,
-    width: float,
+def ranges(
+    gain: Gain,
     elements: Elements,
     model: Model,
     scales: Scales,
@@ -213,13 +232,14 @@ def _ranges(
         reach = max(reach, float(np.abs(gain.bounds(elements)).max()))
     # The law is sharp around its mean, and where the price has fallen to nothing.
     sharp_at = max(abs(gain.mean), abs(gain.constant) if elements.edges[0] < _NOTHING else 0.0)
+    width = gain.width(scales)
     detailed = sharp_at + (resolution.deviations + 1) * width
     left = math.exp(model.carry(gain.times[-1]) - model.between_dividends.carry(gain.times[-1]))
     finest = width * _width_at_the_money(gain, scales) * max(left, _LEAST_LEFT)
     return reach, min(detailed, reach), finest / (PEAK if scales.climbs else 1)
 
 
-def _width_at_the_money(gain: _Gain, scales: Scales) -> float:
+def _width_at_the_money(gain: Gain, scales: Scales) -> float:
     """How much wider Y's law is near 0 than at its centre, within what it is safe to count on."""
     if gain.constant >= 0 or gain.forwards.min() < 0:
         return 1.0
@@ -229,18 +249,16 @@ def _width_at_the_money(gain: _Gain, scales: Scales) -> float:
     return max(factor, 1 / 2) if factor < 1 else math.sqrt(factor)
 
 
-def _frequencies(
-    reach: float, detailed: float, width: float, resolution: Resolution
-) -> tuple[Array, Array, Array, float]:
-    """Nodes u, weights w, those of their top band, and a total c, with
-    E|Y| = c - sum of w Re E[exp(i u Y)].
+def frequencies(
+    reach: float, detailed: float, highest: float, resolution: Resolution
+) -> tuple[Array, Array, float]:
+    """Nodes u, weights w and a total c, with E|Y| = c - sum of w Re E[exp(i u Y)].
 
     The midpoint rule with nodes pi / R apart is exact while |Y| < R. Here they start as close as
     `reach` needs and grow geometrically until `detailed` does, so a long tail costs few of them.
     """
     first, final = math.pi / reach, math.pi / detailed
     growth = min(_GROWTH / resolution.digits, _FASTEST_GROWTH)
-    highest = resolution.highest_frequency(width)
 
     # Enough nodes that they are evenly spaced by the end, and the rest of the weights is a series.
     settled = (math.log(final / first) + _SETTLING) / growth + highest / final
@@ -250,7 +268,7 @@ def _frequencies(
     spacings = first * np.cosh(capped) / np.hypot(1.0, first / final * np.sinh(capped))
     weights = 2 / math.pi * spacings / u**2
     total = weights.sum() + 2 / math.pi / final * float(polygamma(1, u[-1] / final + 1))
-    return *faded(u, weights, highest, resolution), total
+    return u, weights, total
 
 
 def faded(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import final
 
@@ -12,6 +13,7 @@ from lbframework import (
     Coverage,
     Lookback,
     PricingEngine,
+    Problem,
     Request,
     Result,
     UnsupportedError,
@@ -24,36 +26,25 @@ from lbframework.pricing.greeks import beyond_a_method, theta_by_the_equation
 from lbframework.pricing.method import seconds_for
 
 from ..grids.planning import scales_with_the_spot
+from . import aims, families
 from .averages import average_problems
 from .clock import Clock
 from .dynamics import Diffusion, Dynamics, Jumps
 from .geometric import geometric_problems
 from .lookbacks import lookback_problems
 from .marching import Pass
-from .problems import Problem
+from .problems import Problem as ElementProblem
 from .resolution import Resolution
 from .scales import Scales
 
 Option = Lookback | Asian
 
-# Each pass aims at one more digit than the last. The first starts this far short of the tolerance,
-# so that the second is within it and the third can confirm that.
-_HEAD_START = 0.5
-# The least digits to ask for, the least to settle for, and the most that rounding leaves.
-_LEAST_WANTED, _LEAST_DIGITS, _MOST_DIGITS = 3.0, 2.5, 13.0
-# For want of time, the aim is lowered by at least so many.
-_LEAST_CUT = 0.3
+# The least digits to settle for. For want of time, the aim is lowered by at least the second.
+_LEAST_DIGITS, _LEAST_CUT = 2.5, 0.3
 # Bumps take so many digits fewer, down to the least.
 _SAVED_ON_BUMPS, _DIGITS_FOR_BUMPS = 1.5, 4.3
-# Each pass after the third is this much finer again.
-_BOOST, _LAST_LEVEL = 1.35, 7
-# The most for one price, unless the request says otherwise. A level takes about thrice the last.
-_USUAL_SECONDS, _GROWTH = 20.0, 3.0
-# The share of the tolerance for what no two passes differ in, and of the spot for rounding.
-_UNSEEN, _ROUNDING = 0.1, 1e-11
-# In standard deviations. Beyond it the elements and the steps both multiply.
-_MOST_DRIFT = 12.0
-_LEAST_VARIANCE = 1e-12
+# A level takes about thrice the last.
+_GROWTH = 3.0
 # Delta and gamma divide by today's variance. Below this share of the mean, as within a settlement
 # lag, they are left to bumps. It is read over the second share of the life.
 _LEAST_SHARE_TODAY, _INSTANT = 1e-3, 1e-7
@@ -77,8 +68,11 @@ class Settled:
     """What jumps add to the price's rate of change today."""
 
 
+Grid = Settled | families.Member
+
+
 @final
-class SpectralElementEngine(PricingEngine[Option, Model, Settled]):
+class SpectralElementEngine(PricingEngine[Option, Model, Grid]):
     """The backward equation of a local volatility or a Lévy model on spectral elements, with a
     column for each level of an extremum or each frequency of an average."""
 
@@ -107,28 +101,48 @@ class SpectralElementEngine(PricingEngine[Option, Model, Settled]):
         if base.varies_between_knots:  # it would take a reading of every day, which `solve` makes
             return None
         horizon = dynamics.horizon
-        return _objection(base.volatility(horizon) ** 2 * horizon, base.carry(horizon))
+        return aims.objection(base.volatility(horizon) ** 2 * horizon, base.carry(horizon))
 
     def cost(self, contract: Option, model: Model) -> float:
         return self._dynamics(contract, model).cost(contract)
 
-    def own_greeks(
-        self, contract: Option, model: Model, result: Result[Settled]
-    ) -> dict[str, float]:
+    def own_greeks(self, contract: Option, model: Model, result: Result[Grid]) -> dict[str, float]:
         """Theta follows from the equation, with the rates and the variance of this instant."""
-        assert result.grid
-        greeks, clock = result.grid.greeks, result.grid.clock
+        grid = result.grid
+        assert grid
+        clock = grid.clock if isinstance(grid, Settled) else grid.family.clock
         variance = self._dynamics(contract, model).variance_today(_INSTANT * contract.expiry)
         if clock.diffuses and variance * clock.times[-1] < _LEAST_SHARE_TODAY * clock.total:
             return {}
+        greeks = grid.greeks
         known = result.value / contract.notional, greeks["delta"], greeks["gamma"]
         theta = theta_by_the_equation(model.between_dividends, variance, *known)
-        return greeks | {"theta": theta - result.grid.jump_gain}
+        return greeks | {"theta": theta - (grid.jump_gain if isinstance(grid, Settled) else 0.0)}
 
-    def solve(self, contract: Option, model: Model, request: Request[Settled]) -> Result:
+    def batch_key(self, contract: Option, model: Model) -> Hashable | None:
+        return families.family_key(contract, model)
+
+    def solve_batch(self, problems: Sequence[Problem]) -> list[Result]:
+        """Those that have a family are solved with it, and the rest one at a time."""
+        found: dict[int, Result] = {}
+        if problems[0].request.grid is None:
+            found = dict(families.shared_results(problems))
+        elif places := [
+            i for i, each in enumerate(problems) if isinstance(each.request.grid, families.Member)
+        ]:
+            values = families.bumped_values([problems[place] for place in places])
+            found = {place: Result(value=value) for place, value in zip(places, values)}
+        return [
+            found.get(place) or self.solve(each.contract, each.model, each.request)
+            for place, each in enumerate(problems)
+        ]
+
+    def solve(self, contract: Option, model: Model, request: Request[Grid]) -> Result:
         dynamics, frozen = self._dynamics(contract, model), request.grid
         if frozen is None:
             return _Refinement(contract, model, dynamics, request).result()
+        if isinstance(frozen, families.Member):
+            return Result(value=families.bumped_values([Problem(contract, model, request)])[0])
         if frozen.clock.times[-1] != dynamics.horizon:  # theta moves it
             frozen = replace(frozen, clock=dynamics.clock())
         (found,) = dynamics.run([_passes(contract, model, frozen)])
@@ -140,30 +154,26 @@ class _Refinement:
     """One price's passes. The first three share a reading of the model."""
 
     def __init__(
-        self, contract: Option, model: Model, dynamics: Dynamics, request: Request[Settled]
+        self, contract: Option, model: Model, dynamics: Dynamics, request: Request[Grid]
     ) -> None:
         self._contract = contract
         self._model = model
         self._dynamics = dynamics
         self._request = request
         self._clock = clock = dynamics.clock()
-        if reason := _objection(clock.total, model.between_dividends.carry(dynamics.horizon)):
+        if reason := aims.objection(clock.total, model.between_dividends.carry(dynamics.horizon)):
             raise UnsupportedError(f"{SpectralElementEngine.name} {reason}")
         self._discount, jump = model.discount(contract.expiry), contract.payoff_jump(model.spot)
         self._size = self._discount * (model.spot * math.sqrt(clock.total) + (jump or 0.0))
-        wanted = max(math.log10(self._size / request.tolerance), _LEAST_WANTED)
-        self._first = min(wanted - _HEAD_START, _MOST_DIGITS - 2)
+        self._first = aims.first_digits(self._size / request.tolerance)
         dividends = model.dated_dividends.until(dynamics.horizon)
         self._scales = dynamics.scales(clock, self._first).paying(dividends, model.spot)
-        self._seconds_left = seconds_for(request, _USUAL_SECONDS)
+        self._seconds_left = seconds_for(request, aims.USUAL_SECONDS)
         self._last = self._affordable_third()
         self._results = dynamics.run([self._passes(0), self._passes(1), self._last])
 
     def _grid(self, level: int) -> Settled:
-        """Three passes should do. Any more are for features of the model, and gain fewer digits."""
-        extra = max(level - 2, 0)
-        digits = min(self._first + level - extra / 2, _MOST_DIGITS)
-        return Settled(self._scales, self._clock, Resolution(digits, _BOOST**extra))
+        return Settled(self._scales, self._clock, aims.rung(self._first, level))
 
     def _passes(self, level: int) -> list[Pass]:
         return _passes(self._contract, self._model, self._grid(level))
@@ -197,15 +207,14 @@ class _Refinement:
         tolerance, dynamics = self._request.tolerance, self._dynamics
         refined = refine(
             self._price,
-            (1 - _UNSEEN) * tolerance,
-            _LAST_LEVEL,
+            (1 - aims.UNSEEN) * tolerance,
+            aims.LAST_LEVEL,
             errors=dynamics.errors(self._clock, self._scales),
             left_out=lambda level: self._discount * self._results[level][3],
         )
         grid = self._grid(refined.level)
-        # What no two passes differ in: steps between close dates, and rounding.
-        unseen = min(2 * self._size * grid.resolution.aim, _UNSEEN * max(tolerance, refined.error))
-        unseen += _ROUNDING * self._model.spot
+        allowed = max(tolerance, refined.error)
+        unseen = float(aims.unseen(self._size, grid.resolution, allowed, self._model.spot))
         unseen += self._discount * max(map(dynamics.unresolved, self._last))
         value, delta, gamma, _, *jump_gain = refined.values.tolist()
         grid = replace(grid, greeks={"delta": delta, "gamma": gamma}, jump_gain=sum(jump_gain))
@@ -229,22 +238,14 @@ def _horizon(contract: Option) -> float:
     return max(t for t in contract.events[1:] if t <= contract.expiry)
 
 
-def _objection(variance: float, carry: float) -> str | None:
-    if variance < _LEAST_VARIANCE:
-        return "needs a positive volatility"
-    if abs(carry) > _MOST_DRIFT * math.sqrt(variance):
-        return f"needs a carry of less than {_MOST_DRIFT:g} standard deviations"
-    return None
-
-
 def _passes(contract: Option, model: Model, grid: Settled) -> list[Pass]:
-    def problems(option: Option) -> list[Problem]:
+    def stated(option: Option) -> list[ElementProblem]:
         settings = model, grid.scales, grid.clock, grid.resolution
         if isinstance(option, Lookback):
             return lookback_problems(option, *settings)
         return (geometric_problems if option.geometric else average_problems)(option, *settings)
 
-    found = problems(contract)
+    found = stated(contract)
     if contract.barrier and not contract.barrier.knocks_out:  # it is plain less knock-out
-        found = [*problems(replace(contract, barrier=None)), *(-problem for problem in found)]
+        found = [*stated(replace(contract, barrier=None)), *(-problem for problem in found)]
     return [Pass.of(each, grid.resolution, grid.clock, grid.scales.drift) for each in found]

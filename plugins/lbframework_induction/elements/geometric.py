@@ -48,8 +48,9 @@ def geometric_problems(
     u, rule, band = faded(u, 2 / reach / (u**2 + 1 / 4), highest, resolution)
     powers = np.hstack([np.eye(2), [0.5 + 1j * u, 0.5 - 1j * u]])
 
-    def fixed(weight: Array, values: Array) -> Array:
-        factors = np.exp(np.outer(elements.points, weight @ powers))
+    def fixed(weight: Array, values: Array, transposed: bool = False) -> Array:
+        exponents = weight @ (powers.conj() if transposed else powers)
+        factors = np.exp(np.outer(elements.points, exponents))
         return (np.ascontiguousarray(values).view(complex) * factors).view(float)
 
     whole = math.tanh(reach / 2)

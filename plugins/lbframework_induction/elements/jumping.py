@@ -52,13 +52,13 @@ def drifts_away(model: LevyModel, side: int, horizon: float) -> bool:
 def march_with_jumps(run: Pass, model: LevyModel) -> Array:
     """What `Problem.completed` returns, and then the rate at which jumps add to the price."""
     if not run.problem.weights.size:
-        return np.append(run.problem.completed(np.zeros(3)), 0.0)
+        return np.append(run.problem.completed(model, np.zeros(3)), 0.0)
     steps = _LevySteps(run, model)
     run.problem.rolled_back(steps, run.times[-1])
     mean, slope, bend, change = steps.today @ run.problem.weights
     first = run.times[1]
     diffused = model.carry(first) * slope + model.variance(first) * (bend - slope) / 2
-    completed = run.problem.completed(np.array([mean, slope, bend]), steps.today[0])
+    completed = run.problem.completed(model, np.array([mean, slope, bend]), steps.today[0])
     return np.append(completed, (change - diffused) / first)
 
 

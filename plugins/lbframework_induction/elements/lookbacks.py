@@ -29,14 +29,14 @@ from lbframework.numerics.quadrature import gauss_for_measure, gauss_legendre
 
 from .barriers import barrier_edges
 from .clock import Clock
-from .problems import Problem, Watch
+from .problems import Problem, Watch, masking
 from .resolution import Resolution
 from .scales import Scales
 
 # The widest panel of levels, in deviations.
 _PANEL = 5.5
 # The most that the log of a local variance changes within an element, and within a panel.
-CLIMB, _CLIMB_OF_A_PANEL = 3.5, 4.0
+CLIMB, CLIMB_OF_A_PANEL = 3.5, 4.0
 # A layer that forms in a time of one deviation has faded this many of them away.
 _LAYER = 3.5
 # Enough to follow the dip of an index's local volatility. If that is steep, panels follow it, and
@@ -76,8 +76,8 @@ def lookback_problems(
 ) -> list[Problem]:
     """Problems whose mean payoffs add up to the contract's, if its barrier knocks out."""
     rule = _Rule(*_levels(contract, model, scales, clock, resolution))
-    degree = resolution.degree(_sharpness(contract, rule.levels, scales, clock))
-    edges = _edges(contract, model.spot, rule.levels, scales, clock, resolution)
+    degree = resolution.degree(sharpness(contract, rule.levels, scales, clock))
+    edges = lookback_edges(contract, model.spot, rule.levels, scales, clock, resolution)
     return [_problem(contract, model, Elements(edges, degree), rule)]
 
 
@@ -86,7 +86,7 @@ def _problem(contract: Lookback, model: Model, elements: Elements, rule: _Rule) 
     side, spot, levels, weights = contract.side, model.spot, rule.levels, rule.weights
     outer, record = side * (levels - rule.pivot) > 0, spot * math.exp(rule.pivot)
     paying, at_record = _payoffs(contract, spot, elements, rule)
-    constant = slope = 0.0
+    constant, forwards = 0.0, {}
     if not contract.linear:
         columns = [paying, paying[:, outer], at_record]
         signed = [-weights, weights[outer], np.ones(1)]
@@ -96,7 +96,7 @@ def _problem(contract: Lookback, model: Model, elements: Elements, rule: _Rule) 
         columns, signed = [paying], [-weights]
         constant = side * (record - (contract.strike or 0.0)) + weights[outer].sum()
         if contract.floating:
-            slope = -side * contract.multiplier * math.exp(model.carry(contract.expiry))
+            forwards[contract.expiry] = -side * contract.multiplier
 
     terminal = np.hstack(columns)
     alive = np.ones_like(terminal)
@@ -107,12 +107,12 @@ def _problem(contract: Lookback, model: Model, elements: Elements, rule: _Rule) 
         payoffs=terminal,
         spot=spot,
         schedule=contract.schedule_under(model),
-        fixings=dict.fromkeys(contract.fixings or (), lambda values: values * alive),
+        fixings=dict.fromkeys(contract.fixings or (), masking(alive)),
         barrier_levels=Watch(*contract.window, alive, side, levels=levels) if is_watched else None,
         barrier=contract.barrier,
         weights=np.concatenate(signed),
         constant=constant,
-        slope=slope,
+        forwards=forwards,
     )
 
 
@@ -137,7 +137,7 @@ def _payoffs(
     return paying[:, :-1], gain * paying[:, -1:] + (contract.cap or 0.0) * capped[:, -1:]
 
 
-def _sharpness(contract: Lookback, levels: Array, scales: Scales, clock: Clock) -> float:
+def sharpness(contract: Lookback, levels: Array, scales: Scales, clock: Clock) -> float:
     """How many of a fixing's deviations lie between two levels, where the levels matter."""
     if len(contract.fixings or ()) < 2 or len(levels) < 2:
         return 1.0
@@ -158,7 +158,7 @@ def _levels(
     contract: Lookback, model: Model, scales: Scales, clock: Clock, resolution: Resolution
 ) -> tuple[float, Array, Array]:
     """The fields of a `_Rule`."""
-    side, (first, last) = contract.side, _span(contract, model.spot, scales, clock, resolution)
+    side, (first, last) = contract.side, span(contract, model.spot, scales, clock, resolution)
     if side * (last - first) < _HAIR * scales.spread:
         return first, np.empty(0), np.empty(0)
     opens, closes = clock.share(np.array(contract.window)).tolist()
@@ -169,7 +169,7 @@ def _levels(
     guessed = not (scales.heavy_tails or (scales.dividends.left_of(_FAR_FALL) < _FAR_FALL / 2))
     panel = _PANEL * math.sqrt(closes) / (1 if guessed else 2)
     panels = scales.divide(
-        np.append(inner, [low, high]), lambda z: panel + 0 * z, 3, _CLIMB_OF_A_PANEL
+        np.append(inner, [low, high]), lambda z: panel + 0 * z, 3, CLIMB_OF_A_PANEL
     )
     widths = np.maximum(np.diff(scales.deviations(panels)) / math.sqrt(closes), np.diff(panels))
     pivot = float(panels[np.abs(panels - centre).argmin()])
@@ -187,7 +187,7 @@ def _levels(
     return pivot, levels, weights * model.spot * np.exp(levels)
 
 
-def _span(
+def span(
     contract: Lookback, spot: float, scales: Scales, clock: Clock, resolution: Resolution
 ) -> tuple[float, float]:
     """The first level of the integral and the last. Levels nearer than the first are hit almost
@@ -273,7 +273,7 @@ def _smooth_map(
     return Legendre([sum(ends) / 2, (ends[1] - ends[0]) / 2], domain=(0, 1))
 
 
-def _edges(
+def lookback_edges(
     contract: Lookback,
     spot: float,
     levels: Array,

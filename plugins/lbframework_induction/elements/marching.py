@@ -14,7 +14,7 @@ import numpy as np
 from lbframework.models import LocalVolatility
 from lbframework.numerics import Array
 from lbframework.numerics.elements import combine
-from lbframework.numerics.exponential import uniform
+from lbframework.numerics.exponential import RationalExponential, uniform
 
 from .clock import Clock, corrected
 from .problems import ElementSteps, Problem, Watch
@@ -50,6 +50,23 @@ class Pass:
     def points(self) -> Array:
         """Where the model is read: the elements' points, then the spot."""
         return np.append(self.problem.elements.points, 0.0)
+
+    def market(self, variances: Array, model: LocalVolatility) -> tuple[Array, Array]:
+        """Each step's variances and carry as it uses them, from those of `read_variances`."""
+        variances = corrected(variances, self.pairs, most=0.5)
+        variances = np.maximum(variances, _LEAST_VARIANCE * variances[:, -1].mean())
+        return variances, corrected(np.diff(model.carry(self.times)), self.pairs)
+
+    def rules(self, shares: Array) -> list[RationalExponential]:
+        """For steps that have these `shares` of the whole variance."""
+        rule_for = cache(lambda octave: self.resolution.rule(2.0**octave, self.problem.smooth))
+        felt = (self.problem.sharpness * shares).clip(_LEAST_VARIANCE**2, 1.0)
+        return [rule_for(octave) for octave in np.log2(felt).round().tolist()]
+
+    @property
+    def first_rule(self) -> RationalExponential:
+        """Today's step gives u_t too, so its rule must be accurate on the stiffest modes."""
+        return uniform(max(len(self.resolution.rule(1.0, False).poles), 3) + 1)
 
     @property
     def seconds(self) -> float:
@@ -93,7 +110,7 @@ def read_variances(model: LocalVolatility, passes: Sequence[Pass]) -> list[Array
 def march(run: Pass, variances: Array, model: LocalVolatility) -> Array:
     """What `Problem.completed` returns."""
     if not run.problem.weights.size:
-        return run.problem.completed(np.zeros(3))
+        return run.problem.completed(model, np.zeros(3))
     steps = _DiffusionSteps(run, variances, model)
     run.problem.rolled_back(steps, run.times[-1])
     return steps.today
@@ -105,9 +122,8 @@ class _DiffusionSteps(ElementSteps):
 
     def __init__(self, run: Pass, variances: Array, model: LocalVolatility) -> None:
         super().__init__(run.problem, run.times)
-        variances = corrected(variances, run.pairs, most=0.5)
-        self._variances = np.maximum(variances, _LEAST_VARIANCE * variances[:, -1].mean())
-        self._run, self._carries = run, corrected(np.diff(model.carry(run.times)), run.pairs)
+        self._run, self._model = run, model
+        self._variances, self._carries = run.market(variances, model)
         self._moves = self._every_move()
 
     def _every_move(self) -> Iterator[Callable[[Array], Array]]:
@@ -117,26 +133,19 @@ class _DiffusionSteps(ElementSteps):
             later, lambda i: self.problem.watches_before(self.times[i + 1])
         ):
             market = self._variances, self._carries, list(stretch)
-            yield from _moves(self._run, *market, *self._killing(watches))
-
-    def _killing(self, watches: list[Watch]) -> tuple[list[float], Array | None]:
-        """Where all the columns die, and the node at which each of the first ones does."""
-        barriers = [barrier for watch in watches for barrier in watch.barriers]
-        nodes = (self.problem.elements.node(w.levels) for w in watches if w.levels is not None)
-        return barriers, next(nodes, None)
+            yield from _moves(self._run, *market, *self.problem.killing(watches))
 
     def step(self, values: Array, index: int, watches: list[Watch]) -> Array:
         if index:
             return next(self._moves)(values)
-        self.today = self._at_the_spot(values, *self._killing(watches))
+        self.today = self._at_the_spot(values, *self.problem.killing(watches))
         return values
 
     def _at_the_spot(self, values: Array, barriers: list[float], killed: Array | None) -> Array:
-        """The last step gives u_t too, so its rule must be accurate on the stiffest modes."""
         problem, elements = self.problem, self.problem.elements
         variances, carries = self._variances, self._carries
         step = next(elements.steps(variances[:1, :-1], carries[:1], barriers))
-        rule = uniform(max(len(self._run.resolution.rule(1.0, False).poles), 3) + 1)
+        rule = self._run.first_rule
         by_column = step.resolvents(values, rule.poles, killed)
         resolvents = [each @ problem.weights for each in by_column]
         mean, rate = (
@@ -146,7 +155,9 @@ class _DiffusionSteps(ElementSteps):
         slope = elements.slope(0.0, mean, rate, variances[0], carries[0])[0]
         bend = 2 * (rate[node, 0] - carries[0] * slope) / variances[0, -1]
         columns = combine(rule.weights, [each[node] for each in by_column])
-        return problem.completed(np.array([mean[node, 0], slope, bend + slope]), columns)
+        return problem.completed(
+            self._model, np.array([mean[node, 0], slope, bend + slope]), columns
+        )
 
 
 def _moves(
@@ -160,15 +171,14 @@ def _moves(
     """For each of the steps `indices`, the function that carries values back through it."""
     problem, resolution = run.problem, run.resolution
     elements, columns = problem.elements, problem.payoffs.shape[1]
-    shares = np.minimum(problem.sharpness * variances[indices, -1] / variances[:, -1].sum(), 1.0)
+    shares = variances[indices, -1] / variances[:, -1].sum()
     market = variances[indices, :-1], carries[indices], barriers
     if killed is None:
         # Few matrices are made, so a digit more costs little, and passes then converge evenly.
         finer = replace(resolution, digits=resolution.digits + (not problem.smooth))
-        rule = finer.rule(shares.max(), problem.smooth)
+        rule = finer.rule(min(problem.sharpness * shares.max(), 1.0), problem.smooth)
         if matrices := blended_matrices(elements, *market, rule, columns, resolution.aim):
             yield from (matrix.dot for matrix in matrices)
             return
-    rule_for = cache(lambda octave: resolution.rule(2.0**octave, problem.smooth))
-    for step, octave in zip(elements.steps(*market), np.log2(shares).round().tolist()):
-        yield partial(step.at_points, rule=rule_for(octave), killed=killed)
+    for step, rule in zip(elements.steps(*market), run.rules(shares)):
+        yield partial(step.at_points, rule=rule, killed=killed)

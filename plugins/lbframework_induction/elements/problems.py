@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import final
+from typing import Protocol, final
 
 import numpy as np
 
 from lbframework import Barrier
 from lbframework.contracts import Event
+from lbframework.models import Model
 from lbframework.models.ex_dates import Dividend
 from lbframework.numerics import Array
 from lbframework.numerics.elements import Elements
@@ -21,6 +22,16 @@ from ..walk import Knock, Layers, Period, Stage, roll_back
 
 # What a march leaves in a column, as a share of it. The weights magnify that if a law is very wide.
 _ROUNDING = 1e-13
+
+
+class Fixing(Protocol):
+    """What a fixing does to the columns at each point. It is linear, and so has a transpose."""
+
+    def __call__(self, values: Array, transposed: bool = False) -> Array: ...
+
+
+def masking(alive: Array) -> Fixing:
+    return lambda values, transposed=False: values * alive
 
 
 @final
@@ -44,7 +55,7 @@ class Watch:
 @dataclass(frozen=True, kw_only=True)
 class Problem:
     """Columns of `payoffs` at the elements' points, and what each of the `fixings` does to
-    them. The mean payoff is their sum with `weights` today, plus `constant` + `slope` * spot.
+    them. The mean payoff is their sum with `weights` today, plus the `constant` and `forwards`.
 
     All columns are killed by the `barrier`, which is taken to knock out.
     """
@@ -53,7 +64,7 @@ class Problem:
     spot: float
     schedule: Sequence[Event]
     payoffs: Array
-    fixings: Mapping[float, Callable[[Array], Array]] = field(default_factory=dict)
+    fixings: Mapping[float, Fixing] = field(default_factory=dict)
     barrier_levels: Watch | None = None
     barrier: Barrier | None = None
     smooth: bool = False
@@ -63,10 +74,17 @@ class Problem:
     probe: Array | None = None
     """Complex weights. The modulus of the columns' sum with them is error that no pass shows."""
     constant: float = 0.0
-    slope: float = 0.0
+    forwards: Mapping[float, float] = field(default_factory=dict)
+    """By time, multiples of the forward price."""
 
     def __neg__(self) -> Problem:
-        return replace(self, weights=-self.weights, constant=-self.constant, slope=-self.slope)
+        forwards = {time: -multiple for time, multiple in self.forwards.items()}
+        return replace(self, weights=-self.weights, constant=-self.constant, forwards=forwards)
+
+    def slope(self, model: Model) -> float:
+        """What the `forwards` add for each unit of the spot."""
+        times, multiples = (np.array(list(x)) for x in (self.forwards, self.forwards.values()))
+        return float(multiples @ np.exp(model.carry(times)))
 
     @cached_property
     def untouched(self) -> Array:
@@ -82,6 +100,10 @@ class Problem:
             watches.append(Watch(0.0, barrier.end, self.untouched, barrier.side, barriers=pinned))
         return watches
 
+    @cached_property
+    def events(self) -> dict[float, Event]:
+        return {event.time: event for event in self.schedule}
+
     @property
     def dates(self) -> Array:
         return np.array([*(event.time for event in self.schedule), *self.fixings])
@@ -89,9 +111,28 @@ class Problem:
     def watches_before(self, t: float) -> list[Watch]:
         return [watch for watch in self.watches if watch.start < t <= watch.end]
 
+    def killing(self, watches: list[Watch]) -> tuple[list[float], Array | None]:
+        """Where all the columns die, and the node at which each of the first ones does."""
+        barriers = [barrier for watch in watches for barrier in watch.barriers]
+        nodes = (self.elements.node(w.levels) for w in watches if w.levels is not None)
+        return barriers, next(nodes, None)
+
+    def dropping(self, dividend: Dividend) -> Array:
+        """The matrix from the values just after a dividend to those just before it."""
+        spot = self.spot
+        return self.elements.composed(
+            lambda x: np.log(dividend.after(spot * np.exp(x)) / spot + 1e-300),
+            lambda x: np.log(dividend.before(spot * np.exp(x)) / spot),
+        )
+
+    def watched_at(self, values: Array, time: float) -> Array:
+        """Without what lies beyond the levels, if those are being watched."""
+        levels = self.barrier_levels
+        return values * levels.alive if levels and levels.start <= time <= levels.end else values
+
     def rolled_back(self, steps: ElementSteps, horizon: float) -> None:
         """Walk the `steps` from the `horizon` to today. They keep what they find there."""
-        events = {event.time: event for event in self.schedule if event.time <= horizon}
+        events = {t: event for t, event in self.events.items() if t <= horizon}
         events |= {
             t: Event(t) for t in (*self.fixings, horizon) if t not in events and t <= horizon
         }
@@ -114,17 +155,18 @@ class Problem:
     def at_fixing(self, values: Array, stage: Stage, time: float, walled: bool) -> Array:
         return self.fixings[time](values) if time in self.fixings else values
 
-    def completed(self, derivatives: Array, columns: Array | None = None) -> Array:
+    def completed(self, model: Model, derivatives: Array, columns: Array | None = None) -> Array:
         """The mean payoff, delta and gamma, from the columns' sum and two derivatives in ln S; and
         the error that the `columns` at the spot show, to the `probe` and in their rounding."""
         (mean, slope, bend), spot = derivatives, self.spot
-        value = mean + self.constant + self.slope * spot
+        of_forwards = self.slope(model)
+        value = mean + self.constant + of_forwards * spot
         found = 0.0
         if self.probe is not None and columns is not None:
             found = float(
                 abs(columns @ self.probe) + _ROUNDING * np.abs(columns * self.weights).sum()
             )
-        return np.array([value, slope / spot + self.slope, (bend - slope) / spot**2, found])
+        return np.array([value, slope / spot + of_forwards, (bend - slope) / spot**2, found])
 
 
 class ElementSteps(ABC):
@@ -149,14 +191,8 @@ class ElementSteps(ABC):
         return [values]
 
     def drop(self, values: Array, stage: Stage, dividend: Dividend) -> Array:
-        spot, levels = self.problem.spot, self.problem.barrier_levels
-        if levels and levels.start <= self.times[self._next + 1] <= levels.end:
-            values = values * levels.alive
-        moved = self.problem.elements.composed(
-            lambda x: np.log(dividend.after(spot * np.exp(x)) / spot + 1e-300),
-            lambda x: np.log(dividend.before(spot * np.exp(x)) / spot),
-        )
-        return moved @ values
+        problem = self.problem
+        return problem.dropping(dividend) @ problem.watched_at(values, self.times[self._next + 1])
 
     def untouched(self, stage: Stage, barrier: Barrier) -> Array:
         """The barrier is an edge, so no element lies across it."""

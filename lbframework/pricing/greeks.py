@@ -164,8 +164,13 @@ class Bumps:
             size = small * horizon * min(1.0, max(spread / drift, 0.01) if drift else 1.0)
             size = min(size, model.knots.min(initial=math.inf) / 2)
             if model.moves_with_spot:
-                size = 2.0 ** math.floor(math.log2(min(size, _WITHIN_A_DAY)))
+                size = _shared(min(size, _WITHIN_A_DAY))
             onward("theta", lambda h: (contract.advanced(h), market.advanced(h)), size)
+
+
+def _shared(size: float) -> float:
+    """The power of 2 below a bump, so that contracts share the smile that is fitted for it."""
+    return float(2.0 ** math.floor(math.log2(size)))
 
 
 def _in_spot(
@@ -200,6 +205,8 @@ def _in_spot(
         direction = max(room, key=lambda side: room[side])
         points = direction * np.arange(6 if step < 0.1 else 3)
         h = min(h, room[direction] / 6)
+    if model.moves_with_spot:
+        h = _shared(h)
     spots = (spot * np.exp(points * h)).tolist()
     market = movable(model)
     pairs = [(contract.observed(s) if moving else observed, market.with_spot(s)) for s in spots]

@@ -32,6 +32,8 @@ Option = Lookback | Asian
 
 # A shared pass takes about as long as so many of one contract. No smaller family is worth it.
 _LEAST_MEMBERS = 4
+# Each pass after the third takes so many times as long, and needs as many more members.
+_GROWTH = 3
 # The shortest life in a family, as a share of the longest. Levels grow with its logarithm, but
 # frequencies with its power -3/2.
 _SHORTEST_LOOKBACK, _SHORTEST_AVERAGE = 1 / 16, 0.55
@@ -118,7 +120,7 @@ def bumped_values(problems: Sequence[Problem]) -> list[float]:
         members: list[Any] = [problem.request.grid for problem in group]
         contracts = [(p.contract, member.place) for p, member in zip(group, members)]
         family, model = members[0].family, group[0].model
-        values[places] = family.values(family.for_bumps, model, contracts, 0, shift(group[0]))[0]
+        values[places] = family.values(family.settled, model, contracts, 0, shift(group[0]))[0]
     return list(values.tolist())
 
 
@@ -149,7 +151,7 @@ class Family:
         self._lengths = np.searchsorted(self._dates, self._ends - _SAME) + 1
         self._dynamics = Diffusion(_diffusion(self._model), float(self._ends[0]))
         self.clock = self._dynamics.clock()
-        self._shared, self._settled = cache(self._laid_out), Resolution(_DIGITS_FOR_GREEKS)
+        self._shared, self.settled = cache(self._laid_out), Resolution(_DIGITS_FOR_GREEKS)
 
     def results(self) -> list[Result[Member] | None]:
         """None for a member that is better priced alone."""
@@ -170,7 +172,7 @@ class Family:
         for level in range(2, LAST_LEVEL + 1):
             run, left = self._shared(rung(first, level))[1], found.count(None)
             is_wide = len(run.problem.weights) > _MOST_COLUMNS
-            if left < _LEAST_MEMBERS or is_wide or run.seconds > seconds:
+            if left < _LEAST_MEMBERS * _GROWTH ** (level - 2) or is_wide or run.seconds > seconds:
                 break
             refined = refine(
                 passes,
@@ -179,7 +181,7 @@ class Family:
                 errors=self._dynamics.errors(clock, self._scales),
                 left_out=lambda level: passes(level)[-1],
             )
-            self._settled = run.resolution
+            self.settled = run.resolution
             errors = refined.error + unseen(sizes, run.resolution, tolerances, model.spot)
             for i in np.flatnonzero(refined.error <= (1 - UNSEEN) * tolerances).tolist():
                 found[i] = found[i] or Result(
@@ -199,14 +201,11 @@ class Family:
         return columns, Pass.of(columns.problem, resolution, self.clock, self._scales.drift)
 
     @cached_property
-    def for_bumps(self) -> Resolution:
-        digits = max(self._settled.digits - _SAVED_ON_GREEKS, _DIGITS_FOR_GREEKS)
-        return replace(self._settled, digits=digits)
-
-    @cached_property
     def greeks(self) -> dict[str, Array]:
         """Every member's, once any member's are asked for."""
-        model, horizon, resolution = self._model, self._dynamics.horizon, self.for_bumps
+        model, horizon = self._model, self._dynamics.horizon
+        digits = max(self.settled.digits - _SAVED_ON_GREEKS, _DIGITS_FOR_GREEKS)
+        resolution = replace(self.settled, digits=digits)
 
         def slope(bumped: Callable[[float], Model], size: float) -> Array:
             return (self.values(resolution, bumped(size), self._members)[0] - unmoved) / size

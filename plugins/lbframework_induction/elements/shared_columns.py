@@ -37,8 +37,9 @@ from .scales import Scales
 # and of the shortest life's. Then how they grow with the distance, and the widest.
 _OF_THE_FIRST_FIXING, _OF_THE_SHORTEST = 2.5, 1.0
 _PANEL_GROWTH, _WIDEST_PANEL = 1.1, 2.6
-# Levels in a panel, for each digit. A record may lie anywhere in one, so they must interpolate.
-LEVELS_OF_A_PANEL = 1.35
+# Levels in a panel, for each digit after the first. A record may lie anywhere in one, so they must
+# interpolate as well as integrate.
+LEVELS_OF_A_PANEL = 1.8
 # In deviations, how far the levels start inside the nearest record, as room for a bumped spot.
 _ROOM = 0.05
 
@@ -88,7 +89,7 @@ class Levels(Columns):
 
         required = np.array([first, last, sorted((first, 0.0, last))[1]])
         self._panels = scales.divide(required, width, climb=CLIMB_OF_A_PANEL)[::side]
-        nodes, weights = gauss_legendre(round(LEVELS_OF_A_PANEL * resolution.digits))
+        nodes, weights = gauss_legendre(max(round(LEVELS_OF_A_PANEL * (resolution.digits - 1)), 3))
         spans = itertools.pairwise(self._panels)
         self._levels = np.array([inner + (outer - inner) * nodes for inner, outer in spans])
         # The integral of each node's polynomial, from a place in the panel to its outer end.

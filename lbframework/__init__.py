@@ -80,6 +80,7 @@ if TYPE_CHECKING:
     from .book.pricing import price_book
     from .book.scenarios import price_scenarios
     from .hooks import hookimpl
+    from .live.buckets import buckets
     from .live.calibration import calibrate
     from .live.validation import cross_validate
 
@@ -90,6 +91,7 @@ _moved.install()
 # These bring in pluggy and the file readers, so they wait until they are used.
 _ON_DEMAND = {
     "hookimpl": "hooks",
+    "buckets": "live.buckets",
     "calibrate": "live.calibration",
     "price_book": "book.pricing",
     "price_scenarios": "book.scenarios",
@@ -173,6 +175,7 @@ __all__ = [
     "available_engines",
     "available_instruments",
     "available_processes",
+    "buckets",
     "calibrate",
     "contracts",
     "cross_validate",

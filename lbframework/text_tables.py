@@ -1,12 +1,16 @@
-"""Tables of text that fit a terminal."""
+"""Tables of text that fit a terminal, and small ones for a notebook."""
 
 from __future__ import annotations
 
+import html
+import math
 import re
 import textwrap
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
+
+import numpy as np
 
 WIDTH = 80
 # A longer cell is folded, so that any column fits beside the first.
@@ -79,3 +83,23 @@ def table_lines(
             yield from lines(row, block)
             if not number and len(row) > len(header) and row[-1]:
                 yield from wrapped(row[-1], "    ")
+
+
+def amounts(values: Any) -> list[str]:
+    """Numbers for one table: with thousands marks, and at least five digits of the largest."""
+    values = np.ravel(values)
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0.0)
+    places = min(max(4 - math.floor(math.log10(largest)), 0), 8) if largest else 2
+    rounded = (np.round(values, places) + 0.0).tolist()
+    return [f"{value:,.{places}f}" if math.isfinite(value) else "-" for value in rounded]
+
+
+def html_table(header: Sequence[Any], rows: Iterable[Sequence[Any]], caption: str = "") -> str:
+    """For a notebook. It has no head if the `header` is empty."""
+
+    def line(tag: str, cells: Sequence[Any]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{html.escape(str(cell))}</{tag}>' for cell in cells)}</tr>"
+
+    title = f"<caption>{html.escape(caption)}</caption>" if caption else ""
+    head = line("th", header) if header else ""
+    return f"<table>{title}{head}{''.join(line('td', row) for row in rows)}</table>"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -13,16 +13,7 @@ from ..book.scenarios import Shifts
 from ..book.table import objects
 from ..numerics import Array
 from ..results import GREEKS
-from ..text_tables import printable, table_lines, wrapped
-
-
-def amounts(values: Any) -> list[str]:
-    """Numbers for one table: with thousands marks, and at least five digits of the largest."""
-    values = np.ravel(values)
-    largest = np.abs(values[np.isfinite(values)]).max(initial=0.0)
-    places = min(max(4 - math.floor(math.log10(largest)), 0), 8) if largest else 2
-    rounded = (np.round(values, places) + 0.0).tolist()
-    return [f"{value:,.{places}f}" if math.isfinite(value) else "-" for value in rounded]
+from ..text_tables import amounts, printable, table_lines, wrapped
 
 
 def shift_label(size: float) -> str:

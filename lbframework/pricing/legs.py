@@ -21,11 +21,12 @@ def _shares(contract: Contract, model: Model) -> list[tuple[Leg, float]]:
 
 
 def _priced(leg: Leg, factor: float, model: Model) -> Contract:
-    size = factor * abs(leg.weight) * _deferral(leg, model)
+    size = factor * abs(leg.weight) * deferral(leg, model)
     return replace(leg.contract, notional=leg.contract.notional * size)
 
 
-def _deferral(leg: Leg, model: Model) -> float:
+def deferral(leg: Leg, model: Model) -> float:
+    """The discount from its expiry to its payment."""
     paid = leg.contract.expiry if leg.paid is None else leg.paid
     return model.discount(paid) / model.discount(leg.contract.expiry)
 
@@ -72,6 +73,11 @@ def add_greeks(
     pairs = zip(shares, result.grid or ())
     summed = _total(shares, [add(_priced(*s, model), model, own, names) for s, own in pairs])
     return result.but(greeks=summed.greeks, grid=summed.grid)
+
+
+def parts(contract: Contract, model: Model) -> list[tuple[Leg, Contract]]:
+    """Each leg, with its contract in the size that it has in the whole, but for its sign."""
+    return [(leg, _priced(leg, 1.0, model)) for leg in contract.legs]
 
 
 def on_their_grids(

@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Generic, TypeVar, final
+from typing import Any, ClassVar, Generic, TypeVar, final
 
 from ..contracts import Contract
 from ..models import Model
@@ -54,6 +54,15 @@ class HasCoarseGrid(ABC):
     @abstractmethod
     def coarse(self) -> object:
         """That grid."""
+
+
+class Adjoint(ABC):
+    """For an engine that has a price's derivative in its whole market for the cost of a few."""
+
+    @abstractmethod
+    def changes(self, contract: Any, model: Any, others: Sequence[Any]) -> Sequence[float] | None:
+        """To first order, how one unit's price changes under each of `others`, or None if it cannot
+        say. They have the same knots, and differ a little in their curves and volatility."""
 
 
 class Method(Extensible, ABC, Generic[C, M, G]):

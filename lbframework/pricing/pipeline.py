@@ -169,7 +169,7 @@ def _finished(
     ).scaled(terms.notional)
 
 
-def _as_solved(method: Method, terms: Contract, model: Model) -> tuple[Method, Model, Model]:
+def as_solved(method: Method, terms: Contract, model: Model) -> tuple[Method, Model, Model]:
     """The method that did the work, the model that it saw, and the model that is to be bumped."""
     if terms.known_value(model) is not None:
         return method, model, model
@@ -188,7 +188,7 @@ def repriced(method: Method, cases: Sequence[tuple[Priced, Sequence[Pair]]]) -> 
     pending, problems = [], []
     for (contract, model, result), pairs in cases:
         first = terms_of(contract, model)
-        solver = _as_solved(method, first, model)[0]
+        solver = as_solved(method, first, model)[0]
         unit = first.tolerance_unit(model.spot)
         request = Request(tolerance=method.tolerance * unit, grid=result.grid)
         values.append(prices := [])
@@ -228,7 +228,7 @@ def _own_and_bumps(
     """The Greeks that the method has of its own, and the bumps that give the rest."""
     contract, model, result = case
     terms = terms_of(contract, model)
-    solver, used, model = _as_solved(method, terms, model)
+    solver, used, model = as_solved(method, terms, model)
     greeks: dict[str, float] = {}
     if wanted and terms.known_value(model) is None:
         offered = speaks_for_solve(type(solver), "own_greeks")

@@ -60,6 +60,7 @@ class BlackScholesProcess(StochasticProcess):
     fit = True
     _dividends_by_day = Dividends()
     _reading: str | None = None
+    _is_always_fitted = False
 
     def __init__(self, process: Any) -> None:
         super().__init__(
@@ -107,6 +108,12 @@ class BlackScholesProcess(StochasticProcess):
         process._dividends_by_day, process._reading = dividends, reading
         return process
 
+    def as_a_smile(self) -> BlackScholesProcess:
+        """The process whose volatility is fitted as a smile, even if it has none."""
+        process = copy.copy(self)
+        process._is_always_fitted = True
+        return process
+
     @property
     def reading(self) -> str:
         """What the quotes mean where there are dividends. Unless told, their form decides."""
@@ -131,8 +138,7 @@ class BlackScholesProcess(StochasticProcess):
         market = self.market(timeline, daily)
         sigma = self._sigma(timeline, daily, market)
         supplied = self._is_supplied(timeline, smile=sigma is None)
-        dividends = self._dividends_in_quotes()
-        if sigma is not None and not supplied and not _pays_cash(dividends, timeline, sigma):
+        if sigma is not None and not supplied and not self._needs_a_fit(timeline, sigma):
             return BlackScholes(**market, sigma=sigma)
         market, timeline = self.market(timeline, daily=True), timeline.to_expiry
         if sigma is not None and curves.integral(sigma, timeline.span, 2) == 0:
@@ -140,7 +146,7 @@ class BlackScholesProcess(StochasticProcess):
             level = self.native.localVolatility().localVol(0.0, market["spot"], True)
             table = self._table(timeline, BlackScholes(**market, sigma=level))
             return LocalVolatilityModel(**market, function=table)
-        smile = self._smile.read(timeline, dividends)
+        smile = self._smile.read(timeline, self._dividends_in_quotes())
         fitted, final = smile.fitted(timeline), smile.at_expiry(timeline, strike)
         function: TabulatedVolatility = fitted
         fault = ""
@@ -157,6 +163,12 @@ class BlackScholesProcess(StochasticProcess):
             report=report,
             sticky=self.sticky,
         )
+
+    def _needs_a_fit(self, timeline: Timeline, sigma: curves.Term) -> bool:
+        """Flat Black volatilities do if cash is paid: the spot's own is then not flat."""
+        life, dividends = timeline.to_expiry, self._dividends_in_quotes()
+        due = any(each.amount and life.today < each.time <= life.last for each in dividends)
+        return (due or self._is_always_fitted) and curves.integral(sigma, life.span, 2) > 0
 
     def _table(self, timeline: Timeline, market: BlackScholes) -> Surface:
         assert self._local
@@ -176,13 +188,6 @@ class BlackScholesProcess(StochasticProcess):
             return False
         differs = _differs_from_dupire if smile else _differs_from_curve
         return self._local.get(("supplied", timeline), lambda: differs(self.native, timeline))
-
-
-def _pays_cash(dividends: Dividends, timeline: Timeline, sigma: curves.Term) -> bool:
-    """If so, even flat Black volatilities need a fit: the spot's own volatility is not flat."""
-    life = timeline.to_expiry
-    due = any(each.amount and life.today < each.time <= life.last for each in dividends)
-    return due and curves.integral(sigma, life.span, 2) > 0
 
 
 def _probes(process: Any, timeline: Timeline) -> list[tuple[float, float]]:

@@ -57,7 +57,7 @@ def _coordinate(deviations: Array, day: float) -> Array:
 
 
 @lru_cache(maxsize=128)
-def _splines_on_mesh(day: float) -> Array:
+def splines_on_mesh(day: float) -> Array:
     return _SPLINE.basis(_coordinate(elements_for(1.0).points, day))
 
 
@@ -129,6 +129,19 @@ def fit_period(
     )
 
 
+def weights_of(quotes: Quotes) -> Array:
+    """What makes each error in price one in relative volatility."""
+    vegas = np.hypot(quotes.vegas, _LEAST_VEGA)
+    return quotes.trust * np.sqrt(quotes.spans * vegas) / (vegas * quotes.deviation)
+
+
+def penalties(shape: Array) -> tuple[Array, Array]:
+    """Further errors, with their Jacobian. The last are the stiff ones, beyond the bounds."""
+    beyond = shape - shape.clip(*_BOUNDS)
+    errors = np.append(_PENALTY @ shape, _STIFFNESS * beyond * np.abs(beyond))
+    return errors, np.vstack([_PENALTY, np.diag(2 * _STIFFNESS * np.abs(beyond))])
+
+
 @final
 class _LeastSquares:
     """The relative errors in volatility on one date, as a function of the shape that leads there
@@ -137,9 +150,8 @@ class _LeastSquares:
     def __init__(self, quotes: Quotes, before: Calls, clock: float) -> None:
         self._elements, self._clock = elements_for(quotes.deviation), clock
         self._start = before.at(self._elements.points)[:, None]
-        self._splines = _splines_on_mesh(quotes.day)
-        vegas = np.hypot(quotes.vegas, _LEAST_VEGA)
-        weights = quotes.trust * np.sqrt(quotes.spans * vegas) / (vegas * quotes.deviation)
+        self._splines = splines_on_mesh(quotes.day)
+        weights = weights_of(quotes)
         self._reading = weights[:, None] * self._elements.basis_at(quotes.moneyness)
         self._target = weights * quotes.calls
 
@@ -156,10 +168,9 @@ class _LeastSquares:
             solved.append(np.hstack([prices, solve(load_of_change)]))
         both = combine(rule().weights, solved)
         read = self._reading @ both
-        beyond = shape - shape.clip(*_BOUNDS)
-        errors = [read[:, 0] - self._target, _PENALTY @ shape, _STIFFNESS * beyond * np.abs(beyond)]
-        jacobian = [read[:, 1:], _PENALTY, np.diag(2 * _STIFFNESS * np.abs(beyond))]
-        return np.concatenate(errors), np.vstack(jacobian), both
+        errors, jacobian = penalties(shape)
+        errors = np.append(read[:, 0] - self._target, errors)
+        return errors, np.vstack([read[:, 1:], jacobian]), both
 
     def step(self, shape: Array) -> tuple[Array, Array]:
         """One step of `solve`. Its second-order error cancels in a central difference."""

@@ -119,6 +119,7 @@ class Clock:
         edges = np.unique([0.0, *events, horizon])
         after = np.searchsorted(edges, self.cuts)
         apart = np.minimum(edges[after] - self.cuts, self.cuts - edges[after - 1]) > 1e-8 * horizon
+        apart &= np.diff(self.cuts, prepend=0.0) > 1e-8 * horizon
         edges = np.union1d(edges, self.cuts[apart])
         # The price is still concentrated at first, so that early days weigh more.
         graded = (edges / horizon + np.sqrt(edges / horizon)) / 2

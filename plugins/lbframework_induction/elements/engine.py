@@ -7,6 +7,8 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import final
 
+import numpy as np
+
 from lbframework import (
     Asian,
     Contract,
@@ -23,10 +25,11 @@ from lbframework.models import LevyModel, LocalVolatility, Model
 from lbframework.numerics import Array
 from lbframework.numerics.refinement import refine
 from lbframework.pricing.greeks import beyond_a_method, theta_by_the_equation
-from lbframework.pricing.method import seconds_for
+from lbframework.pricing.method import Adjoint, seconds_for
 
 from ..grids.planning import scales_with_the_spot
 from . import aims, families
+from .adjoint import mean_payoffs
 from .averages import average_problems
 from .clock import Clock
 from .dynamics import Diffusion, Dynamics, Jumps
@@ -45,6 +48,8 @@ _LEAST_DIGITS, _LEAST_CUT = 2.5, 0.3
 _SAVED_ON_BUMPS, _DIGITS_FOR_BUMPS = 1.5, 4.3
 # A level takes about thrice the last.
 _GROWTH = 3.0
+# Buckets need few digits, but a narrow one needs more levels and elements than a price does.
+FOR_BUCKETS = Resolution(3.9, boost=1.3)
 # Delta and gamma divide by today's variance. Below this share of the mean, as within a settlement
 # lag, they are left to bumps. It is read over the second share of the life.
 _LEAST_SHARE_TODAY, _INSTANT = 1e-3, 1e-7
@@ -72,7 +77,7 @@ Grid = Settled | families.Member
 
 
 @final
-class SpectralElementEngine(PricingEngine[Option, Model, Grid]):
+class SpectralElementEngine(PricingEngine[Option, Model, Grid], Adjoint):
     """The backward equation of a local volatility or a Lévy model on spectral elements, with a
     column for each level of an extremum or each frequency of an average."""
 
@@ -118,6 +123,25 @@ class SpectralElementEngine(PricingEngine[Option, Model, Grid]):
         known = result.value / contract.notional, greeks["delta"], greeks["gamma"]
         theta = theta_by_the_equation(model.between_dividends, variance, *known)
         return greeks | {"theta": theta - (grid.jump_gain if isinstance(grid, Settled) else 0.0)}
+
+    def changes(
+        self, contract: Option, model: Model, others: Sequence[Model]
+    ) -> list[float] | None:
+        dynamics = self._dynamics(contract, model)
+        if not isinstance(dynamics, Diffusion):
+            return None
+        clock, base = dynamics.clock(), model.between_dividends
+        if aims.objection(clock.total, base.carry(dynamics.horizon)):
+            return None
+        scales = dynamics.scales(clock, FOR_BUCKETS.digits)
+        scales = scales.paying(model.dated_dividends.until(dynamics.horizon), model.spot)
+        passes = _passes(contract, model, Settled(scales, clock, FOR_BUCKETS))
+        means, moved = zip(*(mean_payoffs(run, model, others) for run in passes))
+        discounts = np.array([other.discount(contract.expiry) for other in others])
+        changes = discounts * (sum(means) + sum(moved)) - model.discount(contract.expiry) * sum(
+            means
+        )
+        return list(changes.tolist())
 
     def batch_key(self, contract: Option, model: Model) -> Hashable | None:
         return families.family_key(contract, model)

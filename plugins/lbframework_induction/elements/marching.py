@@ -101,10 +101,18 @@ def read_variances(model: LocalVolatility, passes: Sequence[Pass]) -> list[Array
     totals *= np.diff(times)[:, None]
     columns = np.split(totals, np.cumsum([len(part) for part in points])[:-1], axis=1)
     middles = (times[1:] + times[:-1]) / 2
-    return [
-        np.add.reduceat(part, np.searchsorted(middles, each.times[:-1]))
-        for each, part in zip(passes, columns)
-    ]
+    return [_summed(part, middles, each.times) for each, part in zip(passes, columns)]
+
+
+def _summed(rows: Array, middles: Array, times: Array) -> Array:
+    """For each step between `times`, the sum of the rows whose `middles` lie in it, if any do."""
+    places = np.searchsorted(middles, times)
+    is_empty = np.diff(places) == 0
+    if not is_empty.any():
+        return np.add.reduceat(rows, places[:-1])
+    sums = np.zeros((len(is_empty), rows.shape[1]))
+    sums[~is_empty] = np.add.reduceat(rows, places[:-1][~is_empty])
+    return sums
 
 
 def march(run: Pass, variances: Array, model: LocalVolatility) -> Array:

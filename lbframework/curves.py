@@ -23,11 +23,15 @@ class Curve:
     A curve with a settlement lag `opens` at one of its `times`, and is 0 until then. If the clock
     has the lag and the curve does not, `opens` is negative, and the first level includes what
     accrued since. Either way a shift counts from there, and the lag stays as time passes.
+
+    As time passes the forward levels stay; but a volatility that is held `by_date` keeps the Black
+    volatility of each of its `times`.
     """
 
     times: tuple[float, ...]
     levels: tuple[float, ...]
     opens: float = field(default=0.0, repr=False)
+    by_date: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
         times = checks.schedule("curve times", self.times, np.inf)
@@ -115,6 +119,9 @@ def advanced(term: Term, dt: float) -> Term:
     """The same term seen `dt` years later. It loses the first years after any lag."""
     if not isinstance(term, Curve):
         return term
+    if term.by_date and not term.opens and dt < term.times[0]:
+        dates = np.array(term.times)
+        return from_integrals(dates - dt, integral(term, dates, 2) * (1 - dt / dates), 2)
     pieces = list(zip(term.times, term.levels))
     lag = [(t, level) for t, level in pieces if term.opens and t <= max(term.opens, term.times[0])]
     start = lag[-1][0] if lag else 0.0
@@ -123,3 +130,7 @@ def advanced(term: Term, dt: float) -> Term:
         return term.levels[-1]
     times, levels = zip(*kept)
     return Curve(times=times, levels=levels, opens=term.opens)
+
+
+def is_held_by_date(term: Any) -> bool:
+    return isinstance(term, Curve) and term.by_date

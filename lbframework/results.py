@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar, final
 
+from .text_tables import Facts
+
 GREEKS = ("delta", "gamma", "vega", "theta", "rho", "dividend_rho")
 STANDARD_ERRORS = 4.0
 """How many count as a bound. A sound simulation strays further once in 16,000 runs."""
@@ -17,7 +19,7 @@ _LOST = "_lost_its_grid"
 
 @final
 @dataclass(frozen=True, kw_only=True)
-class Result(Generic[G]):
+class Result(Facts, Generic[G]):
     """What an engine returns.
 
     value: the price.
@@ -54,6 +56,18 @@ class Result(Generic[G]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         vars(self).update(self.__getstate__())  # earlier releases stored the grid
+
+    def _facts(self) -> dict[str, Any]:
+        error = None if self.error_estimate is None else f"{self.error_estimate:.1e}"
+        warned = dict.fromkeys(map(str, self.warnings))
+        return {
+            "value": float(self.value),
+            "standard error" if self.statistical else "error estimate": error,
+            **self.greeks,
+            "engine": self.engine,
+            "warnings": "; ".join(warned),
+            "notes": "; ".join(note for note in self.notes if note not in warned),
+        }
 
     @property
     def error_bound(self) -> float | None:

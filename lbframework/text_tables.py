@@ -7,7 +7,8 @@ import math
 import re
 import textwrap
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -85,11 +86,11 @@ def table_lines(
                 yield from wrapped(row[-1], "    ")
 
 
-def amounts(values: Any) -> list[str]:
-    """Numbers for one table: with thousands marks, and at least five digits of the largest."""
+def amounts(values: Any, digits: int = 5) -> list[str]:
+    """Numbers for one table: with thousands marks, and at least `digits` digits of the largest."""
     values = np.ravel(values)
     largest = np.abs(values[np.isfinite(values)]).max(initial=0.0)
-    places = min(max(4 - math.floor(math.log10(largest)), 0), 8) if largest else 2
+    places = min(max(digits - 1 - math.floor(math.log10(largest)), 0), 8) if largest else 2
     rounded = (np.round(values, places) + 0.0).tolist()
     return [f"{value:,.{places}f}" if math.isfinite(value) else "-" for value in rounded]
 
@@ -103,3 +104,23 @@ def html_table(header: Sequence[Any], rows: Iterable[Sequence[Any]], caption: st
     title = f"<caption>{html.escape(caption)}</caption>" if caption else ""
     head = line("th", header) if header else ""
     return f"<table>{title}{head}{''.join(line('td', row) for row in rows)}</table>"
+
+
+class Facts(ABC):
+    """Prints as a small table of names and values, in a terminal and in a notebook."""
+
+    @abstractmethod
+    def _facts(self) -> Mapping[str, Any]: ...
+
+    def _fact_rows(self) -> list[tuple[str, str]]:
+        facts = ((name, fact) for name, fact in self._facts().items() if fact not in (None, ""))
+        return [(n, f"{f:.8g}" if isinstance(f, float) else printable(f)) for n, f in facts]
+
+    def __str__(self) -> str:
+        facts = self._fact_rows()
+        indent = " " * max(len(name + _GAP) for name, _ in facts)
+        lines = (wrapped(fact, indent, name.ljust(len(indent))) for name, fact in facts)
+        return "\n".join(line for each in lines for line in each)
+
+    def _repr_html_(self) -> str:
+        return html_table((), self._fact_rows())

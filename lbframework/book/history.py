@@ -73,17 +73,21 @@ class Prices:
 
 @final
 class History(Closes):
-    """The `prices` as one row reads them. It notes the `earliest` day that was used."""
+    """The `prices` as one row reads them. It notes the `earliest` day that was used.
+
+    A `stand_in` is a day and a price, which takes the place of every close after that day.
+    """
 
     is_whole = False
 
-    def __init__(self, prices: Prices, calendar: str | None) -> None:
+    def __init__(self, prices: Prices, calendar: str | None, stand_in: tuple[float, float]) -> None:
         self._prices, self._calendar, self.earliest = prices, calendar, math.inf
+        self._stand_in = stand_in
 
     def get(self, day: int) -> float | None:
         if (close := self._prices.closes.get(day)) is not None:
             self.earliest = min(self.earliest, day)
-        return close
+        return self._stand_in[1] if close and day > self._stand_in[0] else close
 
     def lacks(self, day: int) -> MissingFixing:
         unread = self._prices.faults.get(day) or self._prices.faults.get(ANY_DAY)

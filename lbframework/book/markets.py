@@ -28,7 +28,7 @@ from .market_rows import YEAR, MarketRows, key_of
 from .quoted.carry import Carry
 from .quoted.forwards import Futures
 from .quotes import DAYS, Rates, flat
-from .spots import read_spot
+from .spots import currency_label, read_spot
 from .volatilities import Volatilities
 
 
@@ -73,7 +73,7 @@ class Market:
     def labels(self, name: str) -> tuple[str, str] | None:
         """An underlying's name and currency as the market spells them, if it has it."""
         for cells in self.rows.cells("spots", name):
-            return str(cells["underlying"]), str(cells.get("currency", "")).upper()
+            return str(cells["underlying"]), currency_label(cells.get("currency", ""))
         return None
 
     def prices(self, name: str, spot: float, today: int) -> Prices:
@@ -109,6 +109,7 @@ class Underlying:
             self._remarks.append(f"the spot of {name} is its front future's, {futures.front:g}")
             self._row = self._row._replace(spot=futures.front)
         self.name, self.spot, self.currency, self.calendar = self._row[:4]
+        self.unit = self._row.unit
         self._carry = Carry(rows, self._row, today, self.rates, futures)
         self.prices = market.prices(self.name, self.spot, today)
         self._timeline = cache(lambda last: Timeline(today, [last], today, DAYS))
@@ -123,9 +124,9 @@ class Underlying:
         """What had to be left out of the quotes that have been read."""
         return self._remarks + self._carry.remarks
 
-    def history(self) -> History:
+    def history(self, at_the_spot_after: float = math.inf) -> History:
         """A new one for each row."""
-        return History(self.prices, self.calendar)
+        return History(self.prices, self.calendar, (at_the_spot_after, float(self.spot)))
 
     def doubts_of(self, history: History) -> list[str]:
         return self.prices.doubts(self.spot, self.today, history.earliest)
@@ -204,8 +205,11 @@ class Underlying:
     def at_the_money(self, years: float) -> tuple[Term, list[str]]:
         """Its volatility up to then at that day's forward, and what looks wrong with it."""
         doubts = self._doubts_of_the_smile(day := self.day(years))
-        reader = VolatilityReader(f"the volatility of {self.name}", self._surface[0])
-        return reader.read_at(self.timeline(years), self._carry.forward(day)), doubts
+        return self.volatility.read_at(self.timeline(years), self._carry.forward(day)), doubts
+
+    @cached_property
+    def volatility(self) -> VolatilityReader:
+        return VolatilityReader(f"the volatility of {self.name}", self._surface[0])
 
     def day(self, years: float) -> int:
         return self.today + math.ceil(YEAR * years - 1e-9)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, final
@@ -11,6 +12,7 @@ from typing import Any, final
 import numpy as np
 
 from ..contracts import Contract
+from ..discovery import engine_class
 from ..errors import AccuracyWarning, InputError, LookbackError, PluginWarning
 from ..introspection import speaks_for_solve
 from ..models import Model
@@ -20,6 +22,7 @@ from ..pricing.columns import ColumnEngine, FixingColumnEngine, FixingColumns, c
 from ..pricing.engine import PricingEngine
 from ..pricing.registry import blame, default_engines, make_engine
 from ..results import GREEKS, Result
+from .batches import batch_of, batched
 from .files.options import Options
 from .schema import Position
 from .sources import Source
@@ -32,7 +35,6 @@ Problems = list[tuple[Contract, Model]]
 
 # Columns of this many rows stay in the processor's cache.
 _BLOCK = 8192
-_LARGEST_BATCH = 256
 # A task of equally spaced fixings has about this many in all, which take a second.
 _FIXINGS_IN_A_TASK = 500_000
 
@@ -54,6 +56,7 @@ def price_book(
     date_order: str | Collection[str] | None = None,
     repeated: str | Collection[str] | None = None,
     encoding: str | Collection[str] | None = None,
+    sticky: str | None = None,
     **settings: Any,
 ) -> dict[str, Array]:
     """Price every row, and return columns in input order.
@@ -71,6 +74,7 @@ def price_book(
     keep: columns to pass through to the output.
     percent, as_written, decimal, date_order, repeated, encoding: as in `read_book`, for the book
     and the market. A value such as "rates:rate" or "fixings:," is for that table alone.
+    sticky: what delta, gamma and theta hold still on a smile, as on `SmileProcess`.
 
     Further keywords go to the engine.
     """
@@ -81,8 +85,14 @@ def price_book(
         "encoding": encoding,
     }
     options = Options(percent=percent, as_written=as_written, **marks)
-    book = {"market": market, "valuation_date": valuation_date, "columns": columns, "keep": keep}
-    engine, source = engine_from(engine, tolerance, settings), Source(rows, **book, options=options)
+    book: dict[str, Any] = {
+        "market": market,
+        "valuation_date": valuation_date,
+        "columns": columns,
+        "keep": keep,
+    }
+    engine, book["sticky"] = engine_from(engine, tolerance, settings, sticky)
+    source = Source(rows, **book, options=options)
     pricing = Pricing(source, engine, greeks)
     pricing.run(executor)
     source.give_notice()
@@ -95,13 +105,18 @@ def price_book(
 
 
 def engine_from(
-    engine: str | PricingEngine, tolerance: float | None, settings: dict[str, Any]
-) -> PricingEngine:
-    if not isinstance(engine, PricingEngine):
-        return make_engine(engine, tolerance=tolerance, **settings)
-    if settings or tolerance is not None:
-        raise InputError("give settings with an engine's name, or an engine that already has them")
-    return engine
+    engine: str | PricingEngine, tolerance: float | None, settings: dict[str, Any], sticky: Any
+) -> tuple[PricingEngine, Any]:
+    """The engine, and `sticky` unless it has a setting of that name."""
+    if isinstance(engine, PricingEngine):
+        if settings or tolerance is not None:
+            raise InputError(
+                "give settings with an engine's name, or an engine that already has them"
+            )
+        return engine, sticky
+    if sticky is not None and "sticky" in inspect.signature(engine_class(engine)).parameters:
+        settings, sticky = settings | {"sticky": sticky}, None
+    return make_engine(engine, tolerance=tolerance, **settings), sticky
 
 
 @final
@@ -141,9 +156,9 @@ class Pricing:
                 if not isinstance(row, Position):
                     self._record(index, row, None)
             done = int(self.finished.sum())
-            batches = self._batches(pending)
+            batches = batched(self._engine, pending)
             work = [[position[:2] for _, position in batch] for batch in batches]
-            task = partial(price_batch, self._engine, self._greeks)
+            task = partial(price_batch, self._engine, GREEKS if self._greeks else ())
             for number, outcomes in run(task, work, executor):
                 for place, (index, position) in enumerate(batches[number]):
                     self._record(
@@ -151,21 +166,6 @@ class Pricing:
                     )
                 done += len(batches[number])
                 progress(done)
-
-    def _batches(self, pending: list[tuple[int, Position]]) -> list[list[tuple[int, Position]]]:
-        """They depend on the book alone, so that no price depends on the number of workers."""
-        alike: dict[Any, list[tuple[int, Position]]] = {}
-        for row in pending:
-            key = self._batch_of(row[1]) if len(pending) > 1 else None
-            alike.setdefault(row[0] if key is None else key, []).append(row)
-        size = _LARGEST_BATCH
-        return [rows[i : i + size] for rows in alike.values() for i in range(0, len(rows), size)]
-
-    def _batch_of(self, position: Position) -> Hashable:
-        try:
-            return self._engine.batch_of(position.contract, position.model)
-        except Exception:  # it will fail again when it is priced, and be told then
-            return None
 
     def _closed_forms(self, table: Table, engine: ColumnEngine) -> None:
         for start in range(0, table.length, _BLOCK):
@@ -217,7 +217,7 @@ class Pricing:
     def _chooses(self, engine: PricingEngine, sample: Array) -> bool:
         """Whether `engine` would price the `sample` row if that stood alone."""
         (position,) = self._source.positions(sample)
-        key: Any = self._batch_of(position) if isinstance(position, Position) else None
+        key: Any = batch_of(self._engine, position) if isinstance(position, Position) else None
         return bool(key) and key[0] == engine.name
 
     def _record_columns(
@@ -254,10 +254,12 @@ def _price_fixings(
         return PluginWarning(str(blame(engine, cause)))
 
 
-def price_batch(engine: PricingEngine, greeks: bool, problems: Problems) -> list[Result | str]:
+def price_batch(
+    engine: PricingEngine, greeks: Collection[str], problems: Problems
+) -> list[Result | str]:
     """For each problem, its result or the reason that it has none."""
     try:
-        results = engine.evaluate_batch(problems, GREEKS if greeks else ())
+        results = engine.evaluate_batch(problems, greeks)
     except Exception as error:  # a plugin's fault must cost its own rows only
         if len(problems) > 1:
             return [price_batch(engine, greeks, [problem])[0] for problem in problems]

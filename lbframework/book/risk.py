@@ -1,50 +1,80 @@
-"""A book's prices, Greeks and scenarios, and their totals."""
+"""Each trade of a book with its price, Greeks, scenarios and buckets."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, final
+from typing import Any, NamedTuple, final
 
 import numpy as np
 
-from ..contracts import Contract
+from ..contracts import Barrier, Contract
 from ..errors import LookbackError
+from ..live.wording import terms_in_words
 from ..models import Model
+from ..models.directions import has_black_volatility
+from ..models.nodes import Nodes
 from ..numerics import Array
 from ..pricing.auto import AutoEngine
+from ..pricing.buckets import bucketed
 from ..pricing.engine import PricingEngine
 from ..pricing.registry import make_engine
 from ..results import GREEKS, Result
+from .batches import outcomes_of
+from .bucket_nodes import BookNodes
 from .pricing import reason
 from .scenarios import Shifts, in_scenarios
 from .schema import Position
 from .sources import Source
-from .work import run
-
-Assessment = tuple[Result, Result | None, Array, list[str]]
-"""One unit's result, a second opinion, its values in the scenarios, and their messages."""
+from .spots import currency_label
 
 INTERRUPTED = "the run was interrupted before this trade"
+BLACK = "black"
+"""What the vega of most trades shifts. That of any other has its model's name."""
 # A second opinion is to catch a blunder, and so need not be as fine as the first.
 _SECOND_TOLERANCE = 1e-4
-# These add up across underlyings of one currency. Delta and gamma are per unit of one underlying.
-_ADDITIVE = ("vega", "theta", "rho", "dividend_rho")
+
+
+class Wanted(NamedTuple):
+    """What to find beside the prices and the Greeks."""
+
+    shifts: Shifts
+    opinions: bool = False
+    buckets: bool = False
+
+    @property
+    def with_no_volatility_shift(self) -> Shifts:
+        """The `shifts` with one of 0, for totals that hold a trade's volatility still."""
+        own = self.shifts.volatilities
+        return self.shifts if 0.0 in own else replace(self.shifts, volatilities=(*own, 0.0))
 
 
 @final
 @dataclass(frozen=True)
 class Trade:
-    """`result` and `second` are for the whole position. `scenarios` has its value in each."""
+    """Its figures are for the whole position."""
 
     id: Any
     underlying: str = ""
     currency: str = ""
+    message: str = ""
     result: Result | None = None
     second: Result | None = None
     scenarios: Array | None = None
-    message: str = ""
+    """Its value in each."""
+    at_spots: Array | None = None
+    """Its value at each shift of the spot alone, if what it shifts is no Black volatility."""
+    buckets: dict[str, Array] = field(default_factory=dict)
+    strikes: tuple[float, ...] = ()
+    """Those of its vega buckets, if it is on a smile."""
+    shifted: str = BLACK
+    quantity: float | None = None
+    spot: float = 0.0
+    today: int | None = None
+    terms: str = ""
+    knocked: str = ""
+    """In or out, if a barrier has been touched."""
 
     @property
     def is_whole(self) -> bool:
@@ -61,74 +91,99 @@ class Trade:
         return abs(first.value - second.value) <= margin
 
 
-@final
-@dataclass(frozen=True, kw_only=True)
-class Total:
-    """Of the `trades` that were priced, on one underlying, or if that is "" in one currency."""
+class _Found(NamedTuple):
+    """For one unit."""
 
-    underlying: str
-    currency: str
-    trades: int
-    unpriced: int
-    value: float
-    greeks: dict[str, float] = field(default_factory=dict)
-    changes: Array
-    """The change of value in each scenario."""
+    result: Result
+    second: Result | None
+    scenarios: Array
+    buckets: dict[str, Array]
+    faults: list[str]
 
 
 def trades_of(
-    source: Source, shifts: Shifts, engine: PricingEngine, executor: Any, opinions: bool = False
+    source: Source, wanted: Wanted, engine: PricingEngine, executor: Any
 ) -> Iterator[tuple[int, Trade]]:
     """Each row's index and its trade, in the order of finishing."""
-    ids, task = source.ids.tolist(), partial(_assessed, engine, shifts, opinions)
-    for part in source.parts(np.arange(source.length)):
-        live = []
-        for index, position in part:
-            if isinstance(position, Position):
-                live.append((index, position))
-                continue
-            trade = Trade(ids[index], *_labels(source, index))
-            if isinstance(position, str):
-                yield index, replace(trade, message=position)
-            else:
-                yield index, replace(trade, result=position, message=_warned(position))
-        for number, outcome in run(task, [position for _, position in live], executor):
-            index, position = live[number]
-            yield index, _trade(ids[index], position, outcome)
+    ids, nodes = source.ids.tolist(), BookNodes(source.market)
+
+    def packed(_: int, position: Position) -> tuple[Position, Nodes | None]:
+        return position, nodes.of(position) if wanted.buckets else None
+
+    task = partial(_assessed, engine, wanted)
+    for index, row, found in outcomes_of(source, engine, task, executor, packed):
+        if isinstance(row, str):
+            yield index, Trade(ids[index], *labels_of(source, index), row)
+        elif isinstance(row, Result):
+            yield index, Trade(ids[index], *labels_of(source, index), _warned(row), row)
+        elif isinstance(found, _Found):
+            own = packed(index, row)[1]
+            strikes = tuple(own.strikes.tolist()) if own and len(own.strikes) > 1 else ()
+            trade = _with_figures(_stated(ids[index], source, index, row), row, found, wanted)
+            yield index, replace(trade, strikes=strikes)
+        else:
+            yield index, replace(_stated(ids[index], source, index, row), message=str(found))
 
 
 def unfinished(source: Source, indices: Sequence[int]) -> Iterator[Trade]:
     """The trades of rows that an interruption has left."""
     ids = source.ids.tolist()
-    rows = (
-        source.table.rows(np.array(indices, dtype=int)) if source.table else ({} for _ in indices)
-    )
-    for index, cells in zip(indices, rows):
-        yield Trade(ids[index], *_labels_of(source, cells), message=INTERRUPTED)
+    return (Trade(ids[index], *labels_of(source, index), INTERRUPTED) for index in indices)
 
 
-def _labels(source: Source, index: int) -> tuple[str, str]:
+def _cells(source: Source, index: int) -> dict[str, Any]:
+    return next(source.table.rows(np.array([index]))) if source.table else {}
+
+
+def labels_of(source: Source, index: int) -> tuple[str, str]:
     """The underlying and the currency of a row that has no position."""
-    return _labels_of(source, next(source.table.rows(np.array([index]))) if source.table else {})
+    cells = _cells(source, index)
+    name, currency = str(cells.get("underlying", "")), currency_label(cells.get("currency", ""))
+    known = source.market and source.market.labels(name)
+    return (known[0], currency or known[1]) if known else (name, currency)
 
 
-def _labels_of(source: Source, cells: dict[str, Any]) -> tuple[str, str]:
-    names = str(cells.get("underlying", "")), str(cells.get("currency", "")).upper()
-    return (source.market and source.market.labels(names[0])) or names
+def _stated(label: Any, source: Source, index: int, position: Position) -> Trade:
+    contract, model = position.contract, position.model
+    has_own_years = bool(source.table and "day_count" in source.table.columns)
+    is_dated = not (has_own_years and "day_count" in _cells(source, index))
+    return Trade(
+        label,
+        position.underlying,
+        position.currency,
+        shifted=BLACK if has_black_volatility(model) else model.name,
+        quantity=position.quantity,
+        spot=model.spot,
+        today=position.today,
+        terms=terms_in_words(contract, position.today if is_dated else None),
+        knocked=knocked(position),
+    )
 
 
-def _trade(label: Any, position: Position, outcome: Assessment | str) -> Trade:
-    trade = Trade(label, position.underlying, position.currency)
-    if isinstance(outcome, str):
-        return replace(trade, message=outcome)
-    first, second, values, faults = outcome
-    first = first.scaled(position.quantity)
+def knocked(position: Position) -> str:
+    """Which way, in or out, if a close or today's spot has touched its barrier."""
+    for way in ("in", "out"):
+        if any(note.startswith(f"knocked {way} ") for note in position.notes):
+            return way
+    barrier = getattr(position.contract, "barrier", None)
+    is_seen = isinstance(barrier, Barrier) and (barrier.times is None or 0.0 in barrier.times)
+    if barrier and is_seen and barrier.touched(position.model.spot):
+        return "out" if barrier.knocks_out else "in"
+    return ""
+
+
+def _with_figures(trade: Trade, position: Position, found: _Found, wanted: Wanted) -> Trade:
+    quantity, conversion = position.quantity, position.conversion
+    first, values = found.result.scaled(quantity), quantity * found.scenarios
+    unshifted = wanted.with_no_volatility_shift.volatilities.index(0.0)
     return replace(
         trade,
-        result=first.but(greeks=position.conversion(first.greeks)),
-        second=second and second.scaled(position.quantity),
-        scenarios=position.quantity * values,
-        message=_warned(first, position.notes, faults),
+        result=first.but(greeks=conversion(first.greeks)),
+        second=found.second and found.second.scaled(quantity),
+        scenarios=values[:, : wanted.shifts.shape[1]],
+        at_spots=None if trade.shifted == BLACK else values[:, unshifted],
+        buckets={name: quantity * each for name, each in found.buckets.items()},
+        message=_warned(first, position.notes, found.faults),
     )
 
 
@@ -137,17 +192,37 @@ def _warned(result: Result, notes: Sequence[str] = (), faults: Sequence[str] = (
 
 
 def _assessed(
-    engine: PricingEngine, shifts: Shifts, opinion: bool, position: Position
-) -> Assessment | str:
-    problem = position.contract, position.model
+    engine: PricingEngine, wanted: Wanted, batch: list[tuple[Position, Nodes | None]]
+) -> list[_Found | str]:
+    positions = [position for position, _ in batch]
     try:
-        (result,) = engine.evaluate_batch([problem], GREEKS)
-    except Exception as error:
-        return reason(engine, error)
-    fit = {key: detail for key, detail in result.details.items() if key == "smile_fit"}
-    second = _second_opinion(*problem, result.engine, engine.tolerance) if opinion else None
-    (values, _), messages = in_scenarios(engine, shifts, position)
-    return result.but(grid=None, details=fit), second, values, messages
+        results = engine.evaluate_batch([position[:2] for position in positions], GREEKS)
+    except Exception as error:  # a plugin's fault must cost its own rows only
+        if len(batch) > 1:
+            return [_assessed(engine, wanted, [each])[0] for each in batch]
+        return [reason(engine, error)]
+    results = [
+        result.but(grid=None, details={k: v for k, v in result.details.items() if k == "smile_fit"})
+        for result in results
+    ]
+    is_black = all(has_black_volatility(position.model) for position in positions)
+    shifts = wanted.shifts if is_black else wanted.with_no_volatility_shift
+    found: list[_Found | str] = []
+    for (position, nodes), result, ladder in zip(
+        batch, results, in_scenarios(engine, shifts, positions, results)
+    ):
+        contract, model, second, buckets = *position[:2], None, dict[str, Array]()
+        faults = ladder.messages
+        if wanted.opinions:
+            second = _second_opinion(contract, model, result.engine, engine.tolerance)
+        try:
+            if nodes:
+                buckets, raised = bucketed(engine, contract, model, result.value, nodes)
+                faults += map(str, raised)
+        except Exception as error:
+            faults.append(f"no buckets: {reason(engine, error)}")
+        found.append(_Found(result, second, ladder.values[0], buckets, faults))
+    return found
 
 
 def _second_opinion(
@@ -163,35 +238,3 @@ def _second_opinion(
                 continue
             return result.but(grid=None, details={})
     return None
-
-
-def totals_of(trades: Sequence[Trade], shifts: Shifts) -> list[Total]:
-    """By underlying, and then by currency. Nothing is added up whose currency may differ: a trade
-    with no underlying stands alone, and one with no currency is in no currency's total."""
-    groups: dict[tuple[str, str], list[Trade]] = {}
-    for trade in trades:
-        groups.setdefault((trade.underlying or f"trade {trade.id}", trade.currency), []).append(
-            trade
-        )
-    for trade in trades:
-        if trade.currency:
-            groups.setdefault(("", trade.currency), []).append(trade)
-    totals = []
-    for (underlying, currency), members in groups.items():
-        priced = [(trade.result, trade.scenarios) for trade in members if trade.result]
-        names = GREEKS if underlying else _ADDITIVE
-        totals.append(
-            Total(
-                underlying=underlying,
-                currency=currency,
-                trades=len(priced),
-                unpriced=len(members) - len(priced),
-                value=sum(result.value for result, _ in priced),
-                greeks={name: sum(result.greeks[name] for result, _ in priced) for name in names},
-                changes=sum(
-                    (moved - r.value for r, moved in priced if moved is not None),
-                    np.zeros(shifts.shape),
-                ),
-            )
-        )
-    return totals

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -18,17 +19,22 @@ from ..models import Model
 from ..models.quanto import movable
 from ..numerics import Array
 from ..pricing.engine import PricingEngine
+from ..results import Result
+from .batches import outcomes_of
 from .files.options import Options
 from .pricing import engine_from, price_batch, reason
 from .schema import Position
 from .sources import Source
-from .work import run
 
 MAX_SCENARIOS = 10_000
 _MOST_MESSAGES = 3
 # Within these shifts of the spot and of the volatility, a difference between two prices would be
 # mostly the noise of their grids. So such a scenario is priced on its neighbour's grid.
 _NEAR = (0.003, 0.002)
+# So many prices of a batch's scenarios go to the engine at once, with their grids in memory.
+_AT_ONCE = 256
+
+Place = tuple[int, int]
 
 
 @final
@@ -78,6 +84,7 @@ def price_scenarios(
     date_order: str | Collection[str] | None = None,
     repeated: str | Collection[str] | None = None,
     encoding: str | Collection[str] | None = None,
+    sticky: str | None = None,
     **settings: Any,
 ) -> dict[str, Array]:
     """Price every row under each pair of a relative shift of the spot and an absolute one of the
@@ -85,7 +92,8 @@ def price_scenarios(
 
     Returns `id` and `message` for each row, and `npv` and `error_estimate` of shape (rows, spots,
     volatilities). As for delta and vega, a continuous watch has seen today's spot before it moves,
-    today's fixing moves with it, and the volatility is what the model's vega shifts.
+    today's fixing moves with it, a smile keeps what is `sticky`, and the volatility is what the
+    model's vega shifts.
     """
     shifts = Shifts.checked(spot_shifts, volatility_shifts)
     marks: dict[str, Any] = {
@@ -95,8 +103,14 @@ def price_scenarios(
         "encoding": encoding,
     }
     options = Options(percent=percent, as_written=as_written, **marks)
-    book = {"market": market, "valuation_date": valuation_date, "columns": columns, "keep": keep}
-    engine, source = engine_from(engine, tolerance, settings), Source(rows, **book, options=options)
+    book: dict[str, Any] = {
+        "market": market,
+        "valuation_date": valuation_date,
+        "columns": columns,
+        "keep": keep,
+    }
+    engine, book["sticky"] = engine_from(engine, tolerance, settings, sticky)
+    source = Source(rows, **book, options=options)
     output = _scenarios_of(source, shifts, engine, executor)
     source.give_notice()
     if missed := sum("not met" in message for message in output["message"]):
@@ -110,22 +124,14 @@ def _scenarios_of(
 ) -> dict[str, Array]:
     values = np.full((2, source.length, *shifts.shape), np.nan)
     messages, task = np.full(source.length, "", dtype=object), partial(in_scenarios, engine, shifts)
-    for part in source.parts(np.arange(source.length)):
-        live = []
-        for index, position in part:
-            if isinstance(position, Position):
-                live.append((index, position))
-            elif isinstance(position, str):
-                messages[index] = position
-            else:
-                values[:, index], messages[index] = 0.0, "; ".join(map(str, position.warnings))
-        for number, outcome in run(task, [position for _, position in live], executor):
-            index, position = live[number]
-            if isinstance(outcome, str):
-                messages[index] = outcome
-            else:
-                values[:, index] = position.quantity * outcome[0]
-                messages[index] = "; ".join([*position.notes, *outcome[1]])
+    for index, position, outcome in outcomes_of(source, engine, task, executor):
+        if isinstance(position, Result):
+            values[:, index], messages[index] = 0.0, "; ".join(map(str, position.warnings))
+        elif isinstance(position, Position) and isinstance(outcome, Ladder):
+            values[:, index] = position.quantity * outcome.values
+            messages[index] = "; ".join([*position.notes, *outcome.messages])
+        else:
+            messages[index] = outcome or position
     return {"npv": values[0], "error_estimate": np.abs(values[1]), "message": messages}
 
 
@@ -158,50 +164,95 @@ def _before_the_shift(contract: Contract, spot: float) -> Contract | None:
     return replace(contract, **watched)
 
 
-def in_scenarios(
-    engine: PricingEngine, shifts: Shifts, position: Position
-) -> tuple[Array, list[str]]:
-    """One unit's prices and error estimates, and what went wrong in any scenario."""
-    contract, model, unit = position.contract, position.model, position.conversion.unit("vega")
-    values, messages = np.full((2, *shifts.shape), np.nan), []
-    decided = _before_the_shift(contract, model.spot)
-    if decided is None:  # knocked out, whatever the spot does next
-        shifts = Shifts((0.0,) * len(shifts.spots), shifts.volatilities)
-    contract = decided or contract
-    models: dict[tuple[int, int], Model] = {}
-    for j, size in enumerate(shifts.volatilities):
-        try:
-            if size * unit <= -model.vega_scale(contract.expiry or 1.0) and size:
-                raise InputError("it would leave no volatility")
-            shifted = movable(model).with_volatility_shift(size * unit) if size else model
-            models |= {
-                (i, j): movable(shifted).with_spot(model.spot * (1 + s)) if s else shifted
-                for i, s in enumerate(shifts.spots)
-            }
-        except Exception as error:
-            messages.append(f"volatility shift {size:g}: {reason(engine, error)}")
-    by_spot, by_volatility = map(_anchors, (shifts.spots, shifts.volatilities), _NEAR)
-    families: dict[tuple[int, int], list[tuple[int, int]]] = {}
-    for i, j in models:
-        anchor = by_spot[i], by_volatility[j]
-        families.setdefault(anchor if anchor in models else (i, j), []).append((i, j))
-    alone = [place for place, family in families.items() if len(family) == 1]
-    found = dict(zip(alone, price_batch(engine, False, [(contract, models[at]) for at in alone])))
-    for anchor in families.keys() - alone:
-        try:
-            near = [models[place] for place in families[anchor]]
-            found |= dict(
-                zip(families[anchor], engine.evaluate_near(contract, models[anchor], near))
+@final
+class Ladder:
+    """One position in the scenarios. `values` has one unit's prices, and their error estimates."""
+
+    def __init__(self, engine: PricingEngine, shifts: Shifts, position: Position) -> None:
+        self.values, self._messages = np.full((2, *shifts.shape), np.nan), list[str]()
+        contract, model = position.contract, position.model
+        decided = _before_the_shift(contract, model.spot)
+        self._contract, self._model = decided or contract, model
+        # Once it is knocked out, it stays so whatever the spot does next.
+        self._spots = shifts.spots if decided else (0.0,) * len(shifts.spots)
+        self._shifted: dict[int, Model] = {}
+        for j, size in enumerate(shifts.volatilities):
+            try:
+                self._shifted[j] = self._with_volatility(size * position.conversion.unit("vega"))
+            except Exception as error:
+                self.fail(f"volatility shift {size:g}: {reason(engine, error)}")
+        by_spot, by_volatility = map(_anchors, (self._spots, shifts.volatilities), _NEAR)
+        self.families: dict[Place, list[Place]] = {}
+        """The scenarios that are priced on one's grid."""
+        for i, j in itertools.product(range(len(self._spots)), self._shifted):
+            anchor = by_spot[i], by_volatility[j]
+            self.families.setdefault(anchor if anchor[1] in self._shifted else (i, j), []).append(
+                (i, j)
             )
-        except Exception as error:
-            messages.append(reason(engine, error))
-    for (i, j), result in found.items():
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker sends back the figures alone."""
+        return {"values": self.values, "_messages": self._messages}
+
+    @property
+    def messages(self) -> list[str]:
+        """What went wrong in any scenario."""
+        return list(dict.fromkeys(self._messages))[:_MOST_MESSAGES]
+
+    def _with_volatility(self, size: float) -> Model:
+        if size and size <= -self._model.vega_scale(self._contract.expiry or 1.0):
+            raise InputError("it would leave no volatility")
+        return movable(self._model).with_volatility_shift(size) if size else self._model
+
+    def pair(self, place: Place) -> tuple[Contract, Model]:
+        shift, model = self._spots[place[0]], self._shifted[place[1]]
+        moved = movable(model).with_spot(self._model.spot * (1 + shift)) if shift else model
+        return self._contract, moved
+
+    def fail(self, message: str) -> None:
+        self._messages.append(message)
+
+    def record(self, place: Place, result: Result | str) -> None:
         if isinstance(result, str):
-            messages.append(result)
-        else:
-            values[:, i, j] = (
-                result.value,
-                np.nan if result.error_estimate is None else result.error_estimate,
-            )
-            messages += map(str, result.warnings)
-    return values, list(dict.fromkeys(messages))[:_MOST_MESSAGES]
+            return self.fail(result)
+        error = np.nan if result.error_estimate is None else result.error_estimate
+        self.values[:, place[0], place[1]] = result.value, error
+        self._messages += map(str, result.warnings)
+
+
+def in_scenarios(
+    engine: PricingEngine,
+    shifts: Shifts,
+    positions: Sequence[Position],
+    unshifted: Sequence[Result] = (),
+) -> list[Ladder]:
+    """The positions go through each scenario together, so that they can share its passes. Their
+    `unshifted` results are not found again."""
+    ladders = [Ladder(engine, shifts, position) for position in positions]
+    waiting: list[tuple[Ladder, Place, tuple[Contract, Model]]] = []
+
+    def price_those_waiting() -> None:
+        results = price_batch(engine, (), [pair for *_, pair in waiting])
+        for (ladder, place, _), result in zip(waiting, results):
+            ladder.record(place, result)
+        waiting.clear()
+
+    for place in itertools.product(range(len(shifts.spots)), range(len(shifts.volatilities))):
+        is_known = unshifted and not (shifts.spots[place[0]] or shifts.volatilities[place[1]])
+        for number, ladder in enumerate(ladders):
+            family = ladder.families.get(place, [])
+            try:
+                if len(family) > 1:
+                    near = [ladder.pair(each)[1] for each in family]
+                    for found in zip(family, engine.evaluate_near(*ladder.pair(place), near)):
+                        ladder.record(*found)
+                elif family and is_known:
+                    ladder.record(place, unshifted[number])
+                elif family:
+                    waiting.append((ladder, place, ladder.pair(place)))
+            except Exception as error:
+                ladder.fail(reason(engine, error))
+        if len(waiting) >= _AT_ONCE:
+            price_those_waiting()
+    price_those_waiting()
+    return ladders

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ from .columns import DIVIDEND_SIZES, PRICES, claims, is_list, model_columns
 from .columns import known_columns as known_columns
 from .markets import Market, Overrides, Underlying
 from .quantos import QuantoRow
+from .spots import currency_label
 
 # Ordinary words, which a book may have used for something of its own before we gave them a meaning.
 # In a row that has no use for one, it gets a notice where any other column gets an error.
@@ -51,6 +53,9 @@ class Position(NamedTuple):
     """What had to be assumed or left out, for the book's notice."""
     notes: tuple[str, ...] = ()
     """What its row's message should say of the trade, and of the market that it needs."""
+    today: int | None = None
+    """The valuation date, if it has one."""
+    is_on_a_market: bool = False
 
 
 @contextmanager
@@ -72,7 +77,10 @@ def read_row(cells: Mapping[str, Any]) -> tuple[Contract, Model, float]:
     return read_position(cells)[:3]
 
 
-def read_position(cells: Mapping[str, Any], market: Market | None = None) -> Position:
+def read_position(
+    cells: Mapping[str, Any], market: Market | None = None, at_the_spot_after: float = math.inf
+) -> Position:
+    """The market's closes after the day `at_the_spot_after` are taken to be its spot."""
     if market and "underlying" in cells:
         cells = {
             name: cell for name, cell in cells.items() if not _leaves_to_the_market(name, cell)
@@ -81,7 +89,7 @@ def read_position(cells: Mapping[str, Any], market: Market | None = None) -> Pos
     entered_as = discovery.installed().entered_as
     kind = checks.one_of("kind", entered_as("book kind", row.word("kind")), kinds)
     underlying = _underlying(row, market)
-    history = row.history = underlying.history() if underlying else None
+    history = row.history = underlying.history(at_the_spot_after) if underlying else None
     with _plugin_named(kinds[kind]):
         contract = kinds[kind].from_row(_as_read_by(row, "kind", kind))
         hash(contract)
@@ -92,7 +100,8 @@ def read_position(cells: Mapping[str, Any], market: Market | None = None) -> Pos
         hash(model)
     # A plugin that declares one of our columns and never reads it has left that to our helpers.
     if left := {key: key.removeprefix(OWN) for key in row.unread if key.startswith(OWN)}:
-        return read_position({left.get(key, key): cell for key, cell in cells.items()}, market)
+        cells = {left.get(key, key): cell for key, cell in cells.items()}
+        return read_position(cells, market, at_the_spot_after)
     if underlying and history:
         _doubt(row, underlying.doubts_of(history))
         row.notes += _far_from(underlying.spot, row)
@@ -109,6 +118,8 @@ def read_position(cells: Mapping[str, Any], market: Market | None = None) -> Pos
         currency=currency,
         remarks=(*row.timeline.assumptions, *row.remarks),
         notes=tuple(dict.fromkeys(notes)),
+        today=int(row.today) if "valuation_date" in cells else None,
+        is_on_a_market=underlying is not None,
     )
 
 
@@ -145,13 +156,13 @@ def _far_from(spot: float, row: Row) -> Iterator[str]:
 def _labels(row: Row, underlying: Underlying | None) -> tuple[str, str]:
     name, currency = (str(row.cell(c)) if c in row else "" for c in ("underlying", "currency"))
     if underlying is None:
-        return name, currency.upper()
+        return name, currency_label(currency)
     if _is_a_quanto(row, underlying):
         return underlying.name, currency.upper()
     if currency.upper() not in ("", underlying.currency):
         own = f"{underlying.name} is in {underlying.currency}"
         raise InputError(f"currency is {currency}, but {own}; a quanto needs quanto_correlation")
-    return underlying.name, underlying.currency
+    return underlying.name, underlying.unit
 
 
 def _check_percentages(row: Row, cells: Mapping[str, Any], spot: float) -> None:

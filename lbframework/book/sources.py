@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import warnings
 from collections import Counter
@@ -11,11 +12,15 @@ from typing import Any, final
 
 import numpy as np
 
+from .. import checks
 from ..errors import BookNotice, InputError, LookbackError
 from ..live.instruments.cells import is_absent, normal_word
+from ..live.instruments.reading import Cells
 from ..live.instruments.schedules import by_rule
 from ..live.instruments.stated import Expired
 from ..live.instruments.valuation import EXPIRED
+from ..models.smiles.model import STICKY
+from ..models.sticky import holding
 from ..numerics import Array
 from ..results import Result
 from .claims import apart
@@ -49,7 +54,9 @@ class Source:
         columns: Mapping[str, str] | None = None,
         keep: Iterable[str] = (),
         options: Options | None = None,
+        sticky: str | None = None,
     ) -> None:
+        self._sticky = sticky and checks.one_of("sticky", sticky, STICKY)
         options = (options or Options()).beside(market)
         check_percent(options)
         by_rule.cache_clear()
@@ -98,17 +105,31 @@ class Source:
         self._unused = [label for label in table.others if normal_word(label) not in self._kept]
 
     @property
+    def valuation_day(self) -> int:
+        """That of the first row."""
+        assert self.table
+        return int(Cells(next(self.table.rows(np.zeros(1, dtype=int)))).today)
+
+    @property
     def ids(self) -> Array:
         ids = self.table.columns.get("id") if self.table else None
         return np.arange(self.length) if ids is None else np.resize(ids, self.length)
 
-    def positions(self, indices: Array) -> Iterator[Position | Result | str]:
+    def positions(
+        self, indices: Array, at_the_spot_after: float = math.inf
+    ) -> Iterator[Position | Result | str]:
         """For each row its position, or its result if it has expired, or what is wrong with it."""
         freeze = Freezer()
         rows = self.table.rows(indices) if self.table else (self._pairs[i] for i in indices)
         for index, row in zip(indices.tolist(), rows):
             try:
-                position = read_position(row, self.market) if self.table else freeze(row)
+                position: Position | Result
+                if self.table:
+                    position = read_position(row, self.market, at_the_spot_after)
+                else:
+                    position = freeze(row)
+                if self._sticky and isinstance(position, Position):
+                    position = position._replace(model=holding(position.model, self._sticky))
             except Expired as error:
                 yield EXPIRED.but(warnings=(UserWarning(str(error)),))
             except Exception as error:  # a plugin's fault must cost its own row only
@@ -118,7 +139,8 @@ class Source:
                     else f"{type(error).__name__}: {error}"
                 )
             else:
-                self._remarks.update(dict.fromkeys(getattr(position, "remarks", ()), 1))
+                if at_the_spot_after == math.inf:  # or else the row has been read before
+                    self._remarks.update(dict.fromkeys(getattr(position, "remarks", ()), 1))
                 if isinstance(position, Position) and index in self.notes:
                     position = position._replace(notes=(*self.notes[index], *position.notes))
                 yield position

@@ -16,6 +16,11 @@ from .quoted.deltas import DELTA_TYPES
 _MOST_SETTLEMENT_DAYS = 10
 
 
+def currency_label(cell: Any) -> str:
+    """In capitals. Pence are not pounds, and so GBp becomes GBX."""
+    return "GBX" if str(cell) == "GBp" else str(cell).upper()
+
+
 class Spot(NamedTuple):
     name: str
     spot: Any
@@ -25,6 +30,8 @@ class Spot(NamedTuple):
     foreign_currency: str | None
     settlement_days: int
     delta_type: str | None
+    unit: str
+    """That of its prices: the currency, or pence."""
 
     def delivery(self, day: int) -> Any:
         """The date on which a deal of that day settles."""
@@ -56,7 +63,8 @@ def read_spot(rows: MarketRows, name: str, today: int, front: float | None) -> S
             raise InputError(f"settlement_days is {lag:g}, and not 0 to {_MOST_SETTLEMENT_DAYS}")
         delta_type = checks.one_of("delta_type", row.word("delta_type", None), DELTA_TYPES)
         conventions = text("calendar"), foreign and foreign.upper(), int(lag), delta_type
-        return Spot(str(row.cell("underlying")), spot, currency, *conventions)
+        unit = currency_label(row.cell("currency"))
+        return Spot(str(row.cell("underlying")), spot, currency, *conventions, unit)
 
     found = rows.read("spots", name, today, read)
     if found.faults:

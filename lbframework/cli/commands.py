@@ -1,11 +1,9 @@
-"""The subcommands. Each returns the exit status, and its docstring is its help."""
+"""Subcommands that price and list. Each returns the exit status, and its docstring is its help."""
 
 from __future__ import annotations
 
 import contextlib
 from argparse import Namespace
-from collections import Counter
-from collections.abc import Callable, Iterable
 from typing import IO, Any
 
 import numpy as np
@@ -14,50 +12,22 @@ from .. import checks
 from ..book.columns import MEANINGS, book_vocabulary, plugin_columns
 from ..book.files.writing import WRITERS, format_for
 from ..book.pricing import Pricing
-from ..book.risk import INTERRUPTED, Trade, totals_of, trades_of, unfinished
-from ..book.scenarios import Shifts
 from ..book.schema import Position
-from ..book.sources import Source
 from ..catalogue import declarations
 from ..discovery import installed
-from ..errors import AccuracyWarning, InputError, LookbackError
+from ..errors import InputError, LookbackError
 from ..live.validation import cross_validate
 from ..plotting import new_figure
 from ..pricing.registry import available_engines, default_engines, make_engine
 from ..pricing.report import Report, plot_reports
 from ..text_tables import printable, wrapped
-from .ladders import as_columns, write_ladders
-from .page import write_page
 from .progress import progress_bar
 from .resources import executor_of, keeping, located, opened, say, source_of
-
-_MOST_MESSAGES = 20
+from .verdicts import notify, verdict
 
 
 def _show(text: str, indent: str = "", first: str | None = None) -> None:
     print("\n".join(wrapped(text, indent, first)))
-
-
-def _notify(source: Source, totalled: bool = False) -> None:
-    if notices := source.notices(totalled):
-        say(f"notice: {'; '.join(notices)}")
-
-
-def _verdict(source: Source, failures: Iterable[tuple[int, str]], missed: int) -> int:
-    """Say what went wrong; a cause that many rows share is said once."""
-    counts: Counter[str] = Counter()
-    first: dict[str, int] = {}
-    for index, message in failures:
-        counts[message] += 1
-        first.setdefault(message, index)
-    for message, index in list(first.items())[:_MOST_MESSAGES]:
-        more = f" (and {counts[message] - 1:,} more rows)" * (counts[message] > 1)
-        say(located(source, index, message) + more)
-    if counts:
-        say(f"{counts.total():,} of {source.length:,} rows were not priced")
-    if missed:
-        say(f"{missed:,} of {source.length:,} rows missed the tolerance; see their message")
-    return int(bool(counts))
 
 
 def price(options: Namespace) -> int:
@@ -81,79 +51,13 @@ def price(options: Namespace) -> int:
         with executor_of(options) as executor, progress_bar(source.length) as progress:
             pricing.run(executor, progress)
         WRITERS[kind](prices, file)
-    _notify(source)
+    notify(source)
     failed = np.flatnonzero(np.isnan(prices["npv"]))
     if options.output and (
         noted := np.count_nonzero(prices["message"]) - len(failed) - pricing.missed
     ):
         say(f"{noted:,} of {source.length:,} rows were priced with a remark; see their message")
-    return _verdict(source, zip(failed.tolist(), prices["message"][failed]), pricing.missed)
-
-
-def risk(options: Namespace) -> int:
-    """Total a book by underlying, with Greeks and spot and volatility ladders."""
-    kind = format_for(options.output, options.format, 0)
-
-    def write(source: Source, trades: list[Trade], shifts: Shifts, file: IO[Any]) -> None:
-        if kind == "table":
-            write_ladders(trades, totals_of(trades, shifts), shifts, file)
-        else:
-            WRITERS[kind](as_columns(totals_of(trades, shifts), shifts), file)
-
-    return _assess(options, write, binary=kind == "xlsx")
-
-
-def report(options: Namespace) -> int:
-    """Write one page with a book's totals, trades, scenarios and smile fits."""
-    if options.output.suffix.lower() not in (".html", ".htm", ""):
-        raise InputError(f"cannot write {options.output}: a report's name ends in .html")
-
-    def write(source: Source, trades: list[Trade], shifts: Shifts, file: IO[Any]) -> None:
-        done = sum(trade.message != INTERRUPTED for trade in trades)
-        facts = {
-            "Market": options.market and options.market.resolve().name,
-            "Valuation date": options.valuation_date,
-            "Tolerance": f"{make_engine(options.engine, tolerance=options.tolerance).tolerance:g}"
-            " of spot",
-            "Trades": f"{done:,}" + f" of {source.length:,}" * (done < source.length),
-        }
-        write_page(options.book.name, facts, source.notices(True), trades, shifts, file)
-
-    return _assess(options, write, opinions=True)
-
-
-def _assess(
-    options: Namespace,
-    write: Callable[[Source, list[Trade], Shifts, IO[Any]], None],
-    binary: bool = False,
-    opinions: bool = False,
-) -> int:
-    shifts = Shifts.checked(options.spot_shifts, options.volatility_shifts)
-    engine, source = make_engine(options.engine, tolerance=options.tolerance), source_of(options)
-    trades: dict[int, Trade] = {}
-
-    def finish(file: IO[Any]) -> None:
-        left = [index for index in range(source.length) if index not in trades]
-        every = trades | dict(zip(left, unfinished(source, left)))
-        write(source, [every[index] for index in sorted(every)], shifts, file)
-
-    with (
-        keeping(options.output, binary, trades.__len__, source.length, finish),
-        opened(options.output, options, binary) as file,
-    ):
-        with executor_of(options) as executor, progress_bar(source.length) as progress:
-            for index, trade in trades_of(source, shifts, engine, executor, opinions):
-                trades[index] = trade
-                progress(len(trades))
-        finish(file)
-    _notify(source, totalled=True)
-    failures = [(i, trade.message) for i, trade in sorted(trades.items()) if not trade.is_whole]
-    raised = [trade.result.warnings for trade in trades.values() if trade.result]
-    missed = sum(any(isinstance(w, AccuracyWarning) for w in each) for each in raised)
-    disputed = sum(trade.agrees is False for trade in trades.values())
-    if disputed:
-        say(f"a second engine disagrees on {disputed:,} of {source.length:,} rows")
-    return max(_verdict(source, failures, missed), int(bool(disputed)))
+    return verdict(source, zip(failed.tolist(), prices["message"][failed]), pricing.missed)
 
 
 def validate(options: Namespace) -> int:
@@ -182,7 +86,7 @@ def validate(options: Namespace) -> int:
                 plot_reports(reports).savefig(picture, format=kind)
             except (RuntimeError, ValueError) as cause:  # some formats need outside programs
                 raise InputError(f"cannot draw {options.plot}: {cause}") from None
-    _notify(source)
+    notify(source)
     wrong = sum(not report.agree for report in reports)
     alone = sum(report.agree and report.witnesses < 2 for report in reports)
     unpriced = source.length - len(reports)

@@ -17,7 +17,8 @@ from typing import Any
 
 from ..book.files.writing import WRITERS
 from ..errors import LookbackError
-from . import commands
+from ..models.smiles.model import STICKY
+from . import commands, desk, shifts
 from .resources import Interrupted, say
 
 _EXIT = (
@@ -41,19 +42,30 @@ def _parser() -> argparse.ArgumentParser:
         sub = choices.add_parser(
             run.__name__, help=run.__doc__, description=run.__doc__, epilog=_EXIT
         )
-        sub.set_defaults(run=run)
+        sub.set_defaults(run=run, by=[], buckets=False, sticky=None, previous_market=None)
         return sub
 
     price = command(commands.price)
     price.add_argument(
         "--greeks", action="store_true", help="add delta, gamma, vega, theta, rho and dividend_rho"
     )
-    risk, report = command(commands.risk), command(commands.report)
-    for sub in (price, risk):
+    risk, report, explain = command(desk.risk), command(desk.report), command(desk.explain)
+    risk.add_argument(
+        "--buckets", action="store_true", help="vega and rho by expiry, in place of the ladders"
+    )
+    for name, kind, meaning in (("market", Path, "PATH"), ("date", str, "DATE")):
+        described = f"the {name} from which the change is explained"
+        explain.add_argument(
+            f"--previous-{name}", type=kind, metavar=meaning, required=True, help=described
+        )
+    for sub in (price, risk, explain):
         sub.add_argument("--format", choices=WRITERS, help="default: table, or by --output's name")
-    for sub in (risk, report):
-        _add_shifts(sub)
     for sub in (price, risk, report):
+        described = "what Greeks and scenarios hold still on a smile (default: local_volatility)"
+        sub.add_argument("--sticky", choices=STICKY, help=described)
+    for sub in (risk, report):
+        _add_totals(sub)
+    for sub in (price, risk, report, explain):
         sub.add_argument(
             "--output",
             type=Path,
@@ -88,17 +100,17 @@ def _add_pricing(parser: argparse.ArgumentParser) -> None:
     where.add_argument("--scheduler", metavar="ADDRESS", help="price on an existing Dask cluster")
 
 
-def _add_shifts(parser: argparse.ArgumentParser) -> None:
-    def shifts(text: str) -> list[float]:
-        entries = text.replace(",", " ").split()
-        return [float(entry.removesuffix("%")) / (100 if "%" in entry else 1) for entry in entries]
-
-    for name, default, meaning in (
-        ("--spot-shifts", "-10%,-5%,0,5%,10%", "relative"),
-        ("--volatility-shifts", "-2%,0,2%", "absolute"),
-    ):
+def _add_totals(parser: argparse.ArgumentParser) -> None:
+    for (name, default), meaning in zip(shifts.DEFAULTS.items(), ("relative", "absolute")):
         described = f"{meaning}, as decimals or percentages (default: {default})".replace("%", "%%")
-        parser.add_argument(name, type=shifts, default=default, metavar="LIST", help=described)
+        parser.add_argument(f"--{name}-shifts", metavar="LIST", help=described)
+    parser.add_argument(
+        "--by",
+        action="extend",
+        type=lambda names: names.split(","),
+        metavar="COLUMNS",
+        help="total by these columns of the book, in place of the underlying",
+    )
 
 
 def _mapping(text: str) -> list[tuple[str, str]]:

@@ -7,7 +7,7 @@ import itertools
 import logging
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,6 +19,7 @@ from ..book.files.writing import replacing
 from ..book.market_files import table_name
 from ..book.market_tables import TABLES
 from ..book.sources import Source
+from ..book.table import is_blank, objects
 from ..errors import InputError
 from ..text_tables import printable
 
@@ -37,19 +38,21 @@ def say(message: str) -> None:
 
 
 def source_of(options: Namespace) -> Source:
+    return sources_of(options, [(options.market, options.valuation_date)])[0]
+
+
+def sources_of(options: Namespace, days: Sequence[tuple[Path | None, Any]]) -> list[Source]:
+    """The book, which is read once, on each of some markets with its valuation date."""
     names = ("decimal", "date_order", "percent", "repeated", "encoding")
     given = {name: getattr(options, name) for name in names}
     settled = Options(as_written=options.as_written or options.as_written_in, **given)
     book = book_from(options.book, settled.beside(options.market), dict(options.map), options.sheet)
     if not book.length:
         raise InputError(f"{options.book} has no rows")
-    return Source(
-        book,
-        market=options.market,
-        valuation_date=options.valuation_date,
-        keep=options.keep,
-        options=settled,
-    )
+    shared = {"keep": [*options.keep, *options.by], "options": settled, "sticky": options.sticky}
+    if len(days) > 1 and not is_blank(book.columns.get("valuation_date", objects([None]))).all():
+        raise InputError("the book's valuation_date would hold on both days; leave that column out")
+    return [Source(book, market=market, valuation_date=date, **shared) for market, date in days]
 
 
 def located(source: Source, index: int, message: str) -> str:
@@ -67,8 +70,9 @@ def opened(path: Path | None, options: Namespace, binary: bool = False) -> Itera
             raise InputError("the standard output is closed; give --output")
         yield sys.stdout
         return
-    market, inputs = options.market, [options.book, options.market]
-    if market and market.is_dir():
+    markets = [options.market, options.previous_market]
+    inputs = [options.book, *markets]
+    for market in (each for each in markets if each and each.is_dir()):
         tables = [each for each in market.iterdir() if table_name(each) in TABLES]
         inputs += [
             file for each in tables for file in (each.iterdir() if each.is_dir() else [each])

@@ -15,6 +15,7 @@ from ..discovery import installed
 from ..errors import SmileFitWarning
 from ..models.fitting.search import best_fit, refit
 from ..models.smiles.report import WARNING_LIMIT
+from ..text_tables import Facts
 from .calibration_target import Target
 from .markets.dates import iso
 from .registry import available_processes
@@ -22,13 +23,17 @@ from .registry import available_processes
 
 @final
 @dataclass(frozen=True, kw_only=True)
-class Calibration:
+class Calibration(Facts):
     """A live `process` with the fitted `parameters`, and its misfit in Black volatility."""
 
     process: Any
     parameters: Mapping[str, Any]
     rms_error: float
     max_error: float
+
+    def _facts(self) -> dict[str, Any]:
+        errors = {"rms_error": f"{self.rms_error:.2g}", "max_error": f"{self.max_error:.2g}"}
+        return {"model": self.process.model.name, **self.parameters, **errors}
 
 
 def calibrate(model: str, process: Any, expiry: Any) -> Calibration:

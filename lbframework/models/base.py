@@ -16,6 +16,7 @@ from ..curves import Curve, Term
 from ..errors import InputError
 from ..introspection import defining_class
 from ..numerics import Array
+from ..numerics.meshes import distinct
 from ..subclasses import Extensible
 from .ex_dates import NO_DIVIDENDS, Dividends
 
@@ -190,7 +191,8 @@ class Model(Extensible, ABC):
     @property
     def knots(self) -> Array:
         """The times at which a parameter changes abruptly."""
-        return np.unique([t for curve in self._curves().values() for t in curve.times[:-1]])
+        times = [t for curve in self._curves().values() for t in curve.times[:-1]]
+        return distinct(np.array(times))
 
     @property
     def depends_on_time(self) -> bool:

@@ -13,6 +13,7 @@ from scipy.special import chndtr
 from .. import checks
 from ..errors import InputError
 from ..numerics import Array
+from ..numerics.meshes import distinct
 from ..numerics.quadrature import gauss_panels
 from ..numerics.sampling import Draws
 from .base import Model, Ranges
@@ -148,7 +149,7 @@ class LocalVolatilityModel(Diffusion):
 
     @property
     def knots(self) -> Array:
-        return np.union1d(super().knots, self.variance_knots)
+        return distinct(np.append(super().knots, self.variance_knots))
 
     def with_volatility_shift(self, size: float) -> LocalVolatilityModel:
         return replace(self, shift=self.shift + size)

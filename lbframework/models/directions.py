@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, final
 
@@ -15,9 +15,8 @@ from ..numerics import Array
 from ..numerics.meshes import distinct
 from .base import Model
 from .black_scholes import BlackScholes
-from .dividends import with_dividends
 from .nodes import Moves
-from .quanto import quanto_of
+from .quanto import quanto_of, with_asset
 from .smiles.model import SmileModel
 from .smiles.quotes import Bump
 from .smiles.tangent import Tangent
@@ -34,22 +33,6 @@ _MOST_BEND = 10.0
 def has_black_volatility(model: Model) -> bool:
     """Whether what vega shifts is a Black volatility, and not some other parameter."""
     return isinstance(model.between_dividends, BlackScholes | SmileModel)
-
-
-def with_asset(model: Model, change: Callable[[Any], Model], **of_a_quanto: Any) -> Model:
-    """The model with a `change` to its asset: between its dividends, and in its own currency."""
-    quanto = quanto_of(model)
-    asset = quanto.asset if quanto else model
-    asset = with_dividends(change(asset.between_dividends), asset.dated_dividends, math.inf)
-    return replace(quanto, asset=asset, **of_a_quanto).model() if quanto else asset
-
-
-def holding(model: Model, sticky: str) -> Model:
-    """The model whose Greeks hold this still, if it has a smile."""
-    base = model.between_dividends
-    if not isinstance(base, SmileModel) or base.sticky == sticky:
-        return model
-    return with_asset(model, lambda smile: replace(smile, sticky=sticky))
 
 
 @final

@@ -7,8 +7,9 @@ its spot and on three curves, so the model keeps the `Quanto` that made it, whic
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from typing import final
+from typing import Any, final
 
 import numpy as np
 
@@ -105,6 +106,14 @@ def quanto_of(model: Model) -> Quanto | None:
 def movable(model: Model) -> Model | Quanto:
     """That whose bumps move the model as the live market would."""
     return quanto_of(model) or model
+
+
+def with_asset(model: Model, change: Callable[[Any], Model], **of_a_quanto: Any) -> Model:
+    """The model with a `change` to its asset: between its dividends, and in its own currency."""
+    quanto = quanto_of(model)
+    asset = quanto.asset if quanto else model
+    asset = with_dividends(change(asset.between_dividends), asset.dated_dividends, math.inf)
+    return replace(quanto, asset=asset, **of_a_quanto).model() if quanto else asset
 
 
 def _variances(asset: Model, times: Array, strike: float | None) -> Array:

@@ -40,7 +40,8 @@ def beyond_a_method(contract: Contract, model: Model) -> set[str]:
     names, quanto = set(), quanto_of(model)
     if contract.fixes_today(model.spot) or model.moves_with_spot:
         names |= {"delta", "gamma"}
-    if model.moves_with_spot or _has_a_lag(model) or (quanto and not model.is_constant):
+    is_sticky = model.moves_with_spot or _has(curves.is_held_by_date, model)
+    if is_sticky or _has(curves.opening, model) or (quanto and not model.is_constant):
         names |= {"theta"}
     if isinstance(model.rate, curves.LaggedZero) or isinstance(model.dividend, curves.LaggedZero):
         names |= {"rho", "dividend_rho"}
@@ -49,8 +50,8 @@ def beyond_a_method(contract: Contract, model: Model) -> set[str]:
     return names
 
 
-def _has_a_lag(model: Model) -> bool:
-    return any(map(curves.opening, vars(model.between_dividends).values()))
+def _has(trait: Callable[[Any], Any], model: Model) -> bool:
+    return any(map(trait, vars(model.between_dividends).values()))
 
 
 def bumped_greeks(
@@ -134,7 +135,7 @@ class Bumps:
                 onward("vega", lambda h: (contract, market.with_volatility_shift(h)), 1e-4)
         # If it pays only at expiry, the two rhos add up to what discounting alone does.
         linked = "value" in known and contract.pays_only_at_expiry
-        linked = linked and market is model and not _has_a_lag(model)
+        linked = linked and market is model and not _has(curves.opening, model)
         total = -expiry * known.get("value", 0.0)
         size = small * min(max(spread, 1e-4), 1.0) / expiry
         for name, shifted, other in (

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import math
 import os
 from collections.abc import Iterator, Sequence
@@ -10,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, final
 
 from ..plotting import new_figure
-from ..text_tables import table_lines, wrapped
+from ..text_tables import html_table, table_lines, wrapped
 
 
 @final
@@ -79,11 +78,8 @@ class Report:
         return "\n".join([*table_lines(header[:-1], lambda: rows), *wrapped(self.verdict)])
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
-            for row, tag in zip(self._cells(), ["th"] + ["td"] * len(self.entries))
-        )
-        return f"<table><caption>{html.escape(self.verdict)}</caption>{rows}</table>"
+        header, *rows = self._cells()
+        return html_table(header, rows, self.verdict)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """Draw error against time for each engine; return the figure, saved to `path` if given."""

@@ -82,7 +82,7 @@ def _rows(book: Book, text: Any = None) -> Iterator[tuple[Any, ...]]:
             cell = " ".join(map(str, cell))
         return text(str(cell)) if text and cell and not isinstance(cell, int) else cell
 
-    for start in range(0, len(book["npv"]), _CHUNK):
+    for start in range(0, len(next(iter(book.values()))), _CHUNK):
         columns = []
         for column in book.values():
             cells = cells_of(column[start : start + _CHUNK])

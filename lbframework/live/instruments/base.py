@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, ClassVar
 
 import QuantLib as ql
@@ -14,7 +15,9 @@ from ...introspection import defining_class
 from ...models import Model
 from ...results import GREEKS, Result
 from ...subclasses import Extensible
+from ..markets.dates import Timeline, iso
 from ..processes.adapters import as_process
+from ..wording import terms_in_words
 from .implied import implied_volatility
 from .row import Row
 from .terms import Terms
@@ -52,6 +55,17 @@ class LookbackInstrument(Extensible, ql.Stock, ABC):
     def from_row(cls, row: Row) -> Contract:
         """The frozen contract that a book's row states."""
         raise UnsupportedError(f"{cls.__name__} cannot be stated as a book row")
+
+    def __repr__(self) -> str:
+        """Its terms as of today; or if they cannot be read today, as of before its first date."""
+        terms, today = vars(self).get("terms"), ql.Settings.instance().evaluationDate.serialNumber()
+        days = [today] * (today <= terms.expiry) + [int(min(terms.days)) - 1] if terms else []
+        for day in days:
+            with suppress(Exception):  # a past fixing may be missing, or a quote empty
+                assert terms
+                contract = terms.freeze(Timeline(day, terms.days, day, ql.Actual365Fixed()))
+                return f"<{type(self).__name__}: {terms_in_words(contract, day)}>"
+        return f"<{type(self).__name__}{f': expiry {iso(terms.expiry)}' if terms else ''}>"
 
     def setPricingEngine(self, engine: Any) -> None:
         """Take one of our engines, or QuantLib's own where it has one for the contract."""

@@ -16,6 +16,7 @@ from ...models import BlackScholes, Dividends, LocalVolatilityModel, Model
 from ...models.ex_dates import NO_DIVIDENDS
 from ...models.smiles.listed import Listed
 from ...models.smiles.model import STICKY, SmileModel
+from ...models.sticky import holding
 from ...models.surfaces import Surface, TabulatedVolatility
 from ..markets.dates import Timeline
 from ..markets.observing import Cache
@@ -139,7 +140,8 @@ class BlackScholesProcess(StochasticProcess):
         sigma = self._sigma(timeline, daily, market)
         supplied = self._is_supplied(timeline, smile=sigma is None)
         if sigma is not None and not supplied and not self._needs_a_fit(timeline, sigma):
-            return BlackScholes(**market, sigma=sigma)
+            flat = BlackScholes(**market, sigma=sigma)
+            return flat if isinstance(sigma, float) else holding(flat, self.sticky)
         market, timeline = self.market(timeline, daily=True), timeline.to_expiry
         if sigma is not None and curves.integral(sigma, timeline.span, 2) == 0:
             # The Black volatility only fills its place, and there is nothing to check against.

@@ -12,6 +12,7 @@ import numpy as np
 from ...errors import SmileFitWarning
 from ...numerics import Array
 from ...plotting import new_figure
+from ...text_tables import Facts
 from ..surfaces import TabulatedVolatility
 from .checking import Errors
 from .quotes import on_day
@@ -36,7 +37,7 @@ class Section(NamedTuple):
 
 
 @final
-class SmileFit(dict[str, Any]):
+class SmileFit(Facts, dict[str, Any]):
     """`result.details["smile_fit"]`: how the model reprices the surface up to a contract's expiry.
 
     max_error, rms_error: in Black volatility, at the contract's strike and within two standard
@@ -75,6 +76,9 @@ class SmileFit(dict[str, Any]):
         if self.spreads():
             inside = np.concatenate([error.beyond_the_spread == 0 for error in errors])
             self.update(quotes=len(inside), inside=float(inside.mean()))
+
+    def _facts(self) -> dict[str, Any]:
+        return {**self, **{name: f"{self[name]:.2g}" for name in ("max_error", "rms_error")}}
 
     def spreads(self) -> dict[str, tuple[Array, Array]]:
         """By date, the bids and the asks at the strikes of its `sections`, if there are any."""

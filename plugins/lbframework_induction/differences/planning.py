@@ -13,6 +13,7 @@ import numpy as np
 from lbframework.models import JumpMeasure, Model, Regimes
 from lbframework.models.kinks import kinks_of
 from lbframework.numerics import Array
+from lbframework.numerics.meshes import distinct
 
 from ..grids.axes import Axis, Scaling
 from ..grids.layouts import Layout
@@ -236,7 +237,7 @@ def _divisions(
 ) -> Iterator[Division]:
     """For so many `steps` in the life, with at least `least_rate` of them a year."""
     horizon = outline.schedule[-1].time
-    knots = model.knots[model.knots < horizon]
+    knots = distinct(model.knots[model.knots < horizon])
     knots = knots[: 0 if len(knots) > _MOST_KNOTS else None]
     for start, end in itertools.pairwise([outline.start, *(e.time for e in outline.schedule)]):
         length = end - start

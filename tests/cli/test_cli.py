@@ -171,7 +171,7 @@ def test_an_interrupted_total_counts_what_it_leaves_out(tmp_path, monkeypatch):
         return lb.Result(value=20.0, error_estimate=0.0)
 
     monkeypatch.setattr(lb.available_engines()["analytic"], "solve", solve)
-    rows = "".join(f"X,floating,put,100,{rate},0.3,1\n" for rate in (0.05, 0.2, 0.05))
+    rows = "".join(f"X,floating,put,100,{rate},0.3,1\n" for rate in (0.05, 0.2, 0.06))
     (book := tmp_path / "b.csv").write_text(f"underlying,kind,type,spot,rate,sigma,expiry\n{rows}")
     assert main(["risk", str(book), "--engine=analytic", f"--output={tmp_path}/r.csv"]) == 130
     total = next(csv.DictReader((tmp_path / "r.partial.csv").read_text().splitlines()))

@@ -26,7 +26,7 @@ from lbframework.numerics.elements import Elements
 
 from .barriers import barrier_edges
 from .clock import Clock
-from .problems import Fixing, Problem
+from .problems import Fixing, Problem, forwards_of
 from .resolution import Resolution
 from .scales import Scales
 
@@ -172,7 +172,7 @@ def _uncapped(
     )
     if contract.barrier or scales.dividends.has_cash:
         return _with_moments(problem, gain, prices, of_one, of_y)
-    forwards = dict(zip(gain.times.tolist(), (of_y * gain.weights).tolist()))
+    forwards = forwards_of(model, gain.times, of_y * gain.weights)
     return replace(problem, constant=of_one + of_y * gain.constant, forwards=forwards)
 
 

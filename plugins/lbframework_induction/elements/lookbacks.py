@@ -29,7 +29,7 @@ from lbframework.numerics.quadrature import gauss_for_measure, gauss_legendre
 
 from .barriers import barrier_edges
 from .clock import Clock
-from .problems import Problem, Watch, masking
+from .problems import Problem, Watch, forwards_of, masking
 from .resolution import Resolution
 from .scales import Scales
 
@@ -96,7 +96,8 @@ def _problem(contract: Lookback, model: Model, elements: Elements, rule: _Rule) 
         columns, signed = [paying], [-weights]
         constant = side * (record - (contract.strike or 0.0)) + weights[outer].sum()
         if contract.floating:
-            forwards[contract.expiry] = -side * contract.multiplier
+            final = np.array([contract.expiry]), np.array([-side * contract.multiplier])
+            forwards = forwards_of(model, *final)
 
     terminal = np.hstack(columns)
     alive = np.ones_like(terminal)

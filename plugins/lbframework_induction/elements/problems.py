@@ -30,6 +30,12 @@ class Fixing(Protocol):
     def __call__(self, values: Array, transposed: bool = False) -> Array: ...
 
 
+def forwards_of(model: Model, times: Array, weights: Array) -> dict[float, float]:
+    """`Problem.forwards` for these `weights` of the prices, if all dividends are proportional."""
+    left = np.exp(model.carry(times) - model.between_dividends.carry(times))
+    return dict(zip(times.tolist(), (weights * left).tolist()))
+
+
 def masking(alive: Array) -> Fixing:
     return lambda values, transposed=False: values * alive
 
@@ -75,7 +81,7 @@ class Problem:
     """Complex weights. The modulus of the columns' sum with them is error that no pass shows."""
     constant: float = 0.0
     forwards: Mapping[float, float] = field(default_factory=dict)
-    """By time, multiples of the forward price."""
+    """By time, multiples of the forward price as it would be with no dividends on dates."""
 
     def __neg__(self) -> Problem:
         forwards = {time: -multiple for time, multiple in self.forwards.items()}
@@ -84,7 +90,7 @@ class Problem:
     def slope(self, model: Model) -> float:
         """What the `forwards` add for each unit of the spot."""
         times, multiples = (np.array(list(x)) for x in (self.forwards, self.forwards.values()))
-        return float(multiples @ np.exp(model.carry(times)))
+        return float(multiples @ np.exp(model.between_dividends.carry(times)))
 
     @cached_property
     def untouched(self) -> Array:

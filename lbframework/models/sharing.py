@@ -24,11 +24,13 @@ _ROUNDING = 1e-11
 
 
 def market_key(model: Model) -> Hashable | None:
-    """What models share if they can be one market; None if there is no telling."""
+    """What models share if they can be one market, at any spot; None if there is no telling."""
     base: Any = model.between_dividends
     if type(base) not in _KNOWN:
         return None
-    own = [getattr(base, each.name) for each in fields(base) if each.name not in _BY_LENGTH]
+    own = [
+        getattr(base, each.name) for each in fields(base) if each.name not in ("spot", *_BY_LENGTH)
+    ]
     sigma = getattr(base, "sigma", None)
     today = round(sigma.levels[0], 10) if isinstance(sigma, curves.Curve) else sigma
     key: Any = type(base), today, *map(_origin, own)
@@ -46,7 +48,8 @@ def _origin(field: Any) -> Any:
 
 
 def continues(longer: Model, model: Model, horizon: float) -> bool:
-    """Whether `longer`, which has the same `market_key`, is `model` up to the `horizon`."""
+    """Whether `longer`, which has the same `market_key`, is `model` up to the `horizon`, but for
+    its spot."""
     if longer is model:
         return True
     if longer.dated_dividends.until(horizon) != model.dated_dividends.until(horizon):

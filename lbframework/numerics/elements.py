@@ -58,11 +58,12 @@ class _Reference:
         self.degree = degree
         self.nodes, self.weights = gauss_legendre(degree + _EXTRA_POINTS)
         self.values, self.slopes = (_shapes(degree, self.nodes, n) for n in (0, 1))
-        self.mass, self.advection, stiffness = (
+        self.mass, self.advection, self.advection_transposed, stiffness = (
             self._banded(test[:, :, None] * trial[:, None, :] * self.weights[:, None, None])
             for test, trial in (
                 (self.values, self.values),
                 (self.values, self.slopes),
+                (self.slopes, self.values),
                 (self.slopes, self.slopes),
             )
         )
@@ -85,10 +86,12 @@ _reference = cache(_Reference)
 
 
 @lru_cache(maxsize=16)
-def _held_rows(size: int, degree: int, nodes: tuple[int, ...]) -> tuple[Array, Array]:
+def _held_rows(
+    size: int, degree: int, nodes: tuple[int, ...], transposed: bool
+) -> tuple[Array, Array]:
     """In band storage: 0 along the rows of these nodes, and 1 on their diagonal."""
     offsets = np.arange(-2 * degree, degree + 1)
-    rows = np.isin(np.arange(size)[:, None] + offsets, nodes)
+    rows = np.isin(np.arange(size)[:, None] + offsets * (not transposed), nodes)
     return 1.0 - rows, 1.0 * (rows & (offsets == 0))
 
 
@@ -206,24 +209,31 @@ class Elements:
         return ((series @ self._reference.to_series) * phases[..., None]).reshape(len(u), -1)
 
     def steps(
-        self, variances: Array, carries: Array, barriers: Sequence[float] = ()
+        self,
+        variances: Array,
+        carries: Array,
+        barriers: Sequence[float] = (),
+        forwards: bool = False,
     ) -> Iterator[Step]:
         """A step for each row of total `variances` at `points`, with its total carry.
 
-        `barriers` are further edges that hold the value 0.
+        `barriers` are further edges that hold the value 0. LAPACK's transposed solve is the faster
+        by half, so the matrices are stored transposed, unless it is for a walk `forwards`.
         """
         reference, count = self._reference, len(self.widths)
+        advection = reference.advection if forwards else reference.advection_transposed
         pinned = self.node(np.array(barriers))
-        free, unit = _held_rows(self.size, self.degree, (0, self.size - 1, *pinned.tolist()))
+        held = 0, self.size - 1, *pinned.tolist()
+        free, unit = _held_rows(self.size, self.degree, held, not forwards)
         for first in range(0, len(carries), _BATCH):
             batch = slice(first, first + _BATCH)
             inverse = 1 / variances[batch]
             inner = inverse[:, 1:-1].reshape(len(inverse), count, -1)
             masses = self._assemble(inner * self.widths[:, None], reference.mass) * free + unit
-            drifts = self._assemble(0.5 - carries[batch, None, None] * inner, reference.advection)
+            drifts = self._assemble(0.5 - carries[batch, None, None] * inner, advection)
             operators = (drifts + self._stiffness) * free
             for mass, operator, weights in zip(masses, operators, inverse * self.weights):
-                yield Step(self, mass, operator, weights[:, None], pinned)
+                yield Step(self, mass, operator, weights[:, None], pinned, not forwards)
 
     @cached_property
     def _stiffness(self) -> Array:
@@ -272,6 +282,7 @@ class Step:
     operator: Array
     weights: Array
     pinned: Array
+    is_stored_transposed: bool
 
     def load(self, values: Array) -> Array:
         """The right-hand sides for columns of `values` at the elements' points."""
@@ -303,12 +314,13 @@ class Step:
         factors, pivots, _ = lapack.zgbtrf(matrix.T, degree, degree, overwrite_ab=True)
 
         def solve(load: Array, transposed: bool = False) -> Array:
+            way = int(transposed != self.is_stored_transposed)
             if killed is None:
-                return lapack.zgbtrs(factors, degree, degree, load, pivots, int(transposed))[0]
+                return lapack.zgbtrs(factors, degree, degree, load, pivots, way)[0]
             width, own = load.shape[1], np.arange(len(killed))
             both = np.zeros((len(load), width + len(killed)), dtype=complex, order="F")
             both[:, :width], both[killed, width + own] = load, 1.0
-            both = lapack.zgbtrs(factors, degree, degree, both, pivots, int(transposed))[0]
+            both = lapack.zgbtrs(factors, degree, degree, both, pivots, way)[0]
             both[:, own] -= both[:, width:] * (both[killed, own] / both[killed, width + own])
             return both[:, :width]
 

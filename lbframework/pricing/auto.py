@@ -171,7 +171,8 @@ class AutoEngine(PricingEngine[Contract, Model, object]):
         return self.evaluate(contract, model).scaled(1 / contract.notional)
 
     def batch_of(self, contract: Contract, model: Model) -> Hashable:
-        first = None if contract.legs else next(_Search(self, contract, model).engines, None)
+        contract = self._wholes(contract, model)[0]
+        first = next(_Search(self, contract, model).engines, None)
         return first and first.batch_of(contract, model)
 
     def _evaluate_whole(self, pairs: Sequence[Pair]) -> list[Result]:

@@ -80,7 +80,11 @@ class PricingEngine(Method[C, M, G]):
             return self.evaluate_many([contract], model)[0]
         if self._takes_apart(contract, model):
             each = self._with_effort(self._effort / len(contract.legs))
-            return legs.evaluate(each.evaluate, contract, model, self.tolerance)
+            return legs.evaluate(
+                lambda pairs: [each.evaluate(*pair) for pair in pairs],
+                [(contract, model)],
+                self.tolerance,
+            )[0]
         return self._evaluate_whole([(contract, model)])[0]
 
     def evaluate_many(self, contracts: Sequence[Contract], model: Model) -> list[Result]:
@@ -100,9 +104,7 @@ class PricingEngine(Method[C, M, G]):
 
     def batch_of(self, contract: Contract, model: Model) -> Hashable:
         """A key that pairs share if `evaluate_batch` gains from having them together, or None."""
-        return (
-            None if self._takes_apart(contract, model) else pipeline.batch_of(self, contract, model)
-        )
+        return pipeline.batch_of(self, self._wholes(contract, model)[0], model)
 
     def evaluate_near(
         self, contract: Contract, model: Model, others: Sequence[Model]
@@ -216,10 +218,16 @@ def _evaluate_batch(
         cases = [(*pair, result) for pair, result in zip(whole.values(), results)]
         results = engine._add_whole_greeks(cases, greeks)
     found = dict(zip(whole, results))
-    for i in set(range(len(pairs))) - set(whole):
-        found[i] = engine.evaluate(*pairs[i])
-        if greeks:
-            found[i] = engine.add_greeks(*pairs[i], found[i], greeks)
+    apart = [i for i in range(len(pairs)) if i not in whole]
+    if len(apart) > 1 and not (
+        overrides(type(engine), "evaluate") or _has_the_first_say(type(engine))
+    ):
+        each = engine._with_effort(engine._effort / max(len(pairs[i][0].legs) for i in apart))
+        results = legs.evaluate(each.evaluate_batch, [pairs[i] for i in apart], engine.tolerance)
+    else:
+        results = [engine.evaluate(*pairs[i]) for i in apart]
+    for i, result in zip(apart, results):
+        found[i] = engine.add_greeks(*pairs[i], result, greeks) if greeks else result
     return [found[i] for i in range(len(pairs))]
 
 

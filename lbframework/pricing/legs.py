@@ -57,13 +57,22 @@ def _total(shares: Sequence[tuple[Leg, float]], results: Sequence[Result]) -> Re
 
 
 def evaluate(
-    price: Callable[[Contract, Model], Result], contract: Contract, model: Model, tolerance: float
-) -> Result:
-    shares = _shares(contract, model)
-    result = _total(shares, [price(_priced(*share, model), model) for share in shares])
-    terms, units = contract.observed(model.spot), contract.notional
-    allowed = tolerance * contract.tolerance_unit(model.spot) / units
-    return held_to_bounds(result.scaled(1 / units), terms, model, allowed).scaled(units)
+    price: Callable[[list[tuple[Contract, Model]]], Sequence[Result]],
+    pairs: Sequence[tuple[Contract, Model]],
+    tolerance: float,
+) -> list[Result]:
+    """The legs of all the `pairs` are priced in one call, so that they can share their work."""
+    shares = [_shares(*pair) for pair in pairs]
+    legs = [(_priced(*s, model), model) for own, (_, model) in zip(shares, pairs) for s in own]
+    found, results = iter(price(legs)), []
+    for own, (contract, model) in zip(shares, pairs):
+        result = _total(own, [next(found) for _ in own])
+        terms, units = contract.observed(model.spot), contract.notional
+        allowed = tolerance * contract.tolerance_unit(model.spot) / units
+        results.append(
+            held_to_bounds(result.scaled(1 / units), terms, model, allowed).scaled(units)
+        )
+    return results
 
 
 def add_greeks(

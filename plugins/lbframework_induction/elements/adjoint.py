@@ -54,7 +54,7 @@ class _BothWalks(ElementSteps):
         super().__init__(run.problem, run.times)
         problem, elements, count = run.problem, run.problem.elements, len(carries)
         walk = Transposed(run, variances, carries, variances[:, -1] / variances[:, -1].sum())
-        self._strides, self._carries = walk.strides(range(count - 1, -1, -1)), carries
+        self._strides, self._carries = walk.strides(range(count - 1, -1, -1), False), carries
         self._kept: list[Array] = [np.empty(0)] * count
         problem.rolled_back(self, run.times[-1])
 

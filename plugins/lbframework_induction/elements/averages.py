@@ -111,6 +111,11 @@ class Gain:
         """That of Y's law."""
         return min(scales.spread, _WIDEST) * self.typical_exposure
 
+    def at_other_spots(self, spot: float, scales: Scales) -> float:
+        """The most that they move Y's mean, with a fixing today."""
+        moving = self.largest_exposure + spot * abs(self.weights[0])
+        return float(moving * np.abs(np.expm1(scales.spots)).max())
+
     def bounds(self, elements: Elements) -> Array:
         """While the price stays on the mesh."""
         ends = np.exp(elements.edges[[0, -1]])
@@ -128,7 +133,7 @@ def average_mesh(
     """Elements that are narrow enough for the fastest phase that matters."""
     ends = np.array([scales.reach(side, resolution.deviations + _MARGIN) for side in (-1, 1)])
     cell = CELL * min(_FULL_EXPOSURE * share_moving, 1.0) / resolution.boost
-    required = np.append(ends, 0.0)
+    required = np.append(ends, scales.spots)
     if contract.barrier:
         around = barrier_edges(contract.barrier, spot, scales, clock)
         required = np.append(required, around[(ends[0] < around) & (around < ends[1])])
@@ -169,6 +174,8 @@ def _uncapped(
         fixings={t: partial(turned, w) for t, w in zip(gain.times.tolist(), gain.weights.tolist())},
         weights=(-rule / 2 + 0j).view(float),
         probe=np.outer(band / 2, [1, 1j]).ravel(),
+        frequencies=u,
+        share_of_the_mean=of_y,
     )
     if contract.barrier or scales.dividends.has_cash:
         return _with_moments(problem, gain, prices, of_one, of_y)
@@ -227,11 +234,12 @@ def ranges(
     """How far Y reaches, how far its law has detail, and the width of that detail."""
     # Y moves by its exposure times a return, unless the law is so wide that only the bounds hold.
     far = [scales.reach(side, resolution.deviations * gain.share_moving) for side in (-1, 1)]
-    reach = abs(gain.mean) + gain.largest_exposure * float(np.abs(np.expm1(far)).max())
+    mean = abs(gain.mean) + gain.at_other_spots(model.spot, scales)
+    reach = mean + gain.largest_exposure * float(np.abs(np.expm1(far)).max())
     if scales.spread > _WIDE or scales.heavy_tails or scales.dividends:
         reach = max(reach, float(np.abs(gain.bounds(elements)).max()))
     # The law is sharp around its mean, and where the price has fallen to nothing.
-    sharp_at = max(abs(gain.mean), abs(gain.constant) if elements.edges[0] < _NOTHING else 0.0)
+    sharp_at = max(mean, abs(gain.constant) if elements.edges[0] < _NOTHING else 0.0)
     width = gain.width(scales)
     detailed = sharp_at + (resolution.deviations + 1) * width
     left = math.exp(model.carry(gain.times[-1]) - model.between_dividends.carry(gain.times[-1]))

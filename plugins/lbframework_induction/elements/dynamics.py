@@ -87,8 +87,8 @@ class Diffusion(Dynamics):
     def clock(self) -> Clock:
         return Clock.of(self._model, self.horizon)
 
-    def scales(self, clock: Clock, digits: float) -> Scales:
-        deviations = Resolution(digits + _SCOUTED_DIGITS).deviations + _SCOUTED_MARGIN
+    def scales(self, clock: Clock, digits: float, further: float = 0.0) -> Scales:
+        deviations = Resolution(digits + _SCOUTED_DIGITS).deviations + _SCOUTED_MARGIN + further
         return Scales.of(self._model, self.horizon, clock.total, deviations)
 
     def run(self, levels: Sequence[list[Pass]]) -> list[Array]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from lbframework import Asian, Lookback, Problem, Result
 from lbframework.models import LocalVolatility, Model
-from lbframework.models.sharing import continues, market_key
+from lbframework.models.sharing import continues
 from lbframework.numerics import Array
 from lbframework.numerics.refinement import refine
 from lbframework.pricing.method import seconds_for
@@ -47,8 +47,8 @@ _BUMP = 1e-5
 _SAME = 1e-12
 
 
-def family_key(contract: Option, model: Model) -> Hashable | None:
-    """What contracts share if they may be of one family."""
+def family_key(contract: Option) -> Hashable | None:
+    """What contracts on one market share if they may be of one family."""
     if contract.barrier or contract.cap is not None or contract.fixings == ():
         return None
     if isinstance(contract, Lookback):
@@ -56,9 +56,7 @@ def family_key(contract: Option, model: Model) -> Hashable | None:
     else:
         terms = 0, 0.0
         is_plain = not (contract.floating or contract.geometric or contract.weights)
-    if not is_plain or (market := market_key(model)) is None:
-        return None
-    return terms, tuple(round(t, 10) for t in (contract.fixings or ())[:2]), market
+    return (terms, tuple(round(t, 10) for t in (contract.fixings or ())[:2])) if is_plain else None
 
 
 def _end(contract: Option) -> float:
@@ -77,14 +75,15 @@ def _is_within(longest: Problem, problem: Problem) -> bool:
 def _grouped(
     problems: Sequence[Problem], belongs: Callable[[Problem, Problem], bool]
 ) -> list[list[int]]:
-    """Places of problems, the longest first, each of which `belongs` with the first of its list."""
-    groups: list[list[int]] = []
+    """Places of problems at one spot, the longest first. Each `belongs` with the first."""
+    by_spot: dict[float, list[list[int]]] = {}
     for place in sorted(range(len(problems)), key=lambda i: -_end(problems[i].contract)):
+        groups = by_spot.setdefault(problems[place].model.spot, [])
         group = next((g for g in groups if belongs(problems[g[0]], problems[place])), None)
         if group is None:
             groups.append(group := [])
         group.append(place)
-    return groups
+    return [group for groups in by_spot.values() for group in groups]
 
 
 def shared_results(problems: Sequence[Problem]) -> Iterator[tuple[int, Result[Member]]]:
@@ -95,7 +94,9 @@ def shared_results(problems: Sequence[Problem]) -> Iterator[tuple[int, Result[Me
         is_long = _end(problem.contract) >= share * _end(longest.contract)
         return is_long and _is_within(longest, problem)
 
-    for places in _grouped(problems, belongs) if len(problems) >= _LEAST_MEMBERS else ():
+    if len(problems) < _LEAST_MEMBERS or family_key(problems[0].contract) is None:
+        return
+    for places in _grouped(problems, belongs):
         if len(places) >= _LEAST_MEMBERS:
             results = Family([problems[place] for place in places]).results()
             yield from ((place, result) for place, result in zip(places, results) if result)

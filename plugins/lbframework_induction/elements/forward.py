@@ -42,14 +42,15 @@ class Transposed:
         self._variances, self._carries = variances, carries
         self._rules = [run.first_rule, *run.rules(shares[1:])]
 
-    def strides(self, indices: range) -> Iterator[Stride]:
+    def strides(self, indices: range, forwards: bool) -> Iterator[Stride]:
         """Steps under the same watches are prepared together."""
         problem = self._problem
         for watches, stretch in groupby(
             indices, lambda i: problem.watches_before(self._times[i + 1])
         ):
             own, (barriers, killed) = list(stretch), problem.killing(watches)
-            steps = problem.elements.steps(self._variances[own, :-1], self._carries[own], barriers)
+            market = self._variances[own, :-1], self._carries[own]
+            steps = problem.elements.steps(*market, barriers, forwards)
             yield from (Stride(step, self._rules[i], killed) for i, step in zip(own, steps))
 
     def masses(
@@ -60,7 +61,7 @@ class Transposed:
         They start as `columns` at the spot, and as so many of its `derivatives` in ln S.
         """
         problem, masses = self._problem, list[Array]()
-        for index, (step, rule, killed) in enumerate(self.strides(range(len(self._carries)))):
+        for index, (step, rule, killed) in enumerate(self.strides(range(len(self._carries)), True)):
             weights = rule.weights
             if index:
                 own = [np.asfortranarray(problem.elements.moments(x), complex) for x in masses]

@@ -284,7 +284,7 @@ def lookback_edges(
 ) -> Array:
     """The spot, the levels and the barrier are edges, and elements grow away from the spot."""
     low, high = _ends(contract, scales, resolution)
-    required = np.append(levels, 0.0)
+    required = np.append(levels, scales.spots)
     low = min(low, required.min() - scales.spread / 3)
     high = max(high, required.max() + scales.spread / 3)
     if barrier := contract.barrier:

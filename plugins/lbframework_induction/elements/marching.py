@@ -115,19 +115,23 @@ def _summed(rows: Array, middles: Array, times: Array) -> Array:
     return sums
 
 
-def march(run: Pass, variances: Array, model: LocalVolatility) -> Array:
-    """What `Problem.completed` returns."""
+def march(
+    run: Pass, variances: Array, model: LocalVolatility, readers: Sequence[Problem] = ()
+) -> Array:
+    """What `Problem.completed` returns. With `readers`, that is a row for each: they have the same
+    columns, but their own weights and spots."""
+    problems = readers or [run.problem]
     if not run.problem.weights.size:
-        return run.problem.completed(model, np.zeros(3))
-    steps = _DiffusionSteps(run, variances, model)
-    run.problem.rolled_back(steps, run.times[-1])
-    return steps.today
+        found = [problem.completed(model, np.zeros(3)) for problem in problems]
+    else:
+        steps = _DiffusionSteps(run, variances, model)
+        run.problem.rolled_back(steps, run.times[-1])
+        found = [steps.at_the_spot_of(problem) for problem in problems]
+    return np.array(found if readers else found[0])
 
 
 @final
 class _DiffusionSteps(ElementSteps):
-    today: Array
-
     def __init__(self, run: Pass, variances: Array, model: LocalVolatility) -> None:
         super().__init__(run.problem, run.times)
         self._run, self._model = run, model
@@ -146,23 +150,26 @@ class _DiffusionSteps(ElementSteps):
     def step(self, values: Array, index: int, watches: list[Watch]) -> Array:
         if index:
             return next(self._moves)(values)
-        self.today = self._at_the_spot(values, *self.problem.killing(watches))
+        barriers, killed = self.problem.killing(watches)
+        step = next(
+            self.problem.elements.steps(self._variances[:1, :-1], self._carries[:1], barriers)
+        )
+        self._today = step.resolvents(values, self._run.first_rule.poles, killed)
         return values
 
-    def _at_the_spot(self, values: Array, barriers: list[float], killed: Array | None) -> Array:
-        problem, elements = self.problem, self.problem.elements
-        variances, carries = self._variances, self._carries
-        step = next(elements.steps(variances[:1, :-1], carries[:1], barriers))
-        rule = self._run.first_rule
-        by_column = step.resolvents(values, rule.poles, killed)
-        resolvents = [each @ problem.weights for each in by_column]
+    def at_the_spot_of(self, problem: Problem) -> Array:
+        elements, rule = problem.elements, self._run.first_rule
+        variances, carry = self._variances[0], self._carries[0]
+        edge = math.log(problem.spot / self.problem.spot)
+        resolvents = [each @ problem.weights for each in self._today]
         mean, rate = (
             combine(w, resolvents)[:, None] for w in (rule.weights, rule.derivative_weights)
         )
-        node = int(elements.node(0.0))
-        slope = elements.slope(0.0, mean, rate, variances[0], carries[0])[0]
-        bend = 2 * (rate[node, 0] - carries[0] * slope) / variances[0, -1]
-        columns = combine(rule.weights, [each[node] for each in by_column])
+        node = int(elements.node(edge))
+        variance = elements.reading(np.array([edge]))[0] @ variances[:-1] if edge else variances[-1]
+        slope = elements.slope(edge, mean, rate, variances, carry)[0]
+        bend = 2 * (rate[node, 0] - carry * slope) / variance
+        columns = combine(rule.weights, [each[node] for each in self._today])
         return problem.completed(
             self._model, np.array([mean[node, 0], slope, bend + slope]), columns
         )

@@ -82,10 +82,35 @@ class Problem:
     constant: float = 0.0
     forwards: Mapping[float, float] = field(default_factory=dict)
     """By time, multiples of the forward price as it would be with no dividends on dates."""
+    frequencies: Array | None = None
+    """Of an arithmetic average's first columns. Its last two may be the moments."""
+    share_of_the_mean: float = 0.0
+    """The weight of that average's mean."""
 
     def __neg__(self) -> Problem:
-        forwards = {time: -multiple for time, multiple in self.forwards.items()}
-        return replace(self, weights=-self.weights, constant=-self.constant, forwards=forwards)
+        return replace(
+            self,
+            weights=-self.weights,
+            constant=-self.constant,
+            forwards={time: -multiple for time, multiple in self.forwards.items()},
+            share_of_the_mean=-self.share_of_the_mean,
+        )
+
+    def raised(self, by: float) -> Problem:
+        """On the same columns, the problem of an average that is higher `by` so much."""
+        if not by:
+            return self
+        assert self.frequencies is not None
+        assert self.probe is not None
+        turns, size = np.exp(1j * self.frequencies * by), 2 * len(self.frequencies)
+        weights, probe = self.weights.copy(), self.probe.copy()
+        weights[:size] = (weights[:size].view(complex) * turns.conj()).view(float)
+        probe[:size] *= np.repeat(turns, 2)
+        if size < len(weights):
+            weights[-2] += self.share_of_the_mean * by
+            return replace(self, weights=weights, probe=probe)
+        constant = self.constant + self.share_of_the_mean * by
+        return replace(self, weights=weights, probe=probe, constant=constant)
 
     def slope(self, model: Model) -> float:
         """What the `forwards` add for each unit of the spot."""

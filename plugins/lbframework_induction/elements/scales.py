@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, final
 
 import numpy as np
@@ -69,6 +70,8 @@ class Scales:
     kinks: Kinks = _SMOOTH
     climbs: tuple[Array, Array] | None = None
     """Positions, and how far the log of the variance climbs up to each, where it is steepest."""
+    spots: tuple[float, ...] = (0.0,)
+    """The positions from which the price may start."""
 
     @staticmethod
     def of(model: LocalVolatility, horizon: float, variance: float, deviations: float) -> Scales:
@@ -124,6 +127,14 @@ class Scales:
         z = np.append(0.0, np.cumsum(steps))
         return replace(self, x=x, z=z - np.interp(0.0, x, z), dividends=shares, unpaid=self)
 
+    def from_spots(self, spots: tuple[float, ...]) -> Scales:
+        return replace(self, spots=spots, unpaid=self.unpaid and self.unpaid.from_spots(spots))
+
+    @cached_property
+    def _starts(self) -> tuple[float, float]:
+        """z at the lowest of the `spots` and at the highest."""
+        return float(self.deviations(min(self.spots))), float(self.deviations(max(self.spots)))
+
     def deviations(self, x: Array | float) -> Any:
         """z at x. Beyond the table the deviation is taken to be that at the spot."""
         inside = np.clip(x, self.x[0], self.x[-1])
@@ -151,7 +162,7 @@ class Scales:
             _NUDGE * abs(z) * self.spread + 1e-300
         )
         longer = 3 * math.log(min(max(rise, 1.0), _STEEPEST)) + min(self.position(z), 0.0)
-        z = side * math.sqrt(z * z + share * max(longer, 0.0))
+        z = side * math.sqrt(z * z + share * max(longer, 0.0)) + self._starts[side > 0]
         carry = self.carry[side > 0] * min(3 * share, 1.0)
         return float(np.clip(self.position(z) + carry, negligible, _FURTHEST))
 
@@ -168,7 +179,8 @@ class Scales:
         climb: float = math.inf,
     ) -> Array:
         """Edges that include those `required` and the volatility's kinks between them, and are no
-        more than `width(z)` deviations apart.
+        more than `width(z)` deviations apart. Within the `spots`, z counts as 0.
+
 
 
 
@@ -187,8 +199,9 @@ class Scales:
         x = np.concatenate([self.x, near, -near, required, climbs[0]])
         x = np.unique(x.clip(required[0], required[-1]))
         z = self.deviations(x)
+        middles = (z[1:] + z[:-1]) / 2
         sizes = np.hypot(
-            np.diff(z) / width((z[1:] + z[:-1]) / 2),
+            np.diff(z) / width(middles - middles.clip(*self._starts)),
             np.diff(x) / (stretch * _LONGEST + np.abs(x[1:] + x[:-1]) / 3),
         )
         sizes = np.maximum(sizes, np.diff(np.interp(x, *climbs)) / climb)

@@ -98,7 +98,9 @@ def write_market(folder: Path, names: list[str]) -> None:
     }
     for place, name in enumerate(names):
         tables["spots"].append((name, 100, "EUR", "TARGET"))
-        for (i, j), sigma in np.ndenumerate(index_quotes() * (0.85 + 0.03 * place)):
+        for (i, j), sigma in np.ndenumerate(
+            index_quotes() * (0.85 + 0.03 * (place % 10) + place // 10 / 400)
+        ):
             tables["volatilities"].append((name, days[j], STRIKES[i], sigma))
     for name, rows in tables.items():
         with (folder / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
@@ -138,7 +140,7 @@ def daily_trades_on_smiles() -> Iterator[Line]:
     (alone,) = race(frozen_call(put(252), SMILE, 14.890385, 1e-5, True))
     each = Timing(whole.seconds / 1000, whole.error)
     yield Line(
-        "one of 1,000 daily puts on 10 smiles, with Greeks", each, "A1 with Greeks", alone, 1, 1e-5
+        "one of 1,000 daily puts on 10 smiles, with Greeks", each, "A1 with Greeks", alone, 4, 1e-5
     )
     yield Line("1,000 such trades", whole, "100 trades", tenth, 1 / 11, 1e-5)
 

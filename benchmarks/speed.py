@@ -6,6 +6,7 @@ import book_workloads  # noqa: F401  (it adds its workloads, and those of desk_w
 import chain_workloads  # noqa: F401
 import induction_workloads  # noqa: F401
 import QuantLib as ql
+import risk_workloads  # noqa: F401
 from workloads import TODAY, WORKLOADS
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, final
@@ -11,6 +13,9 @@ import numpy as np
 from . import checks
 from .errors import InputError
 from .numerics import Array
+
+# As a ratio of their times. A Black volatility is then held to 0.3% of its change between them.
+_MOST_BETWEEN_KNOTS = 1.12
 
 
 @final
@@ -25,7 +30,7 @@ class Curve:
     accrued since. Either way a shift counts from there, and the lag stays as time passes.
 
     As time passes the forward levels stay; but a volatility that is held `by_date` keeps the Black
-    volatility of each of its `times`.
+    volatility of each date.
     """
 
     times: tuple[float, ...]
@@ -120,8 +125,7 @@ def advanced(term: Term, dt: float) -> Term:
     if not isinstance(term, Curve):
         return term
     if term.by_date and not term.opens and dt < term.times[0]:
-        dates = np.array(term.times)
-        return from_integrals(dates - dt, integral(term, dates, 2) * (1 - dt / dates), 2)
+        return _aged(term, dt)
     pieces = list(zip(term.times, term.levels))
     lag = [(t, level) for t, level in pieces if term.opens and t <= max(term.opens, term.times[0])]
     start = lag[-1][0] if lag else 0.0
@@ -130,6 +134,17 @@ def advanced(term: Term, dt: float) -> Term:
         return term.levels[-1]
     times, levels = zip(*kept)
     return Curve(times=times, levels=levels, opens=term.opens)
+
+
+def _aged(volatility: Curve, dt: float) -> Curve:
+    """With the same Black volatility on each date. Between its knots that bends the variance."""
+    ratios = np.diff(np.log(volatility.times)) / math.log(_MOST_BETWEEN_KNOTS)
+    spans = zip(itertools.pairwise(volatility.times), np.ceil(ratios).astype(int))
+    inner = (np.geomspace(start, end, count + 1)[1:] for (start, end), count in spans)
+    dates = np.concatenate([volatility.times[:1], *inner])
+    totals, times = integral(volatility, dates, 2) * (1 - dt / dates), dates - dt
+    rates = np.diff(totals, prepend=0.0) / np.diff(times, prepend=0.0)
+    return Curve(times=tuple(times.tolist()), levels=tuple(np.sqrt(rates.clip(0.0)).tolist()))
 
 
 def is_held_by_date(term: Any) -> bool:

@@ -20,7 +20,7 @@ class Rolling:
                 self.tables[name] = [r for r in rows if r.get("underlying", TRADED[0]) in TRADED]
         self.folder = self.written()
 
-    def step(self, spots=0.0, volatility=0.0, rate=0.0, writes=True):
+    def step(self, spots=0.0, volatility=0.0, rate=0.0):
         """To the next weekday. A spot moves by its share of `spots`, and drops by its dividend."""
         known = {(row["underlying"], row["date"]) for row in self.tables["fixings"]}
         for row in self.tables["spots"]:
@@ -41,8 +41,7 @@ class Rolling:
             row["volatility"] = float(row["volatility"]) + volatility
         for row in self.tables["rates"]:
             row["rate"] = float(row["rate"]) + rate
-        if writes:
-            self.folder = self.written()
+        self.folder = self.written()
 
     def written(self):
         folder = self._parent / str(self.day)

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from lbframework import Asian, Problem, Result
+from lbframework import Asian, Lookback, Problem, Result
 from lbframework.models import LocalVolatility
 from lbframework.models.sharing import continues
 from lbframework.numerics import Array
@@ -32,8 +32,10 @@ _FOR_A_FOURTH = 2
 
 
 def ladder_key(contract: Option) -> Hashable:
-    """A fixing today moves an average's past with the spot."""
-    if isinstance(contract, Asian) and contract.past_count and not contract.geometric:
+    """The spot may move an average's past, or a record that is short of the strike."""
+    if isinstance(contract, Lookback):
+        return replace(contract, extremum=contract.level)
+    if contract.past_count and not contract.geometric:
         return replace(contract, past_sum=float(contract.past_count))
     return contract
 

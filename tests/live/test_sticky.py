@@ -40,8 +40,8 @@ def test_a_day(volatility, sticky):
     value, greeks = option.NPV(), option.greeks()
     moved = priced(volatility, sticky, spot=101.0).NPV() - value
     assert moved == pytest.approx(greeks["delta"] + greeks["gamma"] / 2, rel=0.02)
-    aged = priced(volatility, sticky, days=1).NPV() - value
-    assert aged == pytest.approx(greeks["theta"] / 365, rel=0.04)
+    one, two = (priced(volatility, sticky, days).NPV() - value for days in (1, 2))
+    assert 2 * one - two / 2 == pytest.approx(greeks["theta"] / 365, rel=0.04)
 
 
 def test_by_default_a_curve_keeps_its_forward_volatilities():

@@ -6,7 +6,7 @@ import copy
 import itertools
 import math
 from collections.abc import Collection, Iterable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Protocol, cast, final
 
 import numpy as np
@@ -16,6 +16,8 @@ from ...errors import InputError
 from ...numerics import Array
 
 _EVEN_COUNTERS = {"Actual/360": 360.0, "Actual/365 (Fixed)": 365.0}
+# A book has a timeline for each underlying and expiry, and each has a date for every day.
+_date = lru_cache(maxsize=16_384)(ql.Date)
 
 
 @final
@@ -185,7 +187,7 @@ class Timeline:
     def _sample(self, days: Array) -> tuple[Array, list[Any]]:
         times = self.times(days)
         distinct = (np.diff(times, append=math.inf) > 0) & (times > 0)
-        return times[distinct], [ql.Date(day) for day in days[distinct].tolist()]
+        return times[distinct], list(map(_date, days[distinct].tolist()))
 
     @cached_property
     def probes(self) -> tuple[Array, list[Any]]:

@@ -8,42 +8,59 @@ carry over v. Differentiating that, against the transposed walk's solution y, gi
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import final
 
 import numpy as np
 
 from lbframework.models import LocalVolatility, Model
 from lbframework.numerics import Array
-from lbframework.numerics.elements import Solver, Step
+from lbframework.numerics.elements import Elements, Solver, Step
 
 from .forward import Transposed
 from .marching import Pass, read_variances
 from .problems import ElementSteps, Watch
 
+# A move changes the variance by a smooth factor, so it is read on fewer points than the values are:
+# elements of this degree, which widen so many times an e-fold from this share of a deviation.
+_DEGREE, _TO_AN_E_FOLD, _FINEST = 4, 1.7, 0.08
+
 
 def mean_payoffs(run: Pass, model: Model, others: Sequence[Model]) -> tuple[float, Array]:
     """The mean payoff under `model`, and to first order its change under each of `others`."""
-
-    def market(each: Model) -> tuple[Array, Array]:
-        base = each.between_dividends
-        assert isinstance(base, LocalVolatility)
-        return run.market(read_variances(base, [run])[0], base)
-
     problem = run.problem
     slope = problem.slope(model)
     mean = problem.constant + slope * model.spot
     changes = model.spot * (np.array([problem.slope(other) for other in others]) - slope)
     if not problem.weights.size:
         return mean, changes
-    variances, carries = market(model)
+    variances, carries = _market(run, model)
     walks = _BothWalks(run, variances, carries)
-    by_variance = walks.by_log_variance / variances[:, :-1]
-    for place, (moved, carried) in enumerate(map(market, others)):
-        changes[place] += np.vdot(by_variance, (moved - variances)[:, :-1])
+    mesh = _for_factors(problem.elements, math.sqrt(variances[:, -1].sum()))
+    by_factor = walks.by_log_variance @ mesh.reading(problem.elements.points)
+    coarse = replace(run, problem=replace(problem, elements=mesh))
+    unmoved = _market(coarse, model)[0]
+    for place, other in enumerate(others):
+        moved, carried = _market(coarse, other)
+        changes[place] += np.vdot(by_factor, (moved / unmoved - 1)[:, :-1])
         changes[place] += walks.by_carry @ (carried - carries)
     return mean + walks.mean, changes
+
+
+def _market(run: Pass, model: Model) -> tuple[Array, Array]:
+    base = model.between_dividends
+    assert isinstance(base, LocalVolatility)
+    return run.market(read_variances(base, [run])[0], base)
+
+
+def _for_factors(elements: Elements, deviation: float) -> Elements:
+    finest = _FINEST * deviation
+    low, high = np.arcsinh(elements.edges[[0, -1]] / finest)
+    places = np.linspace(low, high, math.ceil(_TO_AN_E_FOLD * (high - low)) + 1)
+    return Elements(finest * np.sinh(places), _DEGREE)
 
 
 @final

@@ -32,8 +32,12 @@ from .resolution import Resolution
 
 Option = Lookback | Asian
 
-# Buckets need few digits, but a narrow one needs more levels and elements than a price does.
-FOR_BUCKETS = Resolution(3.9, boost=1.3)
+# A narrow bucket needs more levels than a price does, and one in the wing needs a long reach. These
+# keep buckets 5% apart within 1% of the largest. The first is taken if its walk is so quick.
+FOR_BUCKETS, _QUICK = (
+    (Resolution(5.0, 1.5, more_levels=2.0), Resolution(5.0, more_levels=1.6)),
+    0.05,
+)
 # Delta and gamma divide by today's variance. Below this share of the mean, as within a settlement
 # lag, they are left to bumps. It is read over the second share of the life.
 _LEAST_SHARE_TODAY, _INSTANT = 1e-3, 1e-7
@@ -104,9 +108,12 @@ class SpectralElementEngine(PricingEngine[Option, Model, Grid], Adjoint):
         clock, base = dynamics.clock(), model.between_dividends
         if aims.objection(clock.total, base.carry(dynamics.horizon)):
             return None
-        scales = dynamics.scales(clock, FOR_BUCKETS.digits)
+        scales = dynamics.scales(clock, FOR_BUCKETS[0].digits)
         scales = scales.paying(model.dated_dividends.until(dynamics.horizon), model.spot)
-        passes = passes_of(contract, model, Settled(scales, clock, FOR_BUCKETS))
+        for resolution in FOR_BUCKETS:
+            passes = passes_of(contract, model, Settled(scales, clock, resolution))
+            if sum(run.seconds for run in passes) < _QUICK:
+                break
         means, moved = zip(*(mean_payoffs(run, model, others) for run in passes))
         discounts = np.array([other.discount(contract.expiry) for other in others])
         changes = discounts * (sum(means) + sum(moved)) - model.discount(contract.expiry) * sum(

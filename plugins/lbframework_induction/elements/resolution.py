@@ -42,6 +42,8 @@ class Resolution:
 
     digits: float
     boost: float = 1.0
+    more_levels: float = 1.0
+    """A further factor on the levels alone. Each is an edge, so the degree falls as it grows."""
 
     @property
     def aim(self) -> float:
@@ -57,13 +59,15 @@ class Resolution:
         polynomial resolves an element's ends like its degree squared."""
         constant, multiple = _SHARP_DEGREES
         per_digit = max(constant + multiple * math.sqrt(sharpness), DEGREES)
-        return max(round(self.digits * per_digit), _LEAST_DEGREE)
+        return max(round(self.digits * per_digit / self.more_levels ** (1 / 3)), _LEAST_DEGREE)
 
     def levels(self, deviations: float) -> int:
         """Gauss nodes for a panel of levels that is so many standard deviations wide."""
         digits = self.digits + math.log10(min(deviations, 1.0))  # a thin panel holds little
         share = _THIN_PANEL + (1 - _THIN_PANEL) * min(deviations / _WIDEST_PANEL, 1.0)
-        return max(round(LEVELS * (digits - _FREE_DIGITS) * self.boost * share), 2)
+        return max(
+            round(LEVELS * (digits - _FREE_DIGITS) * self.boost * self.more_levels * share), 2
+        )
 
     def highest_frequency(self, width: float) -> float:
         """For an average whose law has detail of this `width`."""

@@ -282,7 +282,7 @@ class Step:
     operator: Array
     weights: Array
     pinned: Array
-    is_stored_transposed: bool
+    is_stored_transposed: bool = False
 
     def load(self, values: Array) -> Array:
         """The right-hand sides for columns of `values` at the elements' points."""

@@ -33,11 +33,9 @@ from .resolution import Resolution
 Option = Lookback | Asian
 
 # A narrow bucket needs more levels than a price does, and one in the wing needs a long reach. These
-# keep buckets 5% apart within 1% of the largest. The first is taken if its walk is so quick.
-FOR_BUCKETS, _QUICK = (
-    (Resolution(5.0, 1.5, more_levels=2.0), Resolution(5.0, more_levels=1.6)),
-    0.05,
-)
+# keep buckets 5% apart within 1% of the largest. The first is taken if its walk is `_QUICK`.
+FOR_BUCKETS = Resolution(5.0, 1.5, more_levels=2.0), Resolution(5.0, more_levels=1.6)
+_QUICK = 0.05
 # Delta and gamma divide by today's variance. Below this share of the mean, as within a settlement
 # lag, they are left to bumps. It is read over the second share of the life.
 _LEAST_SHARE_TODAY, _INSTANT = 1e-3, 1e-7
@@ -116,10 +114,8 @@ class SpectralElementEngine(PricingEngine[Option, Model, Grid], Adjoint):
                 break
         means, moved = zip(*(mean_payoffs(run, model, others) for run in passes))
         discounts = np.array([other.discount(contract.expiry) for other in others])
-        changes = discounts * (sum(means) + sum(moved)) - model.discount(contract.expiry) * sum(
-            means
-        )
-        return list(changes.tolist())
+        before = model.discount(contract.expiry) * sum(means)
+        return list((discounts * (sum(means) + sum(moved)) - before).tolist())
 
     def batch_key(self, contract: Option, model: Model) -> Hashable | None:
         """One market at any spot; and the same first dates, or else the same terms."""

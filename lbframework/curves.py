@@ -16,6 +16,8 @@ from .numerics import Array
 
 # As a ratio of their times. A Black volatility is then held to 0.3% of its change between them.
 _MOST_BETWEEN_KNOTS = 1.12
+# As a share of a total's mean growth: less is rounding.
+_STILL = 1e-9
 
 
 @final
@@ -109,13 +111,27 @@ def flattened(term: Term, expiry: float, power: int = 1) -> float:
     return float(integral(term, expiry, power) / expiry) ** (1 / power)
 
 
+def last_moving(totals: Array) -> Array:
+    """For each of these totals, the place of the last at which they grew, if they ever do."""
+    grows = np.diff(totals, prepend=0.0) >= _STILL * totals.max() / len(totals)
+    return np.maximum.accumulate(np.where(grows, np.arange(len(totals)), 0))
+
+
+def years_of_variance(volatility: Term, times: Array) -> Array:
+    """The years over which a shift of its Black volatility accrues. One that counts business days
+    has no variance on a weekend, and nor has its shift."""
+    years = np.maximum(times - opening(volatility), 0.0)
+    moving = years[last_moving(integral(volatility, times, 2))]
+    return moving * (years[-1] / moving[-1]) if moving[-1] else years
+
+
 def shifted(term: Term, size: float, power: int = 1) -> Term:
     """Add `size` to every zero rate, or with `power=2` to every Black volatility."""
     term = term.curve if isinstance(term, LaggedZero) else term
     if not isinstance(term, Curve):
         return term + size
     times = term._arrays[0][1:]
-    years = np.maximum(times - term.opens, 0.0)
+    years = np.maximum(times - term.opens, 0.0) if power == 1 else years_of_variance(term, times)
     means = integral(term, times, power) / np.where(years > 0, years, 1.0)
     return from_integrals(times, (means ** (1 / power) + size) ** power * years, power, term.opens)
 

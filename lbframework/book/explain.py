@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, final
 import numpy as np
 
 from .. import curves
+from ..contracts import Lookback
 from ..live.markets.nodes import nodes_on, volatilities_at
 from ..models import BlackScholes, Model
 from ..models.nodes import Moves, Nodes
@@ -56,6 +57,8 @@ class _Days(NamedTuple):
     after: Position | Result | str
     without_events: Position | None = None
     moves: Moves | None = None
+    is_knocked: bool = False
+    """Whether its barrier was touched in between."""
 
 
 def explained(
@@ -67,14 +70,18 @@ def explained(
         return next(today.positions(np.array([index]), at_the_spot_after))
 
     def packed(index: int, before: Position) -> _Days:
-        after, before = read(index), _at_the_close(before)
+        after, closed = read(index), _at_the_close(before)
         if not isinstance(after, Position):
-            return _Days(before, after)
+            return _Days(closed, after)
         assert before.today
         calm = read(index, before.today)
-        differs = isinstance(calm, Position) and calm.contract != after.contract
-        moves = _moves(before, after, previous, today)
-        return _Days(before, after, calm if differs and isinstance(calm, Position) else None, moves)
+        return _Days(
+            closed,
+            after,
+            calm if isinstance(calm, Position) and calm.contract != after.contract else None,
+            _moves(closed, after, previous, today),
+            knocked(after) != knocked(before),
+        )
 
     task = partial(_in_parts, engine)
     for index, before, found in outcomes_of(previous, engine, task, executor, packed):
@@ -208,7 +215,7 @@ class _Change:
             return figures, reason(self._engine, error)
         if isinstance(without_events, Result):
             parts["events"] += after.value - without_events.value
-        if knocked(now) != knocked(was):  # no Greek reaches across that
+        if self._days.is_knocked:  # no Greek reaches across that
             parts["events"] += change - sum(parts.values())
         parts["unexplained"] = change - sum(parts.values())
         return figures | parts, "; ".join(filter(None, said))
@@ -219,6 +226,13 @@ class _Change:
         def at(spot: float) -> float:
             move = spot - was.model.spot
             return greeks["delta"] * move + greeks["gamma"] * move**2 / 2
+
+        def by_a_new_record(spot: float) -> float:
+            """Past a record that is watched continuously, the price goes on in a line."""
+            lookback = was.contract
+            if not (isinstance(lookback, Lookback) and lookback.watching and lookback.level):
+                return 0.0
+            return -greeks["gamma"] * max(lookback.side * (spot - lookback.level), 0.0) ** 2 / 2
 
         # The Greeks expect the price to drop, so they apply to what it was before it did.
         passed = _elapsed(was, now)
@@ -233,5 +247,5 @@ class _Change:
             "spot": at(now.model.spot),
             "volatility": volatility,
             "rates": rates,
-            "events": at(with_dividends) - at(now.model.spot),
+            "events": at(with_dividends) - at(now.model.spot) + by_a_new_record(with_dividends),
         }

@@ -41,7 +41,8 @@ def _terms(terms: Any, when: When, said: Sequence[str] = ()) -> Iterator[str]:
     fields = sorted(dataclasses.fields(terms), key=lambda field: field.name != "strike")
     for field in fields:
         term = getattr(terms, field.name)
-        is_default = term is None or (type(term) in (int, float, bool) and term == field.default)
+        is_plain = type(term) in (int, float, bool, tuple)
+        is_default = term is None or (is_plain and term == field.default)
         if field.repr and field.name not in said and not is_default:
             yield _term(field.name, term, when)
 

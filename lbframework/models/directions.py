@@ -56,8 +56,11 @@ class Directions:
             of_volatility = np.maximum(of_volatility, changes.max(axis=0) / volatility)
         elif isinstance(self._asset, BlackScholes) and moves.volatilities.any():
             times = self._knots(self._asset.sigma)
-            self._sigma = times, moves.of_volatility(times, np.full(len(times), model.spot))
-            of_volatility = np.abs(self._sigma[1]).max(axis=0) / max(volatility, 1e-2)
+            moving = times[curves.last_moving(self._asset.variance(times))]
+            changes = moves.of_volatility(moving, np.full(len(times), model.spot))
+            years = curves.years_of_variance(self._asset.sigma, times)
+            self._sigma = times, changes * np.sqrt(years)[:, None]
+            of_volatility = np.abs(changes).max(axis=0) / max(volatility, 1e-2)
         spread = min(max(volatility * math.sqrt(self._horizon), 1e-4), 1.0)
         accrued = [np.abs(each[1]).max(axis=0) for each in (self._rate, self._dividend) if each]
         self.speeds: Array = np.max([of_volatility, *(each / spread for each in accrued)], axis=0)
@@ -105,8 +108,7 @@ class Directions:
                 fields["rate"] = rate
             if self._sigma:
                 times, changes = self._sigma
-                years = np.maximum(times - curves.opening(asset.sigma), 0.0)
-                roots = np.sqrt(asset.variance(times)) + size * changes[:, move] * np.sqrt(years)
+                roots = np.sqrt(asset.variance(times)) + size * changes[:, move]
                 fields["sigma"] = _curve(times, roots**2, asset.sigma, 2)
             if self._tangent:
                 final = asset.final

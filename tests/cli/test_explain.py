@@ -73,6 +73,11 @@ def test_a_fixing_in_between_is_an_event(day, market):
     assert row["events"] > 1000 and unexplained(row) < 0.05
 
 
+def test_a_new_record_is_an_event(day):
+    (row,) = day(["X,CRUDE,buy,10,fixed,call,70,2027-02-04,,,,,,"], spots=0.02)
+    assert row["events"] < -0.03 * row["spot"] and unexplained(row) < 0.01
+
+
 def test_a_knock_and_an_expiry_are_events(day):
     near = TRADES[9].replace("down_out,55", "down_out,77").replace(",75,", ",85,")
     last_day = "X,CRUDE,buy,10,fixed,put,85,2027-01-04,,,,,,"

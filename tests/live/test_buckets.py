@@ -120,6 +120,21 @@ def test_by_expiry(trade, market, engine):
     assert_as_the_market(trade, market, None, engine)
 
 
+@pytest.mark.parametrize("strikes", [None, STRIKES[2:5]])
+def test_no_bucket_puts_variance_on_a_weekend(strikes):
+    def market(sigma):
+        volatility = ql.BlackConstantVol(TODAY, ql.TARGET(), sigma, ql.Business252(ql.TARGET()))
+        spot, handle = ql.QuoteHandle(ql.SimpleQuote(100.0)), ql.BlackVolTermStructureHandle
+        return ql.BlackScholesProcess(spot, flat_curve(0.04), handle(volatility))
+
+    up, down = (priced(continuous(), market(0.25 + h)).NPV() for h in (0.005, -0.005))
+    option = priced(continuous(), market(0.25))
+    assert lb.buckets(option, DATES, strikes).vega.sum() == pytest.approx(
+        100 * (up - down), rel=0.01
+    )
+    assert option.vega() == pytest.approx(100 * (up - down), rel=0.01)
+
+
 def test_an_engine_with_no_adjoint_gives_the_same():
     found = [
         lb.buckets(priced(asian(), smile(), engine, 1e-4), DATES[1:], STRIKES[2:5]).vega

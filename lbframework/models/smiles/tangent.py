@@ -15,6 +15,7 @@ from typing import NamedTuple, final
 
 import numpy as np
 
+from ...curves import last_moving
 from ...numerics import Array
 from ...numerics.elements import Elements
 from ..nodes import Moves
@@ -46,7 +47,9 @@ class Tangent:
         self._fitted, self._moves, self._units = fitted, moves, units
         daily = fitted.daily
         self._log_forwards = log_forwards
-        self._at_the_money = self.volatilities(fitted.every_time, daily.forwards - daily.phased)
+        days = last_moving(daily.years)
+        forwards = daily.forwards - daily.phased
+        self._at_the_money = self.volatilities(fitted.every_time[days], forwards[days])
         self._rates: list[_Rates] = []
         for previous, fit in zip((None, *fitted.periods), fitted.periods):
             key = fit, units, self._of_the_forward(fit).round(12).tobytes()

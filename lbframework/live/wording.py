@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from ..contracts import Asian, Barrier, ContinuousAsian, Contract, EarlyExercise, Lookback
+from ..contracts.extrema import Extremum
 from ..contracts.monitoring import Fixings, Window
 from .markets.dates import iso
 
@@ -62,7 +63,10 @@ def _term(name: str, term: Any, when: When) -> str:
     if isinstance(term, Window):
         return f"watched from {when(term.start)} to {when(term.end)}"
     if dataclasses.is_dataclass(term):
-        return f"{label} ({', '.join([type(term).__name__.lower(), *_terms(term, when)])})"
+        noun, said = type(term).__name__.lower(), list[str]()
+        if isinstance(term, Extremum):
+            noun, said = "maximum" if term.side > 0 else "minimum", ["side"]
+        return f"{label} ({', '.join([noun, *_terms(term, when, said)])})"
     if isinstance(term, tuple):
         return f"{label} on {_dates(term, when)}" if name in _TIMES else f"{len(term)} {label}"
     if isinstance(term, bool):

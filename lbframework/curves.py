@@ -117,6 +117,15 @@ def last_moving(totals: Array) -> Array:
     return np.maximum.accumulate(np.where(grows, np.arange(len(totals)), 0))
 
 
+def largest_share(changes: Array, totals: Array) -> Array:
+    """For each column of `changes` to the `totals`, the most that it does to a piece that grows, as
+    a share of that growth."""
+    growth = np.diff(totals, prepend=0.0)
+    grows = growth > _STILL * totals.max() / len(totals)
+    shares = np.abs(np.diff(changes, axis=0, prepend=0.0))[grows] / growth[grows, None]
+    return shares.max(axis=0, initial=0.0)
+
+
 def years_of_variance(volatility: Term, times: Array) -> Array:
     """The years over which a shift of its Black volatility accrues. One that counts business days
     has no variance on a weekend, and nor has its shift."""

@@ -118,6 +118,15 @@ def _elapsed(before: Position, after: Position) -> float:
     return passed if passed > _SAME else 0.0
 
 
+def _sliding(before: Position, after: Position) -> str:
+    """What to say if the row states other dates on each day."""
+    if not (passed := _elapsed(before, after)):
+        return _UNDATED
+    earlier = np.array(before.contract.events) - passed
+    is_new = (t > 0 and np.abs(earlier - t).min() > _SAME for t in after.contract.events)
+    return "its dates move with the valuation date, which no part explains" * any(is_new)
+
+
 def _last_time(position: Position) -> float:
     contract = position.contract
     return max([contract.expiry, *(leg.paid for leg in contract.legs if leg.paid)])
@@ -208,7 +217,7 @@ class _Change:
         figures = {"previous": before.value, "npv": after.value, "change": change}
         if not isinstance(now, Position):  # it has been paid
             return figures | dict.fromkeys(PARTS, 0.0) | {"events": change}, _said(after)
-        said = [_said(now, before, after), _UNDATED * (not _elapsed(was, now))]
+        said = [_said(now, before, after), _sliding(was, now)]
         try:
             parts = self._by_the_greeks(now)
         except Exception as error:

@@ -10,7 +10,7 @@ from importlib import resources
 from typing import IO, Any
 
 from ..book.risk import BLACK, Trade
-from ..book.totals import DESK_UNITS, Total, figures_of
+from ..book.totals import DESK_UNITS, Total, figures_of, totals_of
 from ..results import GREEKS
 from .drawing import smile_picture
 from .ladders import (
@@ -54,7 +54,7 @@ def write_page(
         "</dl>",
         *_attention(notices, trades),
         *_totals(totals),
-        *_vegas(totals),
+        *_vegas(totals_of(trades, totals[0].shifts, {})),
         *_trades(trades),
         *_scenarios(totals),
         *_checks(trades),

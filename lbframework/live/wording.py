@@ -32,9 +32,13 @@ def terms_in_words(contract: Contract, today: int | None) -> str:
     words += [_NOUNS.get(type(contract), "") * ("average" not in words[0])]
     words = ["geometric"] * bool(own.get("geometric")) + words + [own.get("option_type", "")]
     title = " ".join(filter(None, words)) or type(contract).__name__
-    said = "kind", "option_type", "geometric"
+    said = ["kind", "option_type", "geometric"]
+    past: list[str] = []
+    if isinstance(contract, Asian) and contract.past_count:
+        said.append("past_sum")
+        past.append(f"past average {contract.record:.8g}")
     watch = ["watched continuously"] * (isinstance(contract, Lookback) and own["fixings"] is None)
-    return ", ".join([title, *_terms(contract, when, said), *watch])
+    return ", ".join([title, *_terms(contract, when, said), *past, *watch])
 
 
 def _terms(terms: Any, when: When, said: Sequence[str] = ()) -> Iterator[str]:

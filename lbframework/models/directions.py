@@ -26,7 +26,7 @@ _PIECES = 6
 # A contract with no more dates than these has the moves exactly on each.
 _FEW_DATES = 24
 # A move's natural scale changes the log of a local volatility by at most this. A bump is a small
-# share of it, and a narrow bucket bends the local volatility far more than the Black one.
+# share of it, and a narrow bucket bends the local or forward volatility far more than the Black.
 _MOST_BEND = 10.0
 
 
@@ -61,6 +61,11 @@ class Directions:
             years = curves.years_of_variance(self._asset.sigma, times)
             self._sigma = times, changes * np.sqrt(years)[:, None]
             of_volatility = np.abs(changes).max(axis=0) / max(volatility, 1e-2)
+            variances = self._asset.variance(times)
+            bends = curves.largest_share(
+                2 * np.sqrt(variances)[:, None] * self._sigma[1], variances
+            )
+            of_volatility = np.maximum(of_volatility, bends / _MOST_BEND)
         spread = min(max(volatility * math.sqrt(self._horizon), 1e-4), 1.0)
         accrued = [np.abs(each[1]).max(axis=0) for each in (self._rate, self._dividend) if each]
         self.speeds: Array = np.max([of_volatility, *(each / spread for each in accrued)], axis=0)

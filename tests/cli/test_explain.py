@@ -20,9 +20,9 @@ def market(tmp_path):
 
 @pytest.fixture
 def day(market, tmp_path, capsys):
-    def day(trades=TRADES, status=0, days=1, **moves):
+    def day(trades=TRADES, status=0, days=1, header=HEADER, **moves):
         """The rows after so many more days."""
-        (book := tmp_path / "book.csv").write_text("\n".join([HEADER, *trades]))
+        (book := tmp_path / "book.csv").write_text("\n".join([header, *trades]))
         call = ["explain", str(book), f"--previous-market={market.folder}"]
         call += [f"--previous-date={market.day}", "--tolerance=1e-5", "--format=json"]
         for _ in range(days):
@@ -83,6 +83,17 @@ def test_a_knock_and_an_expiry_are_events(day):
     last_day = "X,CRUDE,buy,10,fixed,put,85,2027-01-04,,,,,,"
     for row in day([near, last_day], spots=-0.03):
         assert row["npv"] == 0 and row["previous"] > 0 and abs(row["unexplained"]) < 1e-9
+
+
+def test_dates_that_slide_are_named(day):
+    rows = [
+        "X,CRUDE,floating,put,2027-06-18,4",
+        "Y,CRUDE,floating,put,0.5,",
+        "Z,CRUDE,floating,put,2027-06-18,",
+    ]
+    counted, undated, dated = day(rows, header="id,underlying,kind,type,expiry,fixing_count")
+    assert "dates move" in counted["message"] and "no date" in undated["message"]
+    assert not dated["message"]
 
 
 def test_a_bad_row_costs_only_itself(day):

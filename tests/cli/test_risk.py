@@ -110,6 +110,12 @@ def test_the_report_says_what_needs_attention_once(run):
     assert not re.search(r">\d\.\de-\d\d<", page)
 
 
+def test_the_report_has_each_underlyings_vega_whatever_its_groups(run):
+    rows = ["A,flow,X,EUR,1,100,0.2", "B,flow,Y,EUR,1,100,0.2"]
+    _, page, _ = run(rows, "--by", "desk", command="report")
+    assert "<figcaption>X in EUR" in page and "<figcaption>Y in EUR" in page
+
+
 @pytest.fixture
 def book(tmp_path):
     (tmp_path / "book.csv").write_text(ON_A_SMILE)

@@ -135,6 +135,22 @@ def test_no_bucket_puts_variance_on_a_weekend(strikes):
     assert option.vega() == pytest.approx(100 * (up - down), rel=0.01)
 
 
+def test_close_nodes_ask_for_no_negative_variance():
+    dates = [TODAY + 365, TODAY + 1825]
+    option = lb.DiscreteFixedLookbackOption(None, dates, STRUCK, ql.EuropeanExercise(dates[1]))
+    constant = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, ql.TARGET(), 0.1, DAYS))
+    priced(
+        option,
+        ql.BlackScholesProcess(ql.QuoteHandle(ql.SimpleQuote(100.0)), flat_curve(0.04), constant),
+    )
+    vega = lb.buckets(
+        option, [TODAY + 28 * n for n in range(1, 60)] + [TODAY + n for n in range(1820, 1830)]
+    ).vega
+    assert (
+        vega.sum() == pytest.approx(option.vega(), rel=0.002) and np.count_nonzero(vega > 0.01) <= 3
+    )
+
+
 def test_an_engine_with_no_adjoint_gives_the_same():
     found = [
         lb.buckets(priced(asian(), smile(), engine, 1e-4), DATES[1:], STRIKES[2:5]).vega

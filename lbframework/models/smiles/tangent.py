@@ -9,13 +9,14 @@ The strikes and the knots of the fit stay where they are, as they do for vega.
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, final
 
 import numpy as np
 
-from ...curves import last_moving
+from ...curves import largest_share, last_moving
 from ...numerics import Array
 from ...numerics.elements import Elements
 from ..nodes import Moves
@@ -63,10 +64,12 @@ class Tangent:
 
     @property
     def largest(self) -> Array:
-        """For each move, the most that it does to the logarithm of a shape or of the clock."""
+        """For each move, the most that it does to the log of a shape or of a day's variance."""
         shapes = np.abs([rates.shape for rates in self._rates]).max(axis=(0, 1))
-        ends = [[fit.end] for fit in self._fitted.periods]
-        return np.maximum(shapes, np.abs(np.divide([r.clock for r in self._rates], ends)).max(0))
+        daily = self._fitted.daily
+        changes = 2 * np.sqrt(daily.quoted * daily.years)[:, None] * self._at_the_money
+        days = slice(math.ceil(self._fitted.periods[-1].quotes.day) + 1)
+        return np.maximum(shapes, largest_share(changes[days], daily.variances[days]))
 
     def moved(self, move: int, size: float) -> FittedVolatility:
         """The local volatility after `size` of one move: to be priced, but not fitted again."""

@@ -104,6 +104,14 @@ def from_integrals(times: Array, totals: Array, power: int = 1, opens: float = 0
     return Curve(times=tuple(times.tolist()), levels=tuple(levels.tolist()), opens=opens)
 
 
+def on_knots(times: Array, totals: Array, power: int = 1, opens: float = 0.0) -> Curve:
+    """As `from_integrals`, but with every knot kept, so that bumps of it share one grid."""
+    slopes = np.diff(totals, prepend=0.0) / np.diff(times, prepend=0.0)
+    levels = slopes if power == 1 else np.sqrt(slopes.clip(0.0))
+    opens = opens if opens <= times[-1] else 0.0
+    return Curve(times=tuple(times.tolist()), levels=tuple(levels.tolist()), opens=opens)
+
+
 def flattened(term: Term, expiry: float, power: int = 1) -> float:
     """The constant with the same integral to `expiry`: a zero rate or a Black volatility."""
     if not isinstance(term, Curve):
@@ -167,9 +175,7 @@ def _aged(volatility: Curve, dt: float) -> Curve:
     spans = zip(itertools.pairwise(volatility.times), np.ceil(ratios).astype(int))
     inner = (np.geomspace(start, end, count + 1)[1:] for (start, end), count in spans)
     dates = np.concatenate([volatility.times[:1], *inner])
-    totals, times = integral(volatility, dates, 2) * (1 - dt / dates), dates - dt
-    rates = np.diff(totals, prepend=0.0) / np.diff(times, prepend=0.0)
-    return Curve(times=tuple(times.tolist()), levels=tuple(np.sqrt(rates.clip(0.0)).tolist()))
+    return on_knots(dates - dt, integral(volatility, dates, 2) * (1 - dt / dates), 2)
 
 
 def is_held_by_date(term: Any) -> bool:

@@ -85,14 +85,8 @@ def price_book(
         "encoding": encoding,
     }
     options = Options(percent=percent, as_written=as_written, **marks)
-    book: dict[str, Any] = {
-        "market": market,
-        "valuation_date": valuation_date,
-        "columns": columns,
-        "keep": keep,
-    }
-    engine, book["sticky"] = engine_from(engine, tolerance, settings, sticky)
-    source = Source(rows, **book, options=options)
+    engine, sticky = engine_from(engine, tolerance, settings, sticky)
+    source = Source(rows, market, valuation_date, columns, keep, options, sticky)
     pricing = Pricing(source, engine, greeks)
     pricing.run(executor)
     source.give_notice()

@@ -103,14 +103,8 @@ def price_scenarios(
         "encoding": encoding,
     }
     options = Options(percent=percent, as_written=as_written, **marks)
-    book: dict[str, Any] = {
-        "market": market,
-        "valuation_date": valuation_date,
-        "columns": columns,
-        "keep": keep,
-    }
-    engine, book["sticky"] = engine_from(engine, tolerance, settings, sticky)
-    source = Source(rows, **book, options=options)
+    engine, sticky = engine_from(engine, tolerance, settings, sticky)
+    source = Source(rows, market, valuation_date, columns, keep, options, sticky)
     output = _scenarios_of(source, shifts, engine, executor)
     source.give_notice()
     if missed := sum("not met" in message for message in output["message"]):

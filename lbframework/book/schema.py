@@ -55,7 +55,6 @@ class Position(NamedTuple):
     """What its row's message should say of the trade, and of the market that it needs."""
     today: int | None = None
     """The valuation date, if it has one."""
-    is_on_a_market: bool = False
 
 
 @contextmanager
@@ -119,7 +118,6 @@ def read_position(
         remarks=(*row.timeline.assumptions, *row.remarks),
         notes=tuple(dict.fromkeys(notes)),
         today=int(row.today) if "valuation_date" in cells else None,
-        is_on_a_market=underlying is not None,
     )
 
 

@@ -48,7 +48,6 @@ class Source:
     def __init__(
         self,
         rows: Any,
-        *,
         market: Any = None,
         valuation_date: Any = None,
         columns: Mapping[str, str] | None = None,

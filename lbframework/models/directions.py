@@ -56,12 +56,12 @@ class Directions:
             of_volatility = np.maximum(of_volatility, changes.max(axis=0) / volatility)
         elif isinstance(self._asset, BlackScholes) and moves.volatilities.any():
             times = self._knots(self._asset.sigma)
-            moving = times[curves.last_moving(self._asset.variance(times))]
+            variances = self._asset.variance(times)
+            moving = times[curves.last_moving(variances)]
             changes = moves.of_volatility(moving, np.full(len(times), model.spot))
             years = curves.years_of_variance(self._asset.sigma, times)
             self._sigma = times, changes * np.sqrt(years)[:, None]
             of_volatility = np.abs(changes).max(axis=0) / max(volatility, 1e-2)
-            variances = self._asset.variance(times)
             bends = curves.largest_share(
                 2 * np.sqrt(variances)[:, None] * self._sigma[1], variances
             )
@@ -105,7 +105,7 @@ class Directions:
             if accruing is None:
                 return term
             totals = curves.integral(term, accruing[0]) + size * accruing[1][:, move]
-            return _curve(accruing[0], totals, term)
+            return curves.on_knots(accruing[0], totals, 1, curves.opening(term))
 
         def changed(asset: Any) -> Model:
             fields = {"dividend": shifted(asset.dividend, self._dividend)}
@@ -114,7 +114,7 @@ class Directions:
             if self._sigma:
                 times, changes = self._sigma
                 roots = np.sqrt(asset.variance(times)) + size * changes[:, move]
-                fields["sigma"] = _curve(times, roots**2, asset.sigma, 2)
+                fields["sigma"] = curves.on_knots(times, roots**2, 2, curves.opening(asset.sigma))
             if self._tangent:
                 final = asset.final
                 at = np.full(len(final.strikes), asset.fitted.times[-1])
@@ -125,12 +125,3 @@ class Directions:
 
         rate = shifted(self._model.rate, self._rate)
         return with_asset(self._model, changed, rate=rate)
-
-
-def _curve(times: Array, totals: Array, like: Term, power: int = 1) -> Curve:
-    """As `curves.from_integrals`, but with every knot kept."""
-    slopes = np.diff(totals, prepend=0.0) / np.diff(times, prepend=0.0)
-    levels = slopes if power == 1 else np.sqrt(slopes.clip(0.0))
-    opens = curves.opening(like)
-    opens = opens if opens <= times[-1] else 0.0
-    return Curve(times=tuple(times.tolist()), levels=tuple(levels.tolist()), opens=opens)

@@ -61,7 +61,7 @@ def _slopes(
         return [directions.moved(move, size) for move, size in zip(moves, sizes.tolist())]
 
     if engine._takes_apart(contract, model):
-        return _of_the_legs(engine, contract, directions, moves, moved(_TANGENT_STEP * scales))
+        return _of_the_legs(engine, contract, directions, moves, model)
     terms = pipeline.terms_of(contract, model)
     if adjoint := _adjoint(engine, terms, model):
         sizes = _TANGENT_STEP * scales
@@ -91,13 +91,14 @@ def _of_the_legs(
     contract: Contract,
     directions: Directions,
     moves: list[int],
-    others: list[Model],
+    model: Model,
 ) -> Sensitivities:
-    """A leg that is paid late also has the move of that discount, which the `others` show."""
-    model, total, warnings = directions.moved(0, 0.0), np.zeros(len(moves)), list[Warning]()
+    """A leg that is paid late also has the move of that discount."""
+    total, warnings = np.zeros(len(moves)), list[Warning]()
     for leg, own in legs.parts(contract, model):
         slopes, raised = _slopes(engine, own, directions, moves)
         if leg.paid is not None:
+            others = (directions.moved(i, _TANGENT_STEP / directions.speeds[i]) for i in moves)
             discounts = np.array([legs.deferral(leg, other) for other in others])
             moved = (discounts / legs.deferral(leg, model) - 1) * directions.speeds[moves]
             slopes = slopes + engine.evaluate(own, model).value * moved / _TANGENT_STEP

@@ -16,12 +16,12 @@ from typing import final
 
 import numpy as np
 
-from lbframework.models import LocalVolatility, Model
+from lbframework.models import Model
 from lbframework.numerics import Array
 from lbframework.numerics.elements import Elements, Solver, Step
 
 from .forward import Transposed
-from .marching import Pass, read_variances
+from .marching import Pass, diffusion_of, read_variances
 from .problems import ElementSteps, Watch
 
 # A move changes the variance by a smooth factor, so it is read on fewer points than the values are:
@@ -51,8 +51,7 @@ def mean_payoffs(run: Pass, model: Model, others: Sequence[Model]) -> tuple[floa
 
 
 def _market(run: Pass, model: Model) -> tuple[Array, Array]:
-    base = model.between_dividends
-    assert isinstance(base, LocalVolatility)
+    base = diffusion_of(model)
     return run.market(read_variances(base, [run])[0], base)
 
 

@@ -15,7 +15,7 @@ from typing import Any, final
 import numpy as np
 
 from lbframework import Asian, Lookback, Problem, Result
-from lbframework.models import LocalVolatility, Model
+from lbframework.models import Model
 from lbframework.models.sharing import continues
 from lbframework.numerics import Array
 from lbframework.numerics.refinement import refine
@@ -24,7 +24,7 @@ from lbframework.pricing.method import seconds_for
 from .aims import LAST_LEVEL, UNSEEN, USUAL_SECONDS, first_digits, objection, rung, unseen
 from .dynamics import Diffusion
 from .forward import Transposed
-from .marching import Pass, read_variances
+from .marching import Pass, diffusion_of, read_variances
 from .resolution import Resolution
 from .shared_columns import Columns, Frequencies, Levels
 
@@ -150,7 +150,7 @@ class Family:
         self._ends = np.array([_end(contract) for contract in self._contracts])
         self._dates = np.array(self._contracts[0].fixings or np.unique(self._ends))
         self._lengths = np.searchsorted(self._dates, self._ends - _SAME) + 1
-        self._dynamics = Diffusion(_diffusion(self._model), float(self._ends[0]))
+        self._dynamics = Diffusion(diffusion_of(self._model), float(self._ends[0]))
         self.clock = self._dynamics.clock()
         self._shared, self.settled = cache(self._laid_out), Resolution(_DIGITS_FOR_GREEKS)
 
@@ -247,7 +247,7 @@ class Family:
         self, run: Pass, model: Model, length: int, derivatives: int, elapsed: float
     ) -> tuple[Array, Array]:
         """On each of the first dates: the sums of the columns, and the forward."""
-        dates, base = self._dates[:length], _diffusion(model)
+        dates, base = self._dates[:length], diffusion_of(model)
         steps = int(np.searchsorted(run.times, dates[-1]))
         # For theta, the first steps give up the time that has `elapsed`.
         giving = run.times[max(int(np.searchsorted(run.times, 2 * elapsed)), 1)]
@@ -268,8 +268,3 @@ class Family:
             return np.array(sums), np.array(forwards)
         exact = model.spot * np.exp(model.carry(dates - elapsed))
         return np.array(sums), np.outer(exact, np.ones(derivatives + 1))
-
-
-def _diffusion(model: Model) -> LocalVolatility:
-    assert isinstance(model.between_dividends, LocalVolatility)
-    return model.between_dividends

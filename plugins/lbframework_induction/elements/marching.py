@@ -11,7 +11,7 @@ from typing import final
 
 import numpy as np
 
-from lbframework.models import LocalVolatility
+from lbframework.models import LocalVolatility, Model
 from lbframework.numerics import Array
 from lbframework.numerics.elements import combine
 from lbframework.numerics.exponential import RationalExponential, uniform
@@ -83,6 +83,12 @@ class Pass:
         points, columns = self.problem.payoffs.shape
         drops = sum(bool(event.dividend) for event in self.problem.schedule)
         return drops * points**2 * (_SECONDS_TO_INTERPOLATE + _SECONDS_TO_APPLY * columns)
+
+
+def diffusion_of(model: Model) -> LocalVolatility:
+    """The model between its dividends."""
+    assert isinstance(model.between_dividends, LocalVolatility)
+    return model.between_dividends
 
 
 def read_variances(model: LocalVolatility, passes: Sequence[Pass]) -> list[Array]:

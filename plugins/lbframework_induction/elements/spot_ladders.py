@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from lbframework import Asian, Lookback, Problem, Result
-from lbframework.models import LocalVolatility
 from lbframework.models.sharing import continues
 from lbframework.numerics import Array
 from lbframework.numerics.refinement import refine
@@ -22,7 +21,7 @@ from lbframework.pricing.method import seconds_for
 
 from . import aims
 from .dynamics import Diffusion
-from .marching import march, read_variances
+from .marching import diffusion_of, march, read_variances
 from .refining import Option, Settled, for_bumps, horizon_of, passes_of
 
 # In deviations of the life, how far apart the spots of one ladder may be, and must be.
@@ -119,9 +118,7 @@ def _results(problems: Sequence[Problem]) -> list[Result[Settled] | None]:
 
 
 def _dynamics(problem: Problem) -> Diffusion:
-    base = problem.model.between_dividends
-    assert isinstance(base, LocalVolatility)
-    return Diffusion(base, horizon_of(problem.contract))
+    return Diffusion(diffusion_of(problem.model), horizon_of(problem.contract))
 
 
 def _pass(problems: Sequence[Problem], grid: Settled, base: Any) -> Array | None:
